@@ -1,0 +1,3 @@
+"""Find the groups behind ranking data, with scikit-learn estimators."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""The scikit-learn surface: shared base classes and a thin class per model."""

@@ -1,0 +1,1 @@
+"""Distributions of one component. A family knows nothing of mixtures."""

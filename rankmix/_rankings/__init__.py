@@ -1,0 +1,1 @@
+"""The one internal encoding of rankings, and the ways into it."""
