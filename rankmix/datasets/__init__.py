@@ -1,0 +1,29 @@
+"""Real and simulated rankings."""
+
+from rankmix._record import RankingData
+from rankmix.datasets._fetch import (
+    fetch_apa,
+    fetch_big4,
+    fetch_dublin_west,
+    fetch_eurovision,
+    fetch_meath,
+    fetch_prostate,
+    fetch_quiz,
+    fetch_san_francisco,
+    fetch_words,
+)
+from rankmix.datasets._quiz import load_quiz
+
+__all__ = [
+    "RankingData",
+    "fetch_apa",
+    "fetch_big4",
+    "fetch_dublin_west",
+    "fetch_eurovision",
+    "fetch_meath",
+    "fetch_prostate",
+    "fetch_quiz",
+    "fetch_san_francisco",
+    "fetch_words",
+    "load_quiz",
+]
