@@ -1,0 +1,172 @@
+"""From the marks of a file to the record, its report and its one warning."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._optional import import_extra
+from rankmix._rankings.validation import check_ranks, column_slices, row_chunks
+from rankmix._record import RankingData
+from rankmix.io._job import Job, quote, quote_some
+from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
+from rankmix.io._marks import Ballots, Marks
+from rankmix.io._repair import FAULTS, fill_ranks
+
+
+def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
+    """Return the record, and the text of the warning if there is cause for one."""
+    pandas = import_extra("pandas", "io")
+    sizes = _check_sizes(ballots)
+    unranked = job.unranked or ballots.unranked
+    ranks, faults = _ranks(ballots, sizes, keep_gaps=unranked == "gaps")
+    lines, counts, covariates = ballots.lines, ballots.counts, ballots.covariates
+    remarks = _describe_faults(faults, lines, job)
+    if job.invalid == "drop" and faults:
+        kept = ~np.logical_or.reduce(list(faults.values()))
+        ranks, lines, counts = ranks[kept], lines[kept], counts[kept]
+        if covariates is not None:
+            covariates = covariates[kept].reset_index(drop=True)
+    if not counts.any():
+        raise ValueError(
+            " ".join(["No ballot with a count above 0 is left.", *remarks])
+        )
+    if unranked == "gaps":
+        _check_gaps(ranks, sizes, lines)
+    names = _column_names(ballots.questions, job)
+    record = RankingData(
+        data=pandas.DataFrame(ranks, columns=names, copy=False),
+        counts=counts if (counts % 1).any() else counts.astype(np.int64),
+        n_items=sizes,
+        unranked=unranked,
+        covariates=covariates,
+        report=_report(ballots, ranks, faults, job),
+        item_names=tuple(names),
+        DESCR=ballots.description,
+    )
+    return record, " ".join(remarks + job.doubts)
+
+
+def _check_sizes(ballots: Ballots) -> tuple[int, ...]:
+    if not len(ballots.lines):
+        raise ValueError("The file holds no ballots; it may be cut short.")
+    for marks in ballots.questions:
+        if len(marks.names) < 2:
+            raise ValueError(
+                "A ranking needs at least 2 items, but "
+                f"{quote(marks.title) if marks.title else 'the file'} has "
+                f"{quote_some(marks.names) or 'none'}."
+            )
+    sizes = tuple(len(marks.names) for marks in ballots.questions)
+    check_limit(sum(sizes), MAX_ITEMS, "The file names {} items")
+    check_limit(ballots.counts.sum(), MAX_JUDGES, "The counts sum to {}")
+    check_shape(len(ballots.lines), sum(sizes))
+    return sizes
+
+
+def _ranks(
+    ballots: Ballots, sizes: tuple[int, ...], keep_gaps: bool
+) -> tuple[NDArray, dict[str, NDArray]]:
+    ranks = np.full((len(ballots.lines), sum(sizes)), np.nan)
+    faults = {fault: np.zeros(len(ranks), dtype=bool) for fault in FAULTS}
+    for marks, columns in zip(ballots.questions, column_slices(sizes), strict=True):
+        for fault, rows in fill_ranks(ranks[:, columns], marks, keep_gaps).items():
+            faults[fault] |= rows
+    return ranks, {fault: rows for fault, rows in faults.items() if rows.any()}
+
+
+def _describe_faults(faults: dict[str, NDArray], lines: NDArray, job: Job) -> list[str]:
+    if faults and job.invalid == "raise":
+        fault = min(faults, key=lambda fault: faults[fault].argmax())
+        raise ValueError(
+            f"Line {lines[faults[fault].argmax()]}: {FAULTS[fault][0]}. Pass "
+            f'invalid="drop" to leave such rows out, or invalid="repair": '
+            f"{FAULTS[fault][1]}."
+        )
+    return [
+        f"In {rows.sum():,} row(s), first on line {lines[rows.argmax()]}, "
+        f"{FAULTS[fault][0]}: "
+        f"{'they are dropped' if job.invalid == 'drop' else FAULTS[fault][1]}."
+        for fault, rows in faults.items()
+    ]
+
+
+def _check_gaps(ranks: NDArray, sizes: tuple[int, ...], lines: NDArray) -> None:
+    """Apply the estimators' own check, and bisect to name the line that fails it."""
+
+    def is_valid(rows: slice) -> bool:
+        try:
+            check_ranks(ranks[rows], sizes, "gaps")
+        except ValueError:
+            return False
+        return True
+
+    for rows in row_chunks(*ranks.shape):
+        if is_valid(rows):
+            continue
+        start, stop = rows.start, min(rows.stop, len(ranks))
+        while stop - start > 1:
+            middle = (start + stop) // 2
+            first_half_is_valid = is_valid(slice(start, middle))
+            start, stop = (middle, stop) if first_half_is_valid else (start, middle)
+        raise ValueError(
+            f'Line {lines[start]}: under unranked="gaps" each rank is a whole '
+            "position up to the number of items, and a tie fills the next ones, as "
+            'in 1, 2, 2, 4. If only the order counts, pass unranked="last".'
+        )
+
+
+def _column_names(questions: list[Marks], job: Job) -> list[str]:
+    """Name each item, after its question where another question has it too."""
+    uses = Counter(name for marks in questions for name in set(marks.names))
+    names = [
+        f"{marks.title or number}: {name}" if uses[name] > 1 else name
+        for number, marks in enumerate(questions, start=1)
+        for name in marks.names
+    ]
+    if twins := [name for name, n in Counter(names).items() if n > 1]:
+        job.doubts.append(f"Items that share a name are numbered: {quote_some(twins)}.")
+    guessed = [name for name in names if not name.isascii()]
+    if job.encoding_is_guessed and guessed:
+        job.doubts.append(
+            f"The file is not UTF-8 and was read as {job.facts['encoding']}; pass "
+            f"encoding= if these names look wrong: {quote_some(guessed)}."
+        )
+    return make_unique(names)
+
+
+def make_unique(names: Iterable[str]) -> list[str]:
+    """Add " (2)", " (3)" and so on to the later uses of a name."""
+    names = list(names)
+    taken, latest = set(names), {}
+    for index, name in enumerate(names):
+        if name not in latest:
+            latest[name] = 1
+            continue
+        while names[index] in taken:
+            latest[name] += 1
+            names[index] = f"{name} ({latest[name]})"
+        taken.add(names[index])
+    return names
+
+
+def _report(
+    ballots: Ballots, ranks: NDArray, faults: dict[str, NDArray], job: Job
+) -> dict[str, Any]:
+    rankings = [
+        {"title": marks.title, "layout": marks.layout, "columns": marks.columns}
+        for marks in ballots.questions
+        if marks.layout
+    ]
+    return {
+        **job.facts,
+        **({"rankings": rankings} if rankings else {}),
+        "rows_read": len(ballots.lines),
+        "rows_dropped": len(ballots.lines) - len(ranks),
+        "rows_blank": int(np.isnan(ranks).all(axis=1).sum()),
+        "repairs": {fault: int(rows.sum()) for fault, rows in faults.items()},
+        "notes": job.notes,
+        "doubts": job.doubts,
+    }

@@ -1,0 +1,80 @@
+"""From bytes to numbered lines of text."""
+
+import codecs
+import re
+from collections.abc import Iterator
+
+from rankmix.io._job import Job
+
+# The mark of UTF-32 starts with that of UTF-16, so it is tried first.
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_LINE = re.compile(r"[^\n]*\n|[^\n]+")
+_END_OF_FILE_MARK = "\x1a"
+
+
+def decode(raw: bytes, job: Job) -> str:
+    """Return the text of a file, with every line break as a line feed."""
+    encoding = job.encoding or _marked_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            line = raw.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"Line {line} is not valid {encoding} ({error.reason}). The file is "
+                "cut short, or needs another encoding=."
+            ) from None
+        text, encoding = _decode_western(raw)
+        job.encoding_is_guessed = True
+    job.facts["encoding"] = encoding or "utf-8"
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise ValueError(
+            f"Line {line} holds a NUL character: this is not a text file, or it "
+            "needs another encoding=."
+        )
+    text = text.lstrip("\ufeff").removesuffix(_END_OF_FILE_MARK)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero half of each digit and delimiter.
+    start = raw[:4096]
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode_western(raw: bytes) -> tuple[str, str]:
+    try:
+        return raw.decode("cp1252"), "cp1252"
+    except UnicodeDecodeError:
+        return raw.decode("latin-1"), "latin-1"
+
+
+def split_lines(text: str) -> Iterator[str]:
+    """Yield the lines with their ends, without a second copy of the text."""
+    return map(re.Match.group, _LINE.finditer(text))
+
+
+def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """Yield each line that is not empty, stripped, after its number."""
+    for number, line in enumerate(map(str.strip, split_lines(text)), start=1):
+        if line:
+            yield number, line
+
+
+def note_open_end(text: str, job: Job) -> None:
+    """Record the only trace that a cut inside the last ballot leaves."""
+    if not text.rstrip(" \t").endswith("\n"):
+        job.notes.append("The last line has no line break, so it may be cut short.")
