@@ -1,0 +1,10 @@
+"""Compiled kernels. They trust their arguments, so callers validate first."""
+
+from importlib.util import find_spec
+
+if find_spec(f"{__name__}.mixture") is None:
+    raise ImportError(
+        "rankmix is being imported from a checkout whose kernels are not compiled. "
+        "Run `pip install --editable .` there (or `make build`, which uses .venv), "
+        "or start Python in another folder to use an installed copy."
+    )

@@ -1,0 +1,156 @@
+"""Families with a central ranking and one number for how tightly rows follow it."""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import gammaln
+
+from rankmix._families.parameters import count, take
+from rankmix._families.ranking import RankingFamily
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.encoding import Rows, ranks_of
+
+# A move must gain this much per unit of weight, so that rounding cannot cycle.
+MIN_GAIN = 1e-10
+
+
+class Consensus(NamedTuple):
+    centers: NDArray  # (C, m) int16 codes
+    thetas: NDArray  # (C,) from 0, the uniform model, to the family's `max_theta`
+
+
+@cache
+def insertion_moves(m: int) -> NDArray:
+    """Return the new position of each position, for every move of a single item."""
+    source, target = (grid.reshape(-1, 1) for grid in np.indices((m, m)))
+    positions = np.arange(m)
+    keys = np.where(
+        positions == source, target + np.sign(target - source) / 2, positions
+    )
+    moves = distinct_rows(ranks_of(keys))[0]
+    return moves[(moves != positions).any(axis=1)]
+
+
+class ConsensusFamily(RankingFamily):
+    """Fits any such family from `log_prob` alone; closed forms may override that."""
+
+    # At this cap one mistake costs a factor of about 1e-9, so scores stay finite.
+    max_theta = 20.0
+
+    def initial_theta(self) -> float:
+        """Return a theta that is neither near uniform nor near certain."""
+        return 1.0
+
+    def centers(self, parameters: Consensus) -> NDArray:
+        return parameters.centers
+
+    def n_parameters(self) -> int:
+        return 1
+
+    def log_n_centers(self, parameters: Consensus) -> NDArray:
+        return np.full(count(parameters), gammaln(self.n_items + 1))
+
+    def coordinates(self, parameters: Consensus) -> NDArray:
+        return parameters.thetas[:, None]
+
+    def with_coordinates(self, parameters: Consensus, values: NDArray) -> Consensus:
+        return parameters._replace(thetas=np.clip(values[:, 0], 0, self.max_theta))
+
+    def initialize(self, data: Rows, shares: NDArray) -> Consensus:
+        centers = ranks_of(shares @ data.mean_ranks)
+        return Consensus(centers, np.full(len(centers), self.initial_theta()))
+
+    def perturb(self, parameters: Consensus, rng: Generator) -> Consensus:
+        """Move one or two items of each centre, mostly by a few places."""
+        keys = ranks_of(parameters.centers).astype(np.float64)
+        n, m = keys.shape
+        for _ in range(rng.integers(1, 3)):
+            items = rng.integers(m, size=n)
+            steps = (rng.geometric(0.5, n) + 0.5) * rng.choice([-1, 1], n)
+            now = keys[np.arange(n), items]
+            keys[np.arange(n), items] += np.where(
+                (now + steps < -1) | (now + steps > m), -steps, steps
+            )
+        # The items trade places, so a centre with ties keeps its blocks.
+        blocks = np.sort(parameters.centers, axis=1)
+        centers = np.take_along_axis(blocks, ranks_of(keys), axis=1)
+        return parameters._replace(centers=centers)
+
+    def update(
+        self, data: Rows, parameters: Consensus, shares: NDArray, log_prob: NDArray
+    ) -> Consensus:
+        """Take a Newton step in theta by finite differences, if it gains."""
+
+        def value(thetas: NDArray) -> NDArray:
+            moved = parameters._replace(thetas=thetas)
+            return np.einsum("cn,cn->c", shares, self.log_prob(data, moved))
+
+        thetas, unit = parameters.thetas, self.initial_theta()
+        width = 1e-3 * (unit + thetas)
+        here = np.einsum("cn,cn->c", shares, log_prob)
+        near, far = value(thetas + width), value(thetas + 2 * width)
+        bend = (here - 2 * near + far) / width**2
+        slope = (near - here) / width - bend * width / 2
+        reach = unit + thetas / 2
+        steps = slope / np.maximum(-bend, np.abs(slope) / reach + 1e-300)
+        best, pending = thetas, np.abs(steps) > 1e-9 * unit
+        for fraction in (1, 0.25):
+            if pending.any():
+                tried = np.clip(thetas + fraction * steps, 0, self.max_theta)
+                gains = pending & (value(tried) >= here)
+                best = np.where(gains, tried, best)
+                pending &= ~gains & (np.abs(steps) > 0.01 * unit)
+        return parameters._replace(thetas=best)
+
+    def improve(self, data: Rows, parameters: Consensus, shares: NDArray) -> Consensus:
+        """Climb to centres that no move betters in the observed likelihood."""
+        centers = parameters.centers.copy()
+        # At theta = 0 every centre fits alike, so look from a little further in.
+        thetas = np.maximum(parameters.thetas, 0.02 * self.initial_theta())
+        active = np.flatnonzero(shares.any(axis=1))
+        while active.size:
+            here = centers[active, None]
+            candidates = np.concatenate([here, self.neighbours(here[:, 0])], axis=1)
+            values = self.rate_centers(data, candidates, thetas[active], shares[active])
+            values[:, 0] += MIN_GAIN * shares[active].sum(axis=1)
+            best = values.argmax(axis=1)
+            centers[active] = candidates[np.arange(len(active)), best]
+            active = active[best > 0]
+        moved = Consensus(centers, parameters.thetas)
+        return self._keep_gains(data, parameters, moved, shares)
+
+    def neighbours(self, centers: NDArray) -> NDArray:
+        """Return the centres (C, N, m) that one move reaches from each of `centers`."""
+        return insertion_moves(self.n_items)[:, centers].swapaxes(0, 1)
+
+    def rate_centers(
+        self, data: Rows, candidates: NDArray, thetas: NDArray, shares: NDArray
+    ) -> NDArray:
+        """Return the weighted log-likelihood (C, N) of each component's candidates."""
+        values = np.empty(candidates.shape[:2])
+        step = max(1, (1 << 21) // len(data))
+        for component, centers in enumerate(candidates):
+            for start in range(0, len(centers), step):
+                batch = np.ascontiguousarray(centers[start : start + step])
+                tried = Consensus(batch, np.full(len(batch), thetas[component]))
+                rated = self.log_prob(data, tried) @ shares[component]
+                values[component, start : start + step] = rated
+        return values
+
+    def _keep_gains(
+        self, data: Rows, old: Consensus, new: Consensus, shares: NDArray
+    ) -> Consensus:
+        """Undo moves that were judged at another theta and lose at the real one."""
+        doubtful = np.flatnonzero(
+            (old.thetas < 0.02 * self.initial_theta())
+            & (old.thetas > 0)
+            & (old.centers != new.centers).any(axis=1)
+        )
+        if doubtful.size:
+            before, after = (self.log_prob(data, take(p, doubtful)) for p in (old, new))
+            lost = doubtful[((after - before) * shares[doubtful]).sum(axis=1) < 0]
+            new.centers[lost] = old.centers[lost]
+        return new

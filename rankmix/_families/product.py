@@ -1,0 +1,101 @@
+"""Families side by side, independent given the component."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._families.base import Chain, Family, Score
+from rankmix._families.parameters import Parameters
+from rankmix._rankings.validation import column_slices
+
+
+class Product:
+    """The family of a whole row, and the only one that the fitting loops see.
+
+    It has the methods of `Family`, with tuples of its factors' data and parameters.
+    `log_probs` keeps the factors apart, as each M step needs its own.
+    """
+
+    def __init__(self, factors: Sequence[Family]) -> None:
+        self.factors = tuple(factors)
+        self.columns = column_slices(tuple(factor.n_columns for factor in factors))
+
+    def _each(self, *tuples: Sequence) -> Iterator[tuple[Any, ...]]:
+        return zip(self.factors, *tuples, strict=True)
+
+    def split(self, encoded: NDArray) -> list[NDArray]:
+        return [encoded[:, columns] for columns in self.columns]
+
+    def prepare(self, encoded: NDArray) -> tuple:
+        return tuple(f.prepare(part) for f, part in self._each(self.split(encoded)))
+
+    def informative(self, encoded: NDArray) -> NDArray:
+        parts = self._each(self.split(encoded))
+        return np.any([f.informative(part) for f, part in parts], axis=0)
+
+    def features(self, data: tuple) -> NDArray:
+        return np.hstack([f.features(part) for f, part in self._each(data)])
+
+    def initialize(self, data: tuple, shares: NDArray) -> tuple:
+        return tuple(f.initialize(part, shares) for f, part in self._each(data))
+
+    def log_probs(self, data: tuple, parameters: tuple) -> tuple[NDArray, ...]:
+        return tuple(f.log_prob(d, p) for f, d, p in self._each(data, parameters))
+
+    def update(
+        self, data: tuple, parameters: tuple, shares: NDArray, log_probs: tuple
+    ) -> tuple:
+        parts = self._each(data, parameters, log_probs)
+        return tuple(f.update(d, p, shares, log_prob) for f, d, p, log_prob in parts)
+
+    def improve(self, data: tuple, parameters: tuple, shares: NDArray) -> tuple:
+        parts = self._each(data, parameters)
+        return tuple(f.improve(d, p, shares) for f, d, p in parts)
+
+    def perturb(self, parameters: tuple, rng: Generator) -> tuple:
+        """Perturb one factor, chosen at random."""
+        index = int(rng.integers(len(self.factors)))
+        moved = self.factors[index].perturb(parameters[index], rng)
+        return (*parameters[:index], moved, *parameters[index + 1 :])
+
+    def score(self, data: tuple, parameters: tuple, seed: int) -> Score:
+        scores = [
+            f.score(d, p, seed + index)
+            for index, (f, d, p) in enumerate(self._each(data, parameters))
+        ]
+        log_probs, row_errors, shared_errors = zip(*scores, strict=True)
+        # Two rankings of one size may share the error of one estimated normaliser.
+        return Score(
+            sum(log_probs), sum(e**2 for e in row_errors) ** 0.5, sum(shared_errors)
+        )
+
+    def cost(self, data: tuple) -> float:
+        return sum(f.cost(part) for f, part in self._each(data))
+
+    def sample(self, parameters: tuple, labels: NDArray, rng: Generator) -> NDArray:
+        return np.hstack([f.sample(p, labels, rng) for f, p in self._each(parameters)])
+
+    def n_parameters(self) -> int:
+        return sum(factor.n_parameters() for factor in self.factors)
+
+    def coordinates(self, parameters: tuple) -> tuple[NDArray, ...]:
+        return tuple(f.coordinates(p) for f, p in self._each(parameters))
+
+    def with_coordinates(self, parameters: tuple, values: Sequence[NDArray]) -> tuple:
+        parts = self._each(parameters, values)
+        return tuple(f.with_coordinates(p, v) for f, p, v in parts)
+
+    def log_prior(self, parameters: tuple) -> NDArray:
+        return sum(f.log_prior(p) for f, p in self._each(parameters))
+
+    def log_n_centers(self, parameters: tuple) -> NDArray:
+        return sum(f.log_n_centers(p) for f, p in self._each(parameters))
+
+    def chains(
+        self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
+    ) -> list[Chain]:
+        parts = self._each(self.split(encoded), parameters)
+        return [f.chain(part, p, labels, rng) for f, part, p in parts]

@@ -1,0 +1,207 @@
+"""What all families of rankings share. Ranks here are int16 and count from 0."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from math import log
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._families.base import Chain, Family
+from rankmix._families.parameters import Parameters, count, take
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.completions import (
+    all_completions,
+    all_rankings,
+    complete_by,
+    renaming,
+)
+from rankmix._rankings.encoding import Rows
+from rankmix._rankings.validation import row_chunks
+
+MAX_ENUMERATED_ITEMS = 8
+MAX_LISTED_COMPLETIONS = 720
+# A share of this many draws has a standard error of at most 0.0016.
+N_SIMULATED = 100_000
+
+
+def kernel_seed(rng: Generator) -> int:
+    """Draw the seed from which a kernel starts its streams."""
+    return int(rng.integers(1 << 62))
+
+
+class RankingFamily(Family):
+    """A distribution over the rankings of `n_items` items."""
+
+    def __init__(self, n_items: int, unranked: str) -> None:
+        self.n_items = self.n_columns = n_items
+        self.unranked = unranked
+
+    @abstractmethod
+    def centers(self, parameters: Parameters) -> NDArray:
+        """Return each component's consensus (C, m), as codes if it has ties."""
+
+    @abstractmethod
+    def resample(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Parameters,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
+    ) -> NDArray:
+        """Move the completions `ranks` by a chain that keeps their exact law.
+
+        A sweep gives every open item about one move. An exact draw does as well.
+        """
+
+    def prepare(self, encoded: NDArray) -> Rows:
+        return Rows(encoded, self.unranked)
+
+    def informative(self, encoded: NDArray) -> NDArray:
+        return encoded[:, : self.n_items].any(axis=1)
+
+    def features(self, data: Rows) -> NDArray:
+        return data.mean_ranks * (12**0.5 / self.n_items)
+
+    def chain(
+        self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
+    ) -> Chain:
+        return CompletionChain(self, encoded, parameters, labels, rng)
+
+    def complete(
+        self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        """Draw a completion of each row from the component that its label names.
+
+        The draw is exact for a row with few completions, else the end of a chain.
+        """
+        rows = self.prepare(encoded)
+        ranks = rows.codes.copy()
+        listed = rows.log_n_completions < log(self.max_listed_completions() + 0.5)
+        for component in np.unique(labels):
+            chosen = np.flatnonzero(listed & ~rows.is_complete & (labels == component))
+            own = take(parameters, [component])
+            for chunk in row_chunks(len(chosen), 256):
+                part = chosen[chunk]
+                ranks[part] = self._draw_listed(encoded[part], own, rng)
+        rest = ~listed & ~rows.is_complete
+        if rest.any():
+            start = self.mode(encoded[rest], parameters, labels[rest])
+            n_sweeps = 100 + 10 * self.n_items
+            ranks[rest] = self.resample(
+                encoded[rest], start, parameters, labels[rest], rng, n_sweeps
+            )
+        return ranks
+
+    def max_listed_completions(self) -> int:
+        """Return how many complete rankings are worth scoring for one row's sake."""
+        return MAX_LISTED_COMPLETIONS
+
+    def completed(self, encoded: NDArray, ranks: NDArray) -> NDArray:
+        """Return encoded rows with these completions in place of their codes."""
+        return np.hstack([ranks, encoded[:, self.n_items :]])
+
+    def mode(
+        self, encoded: NDArray, parameters: Parameters, labels: NDArray
+    ) -> NDArray:
+        """Guess the most probable completion of each row under its component."""
+        codes = encoded[:, : self.n_items].astype(np.int16)
+        return complete_by(codes, self.centers(parameters)[labels], self.unranked)
+
+    def rank_probabilities(self, parameters: Parameters, seed: int) -> NDArray:
+        """Return P(item i takes position j), shaped (C, m, m)."""
+        m = self.n_items
+        totals = np.zeros((count(parameters), m * m))
+        for component, ranks, weights in self._population(parameters, seed):
+            cells = (ranks + m * np.arange(m)).ravel()
+            totals[component] += np.bincount(cells, np.repeat(weights, m), m * m)
+        return totals.reshape(-1, m, m)
+
+    def preference_probabilities(self, parameters: Parameters, seed: int) -> NDArray:
+        """Return P(item i comes before item j), shaped (C, m, m)."""
+        totals = np.zeros((count(parameters), self.n_items, self.n_items))
+        for component, ranks, weights in self._population(parameters, seed):
+            for item in range(self.n_items):
+                totals[component, item] += weights @ (ranks[:, [item]] < ranks)
+        return totals
+
+    def _population(
+        self, parameters: Parameters, seed: int
+    ) -> Iterator[tuple[int, NDArray, NDArray]]:
+        """Yield weighted rankings for each component: all of them, or a sample."""
+        if self.n_items <= MAX_ENUMERATED_ITEMS:
+            ranks = all_rankings(self.n_items)
+            log_prob = self.score(self.prepare(ranks), parameters, seed).log_prob
+            for component, weights in enumerate(np.exp(log_prob)):
+                yield component, ranks, weights
+            return
+        rng = np.random.default_rng(seed)
+        for component in range(count(parameters)):
+            labels = np.full(N_SIMULATED, component)
+            for chunk in row_chunks(N_SIMULATED, self.n_items):
+                ranks = self.sample(parameters, labels[chunk], rng)
+                yield component, ranks, np.full(len(ranks), 1 / N_SIMULATED)
+
+    def _draw_listed(
+        self, encoded: NDArray, own: Parameters, rng: Generator
+    ) -> NDArray:
+        distinct, inverse = distinct_rows(encoded)
+        codes = distinct[:, : self.n_items].astype(np.int16)
+        ranks, owners = all_completions(codes, self.unranked)
+        data = self.prepare(self.completed(distinct[owners], ranks))
+        log_prob = self.score(data, own, kernel_seed(rng)).log_prob[0]
+        starts = np.searchsorted(owners, np.arange(len(distinct)))
+        weights = np.exp(log_prob - np.maximum.reduceat(log_prob, starts)[owners])
+        # Row r then owns the stretch from r to r + 1 of one cumulative sum.
+        edges = np.cumsum(weights / np.add.reduceat(weights, starts)[owners])
+        drawn = np.searchsorted(edges, inverse + rng.random(len(inverse)))
+        ends = np.r_[starts[1:], len(owners)]
+        return ranks[np.clip(drawn, starts[inverse], ends[inverse] - 1)]
+
+
+class CompletionChain(Chain):
+    """Keeps one completion of each row.
+
+    A completion drawn under one centre would tie its row to that component. So each
+    component is asked about the completion *renamed* to suit its own centre. The
+    renamings are one-to-one, which keeps the draw of the label an exact Gibbs step.
+    """
+
+    family: RankingFamily
+
+    def __init__(
+        self,
+        family: RankingFamily,
+        encoded: NDArray,
+        parameters: Parameters,
+        labels: NDArray,
+        rng: Generator,
+    ) -> None:
+        self.family = family
+        self.encoded = np.ascontiguousarray(encoded, dtype=np.int16)
+        self.codes = np.ascontiguousarray(self.encoded[:, : family.n_items])
+        self.labels = labels
+        self.ranks = family.mode(self.encoded, parameters, labels)
+
+    def log_prob(self, parameters: Parameters) -> NDArray:
+        centers = self.family.centers(parameters)
+        log_prob = np.empty((len(centers), len(self.codes)))
+        for component, center in enumerate(centers):
+            data = self.family.prepare(self._renamed(centers, center))
+            own = take(parameters, [component])
+            log_prob[component] = self.family.log_prob(data, own)[0]
+        return log_prob
+
+    def advance(self, parameters: Parameters, labels: NDArray, rng: Generator) -> None:
+        centers = self.family.centers(parameters)
+        ranks = self._renamed(centers, centers[labels])
+        self.labels = labels
+        self.ranks = self.family.resample(self.codes, ranks, parameters, labels, rng, 2)
+        self.data = self.family.prepare(self.ranks)
+
+    def _renamed(self, centers: NDArray, target: NDArray) -> NDArray:
+        stand_ins = renaming(self.codes, centers[self.labels], target)
+        return np.take_along_axis(self.ranks, stand_ins, axis=1)

@@ -1,0 +1,23 @@
+"""Equal rows become one row with a count."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def distinct_rows(rows: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the distinct rows in a fixed order, and the index of each row among them.
+
+    Rows are compared byte by byte, so NaN equals NaN if it is written one way.
+    """
+    rows = np.ascontiguousarray(rows)
+    if len(rows) <= 1:
+        return rows, np.zeros(len(rows), dtype=np.intp)
+    whole_rows = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    _, first, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
+    return rows[first], inverse
+
+
+def total_weights(inverse: NDArray, weights: NDArray) -> NDArray:
+    """Sum the weights of each distinct row, with the same rounding in any row order."""
+    order = np.argsort(weights, kind="stable")
+    return np.bincount(inverse[order], weights[order])
