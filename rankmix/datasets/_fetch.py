@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rankmix._optional import import_extra
+from rankmix._rankings.names import named_table, qualified_names
 from rankmix._record import RankingData
 from rankmix.datasets import _files
 from rankmix.datasets._download import DataHome, cached_path
-from rankmix.datasets._table import named_table, qualified_names
 
 Fetcher = TypeVar("Fetcher", bound=Callable[..., RankingData])
 
