@@ -46,7 +46,7 @@ def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
         item_names=tuple(names),
         DESCR=ballots.description,
     )
-    return record, " ".join(remarks + job.doubts)
+    return record, " ".join(remarks + record.report["doubts"])
 
 
 def _check_sizes(ballots: Ballots) -> tuple[int, ...]:
@@ -119,10 +119,12 @@ def _check_gaps(ranks: NDArray, sizes: tuple[int, ...], lines: NDArray) -> None:
 
 
 def _column_names(questions: list[Marks], job: Job) -> list[str]:
-    """Name each item, after its question where another question has it too."""
+    """Name each item, after its question if there are several."""
     uses = Counter(name for marks in questions for name in set(marks.names))
     names = [
-        f"{marks.title or number}: {name}" if uses[name] > 1 else name
+        f"{marks.title or number}: {name}"
+        if uses[name] > 1 or (marks.title and len(questions) > 1)
+        else name
         for number, marks in enumerate(questions, start=1)
         for name in marks.names
     ]
@@ -167,6 +169,6 @@ def _report(
         "rows_dropped": len(ballots.lines) - len(ranks),
         "rows_blank": int(np.isnan(ranks).all(axis=1).sum()),
         "repairs": {fault: int(rows.sum()) for fault, rows in faults.items()},
-        "notes": job.notes,
-        "doubts": job.doubts,
+        "notes": list(dict.fromkeys(job.notes)),
+        "doubts": list(dict.fromkeys(job.doubts)),
     }

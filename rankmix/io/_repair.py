@@ -28,6 +28,8 @@ def fill_ranks(out: NDArray, marks: Marks, keep_gaps: bool) -> dict[str, NDArray
             column[part] for column in (marks.rows, marks.items, marks.positions)
         )
         order = np.lexsort((positions, rows))
+        # NaN is a cell that turned out to mean "not ranked".
+        order = order[~np.isnan(positions[order])]
         rows, items, positions = rows[order], items[order], positions[order]
 
         repeated = _repeats(rows, items, out.shape[1])
