@@ -65,6 +65,27 @@ def all_completions(codes: NDArray, unranked: str) -> tuple[NDArray, NDArray]:
     return np.concatenate(completions)[by_row], owner[by_row]
 
 
+def nearby_completions(
+    codes: NDArray, ranks: NDArray, unranked: str
+) -> tuple[NDArray, NDArray]:
+    """List each completion in `ranks`, then those that differ from it by one swap.
+
+    Returns them with the index of their row (ascending). A swap is of two items that
+    follow each other within a block, or in the ranking if one may stand anywhere.
+    """
+    n = len(codes)
+    order = invert(ranks) if unranked == "anywhere" else _by_block(codes, ranks)
+    listed = np.take_along_axis(codes, order, axis=1)
+    swappable = listed[:, 1:] == listed[:, :-1]
+    if unranked == "anywhere":
+        swappable |= (listed[:, 1:] == FREE) | (listed[:, :-1] == FREE)
+    owners, places = np.nonzero(np.column_stack([np.ones(n, dtype=bool), swappable]))
+    first, second = order[owners, np.maximum(places - 1, 0)], order[owners, places]
+    near, index = ranks[owners], np.arange(len(owners))
+    near[index, first], near[index, second] = near[index, second], near[index, first]
+    return near, owners
+
+
 def _by_block(codes: NDArray, keys: NDArray) -> NDArray:
     """List each row's items block by block, the free ones last, by ranks in `keys`."""
     m = codes.shape[1]

@@ -74,6 +74,31 @@ def check_unranked(unranked: str) -> None:
         raise ValueError(f"unranked must be one of {READINGS}; got {unranked!r}.")
 
 
+def refuse_names(X: Any) -> None:
+    """Refuse item names, or ragged lists, where ranks belong, and name the way out."""
+    if hasattr(X, "dtypes") and all(getattr(t, "kind", "O") in "iuf" for t in X.dtypes):
+        return
+    advice = (
+        "X needs one column per item, holding its rank. If rows list items from best "
+        'to worst, convert them with RankTransformer(source="ordering"), or with '
+        'source="text" for strings such as "A > B".'
+    )
+    try:
+        cells = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(f"The rows of X differ in length. {advice}") from error
+    if cells.dtype.kind not in "OUS" or cells.ndim == 0:
+        return
+    for place, cell in np.ndenumerate(cells):
+        if isinstance(cell, str):
+            try:
+                float(cell)
+            except ValueError:
+                where = ", column ".join(map(str, place))
+                message = f"X holds {str(cell)!r} in row {where}. {advice}"
+                raise ValueError(message) from None
+
+
 def check_ranks(X: NDArray, sizes: tuple[int, ...], unranked: str) -> None:
     """Refuse ranks that the reading forbids, and warn once of each likely mistake."""
     check_unranked(unranked)

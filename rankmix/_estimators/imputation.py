@@ -1,0 +1,106 @@
+"""Complete rows under a mixture. Results are ranks from 0, ranking after ranking."""
+
+from collections.abc import Sequence
+from math import log
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._families.parameters import Parameters
+from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, RankingFamily
+from rankmix._fitting.starts import draw_rows
+from rankmix._rankings.completions import all_completions, nearby_completions
+from rankmix._rankings.validation import row_chunks
+
+# One ranking of the rows: its family, its encoded columns and its parameters.
+Part = tuple[Any, NDArray, Parameters]
+# The most partial answers kept while the rankings of a row are joined.
+BEAM = 64
+MAX_CLIMBING_STEPS = 20
+
+
+def draw_completions(
+    parts: Sequence[Part], memberships: NDArray, rows: NDArray, rng: Generator
+) -> NDArray:
+    """Draw one completion for each index in `rows`, given memberships (n, K)."""
+    labels = draw_rows(memberships[rows], rng)
+    return np.hstack([f.complete(part[rows], p, labels, rng) for f, part, p in parts])
+
+
+def most_probable(parts: Sequence[Part], prior: NDArray, seed: int) -> NDArray:
+    """Return the most probable completion of each row.
+
+    `prior` (n, K) is the probability of each component before the rankings are seen.
+    """
+    with np.errstate(divide="ignore"):
+        log_prior = np.log(prior)
+    results = []
+    for chunk in row_chunks(len(prior), MAX_LISTED_COMPLETIONS):
+        options = [
+            _options(family, encoded[chunk], parameters, prior.shape[1], seed)
+            for family, encoded, parameters in parts
+        ]
+        for own, *row in zip(log_prior[chunk], *options, strict=True):
+            results.append(_best_combination(own, row))
+    return np.array(results)
+
+
+def _options(
+    family: RankingFamily,
+    encoded: NDArray,
+    parameters: Parameters,
+    n_components: int,
+    seed: int,
+) -> list[tuple[NDArray, NDArray]]:
+    """Return for each row some completions (N, m) and their log-probabilities (N, K)."""
+
+    def scores(owners: NDArray, ranks: NDArray) -> NDArray:
+        data = family.prepare(family.completed(encoded[owners], ranks))
+        return family.score(data, parameters, seed).log_prob.T
+
+    rows = family.prepare(encoded)
+    few = rows.log_n_completions < log(family.max_listed_completions() + 0.5)
+    ranks, owners = all_completions(rows.codes[few], family.unranked)
+    owners = np.flatnonzero(few)[owners]
+    if not few.all():
+        others = np.repeat(np.flatnonzero(~few), n_components)
+        labels = np.tile(np.arange(n_components), (~few).sum())
+        modes = family.mode(encoded[others], parameters, labels)
+        active = np.arange(len(modes) if family.max_listed_completions() > 1 else 0)
+        for _ in range(MAX_CLIMBING_STEPS):
+            if not active.size:
+                break
+            codes = rows.codes[others[active]]
+            near, source = nearby_completions(codes, modes[active], family.unranked)
+            values = scores(others[active][source], near)
+            values = values[np.arange(len(near)), labels[active][source]]
+            firsts = np.searchsorted(source, np.arange(len(active)))
+            best = np.lexsort((-values, source))[firsts]
+            modes[active] = near[best]
+            active = active[values[best] > values[firsts]]
+        ranks, owners = np.vstack([ranks, modes]), np.r_[owners, others]
+    order = np.argsort(owners, kind="stable")
+    ranks, owners = ranks[order], owners[order]
+    cuts = np.searchsorted(owners, np.arange(1, len(encoded)))
+    log_probs = scores(owners, ranks)
+    return list(zip(np.split(ranks, cuts), np.split(log_probs, cuts), strict=True))
+
+
+def _best_combination(
+    log_prior: NDArray, options: Sequence[tuple[NDArray, NDArray]]
+) -> NDArray:
+    """Choose one completion of each ranking; the rankings share their component."""
+    # What the later rankings can add at best, component by component.
+    bounds = np.cumsum([log_prob.max(axis=0) for _, log_prob in options[::-1]], axis=0)
+    later = [*bounds[-2::-1], 0.0]
+    joint, chosen = log_prior[None], np.empty((1, 0), dtype=np.int16)
+    for (ranks, log_prob), bound in zip(options, later, strict=True):
+        joint = (joint[:, None] + log_prob).reshape(-1, len(log_prior))
+        hoped = joint + bound
+        promise = np.exp(hoped - hoped.max()).sum(axis=1)
+        kept = np.argsort(-promise, kind="stable")[:BEAM]
+        joint = joint[kept]
+        chosen = np.hstack([chosen[kept // len(ranks)], ranks[kept % len(ranks)]])
+    return chosen[0]

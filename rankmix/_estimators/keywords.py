@@ -1,0 +1,119 @@
+"""Checks of constructor keywords, and the descriptions that estimators share."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from sklearn.utils import check_random_state, check_scalar
+
+from rankmix._fitting.problem import Settings
+from rankmix._public import Class
+
+
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+
+
+def check_count(value: Any, name: str, minimum: int = 1) -> None:
+    check_scalar(value, name, numbers.Integral, min_val=minimum)
+
+
+def check_settings(estimator: Any) -> Settings:
+    """Collect the keywords that steer fitting."""
+    for name in ("n_components", "n_init", "max_iter"):
+        check_count(getattr(estimator, name), name)
+    for name in ("tol", "min_component_size"):
+        value = check_scalar(getattr(estimator, name), name, numbers.Real, min_val=0)
+        if np.isnan(value):
+            raise ValueError(f"{name} must be a number; got NaN.")
+    check_choice(estimator.algorithm, "algorithm", ("auto", "em", "sem"))
+    if isinstance(estimator.patience, str):
+        check_choice(estimator.patience, "patience", ("auto",))
+    else:
+        check_count(estimator.patience, "patience", minimum=0)
+    return Settings(*(getattr(estimator, f) for f in Settings.__dataclass_fields__))
+
+
+def make_generator(random_state: Any) -> Generator:
+    """Accept what scikit-learn accepts as `random_state`, and a NumPy Generator."""
+    if isinstance(random_state, Generator):
+        return random_state
+    if isinstance(random_state, numbers.Integral):
+        return np.random.default_rng(int(random_state))
+    return np.random.default_rng(
+        check_random_state(random_state).randint(2**31, size=4)
+    )
+
+
+SHARED_TEXT = {
+    "ranking_keywords": """\
+n_items : tuple of int, default=None
+        The number of items in each ranking of a row; None means one ranking.
+    unranked : {"last", "gaps", "anywhere"}, default="last"
+        Where the items marked NaN stand: behind all ranked items, in the positions
+        that the ranked ones leave free, or in any position.""",
+    "fitting_keywords": """\
+algorithm : {"auto", "em", "sem"}, default="auto"
+        Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"
+        chooses by estimated cost.
+    n_init : int, default=10
+        The number of k-means starts.
+    patience : int or "auto", default="auto"
+        After the starts, the best fits are changed at random and refined, until
+        this many trials in a row find nothing better. "auto" allows more trials
+        for more components, and fewer where a trial is costly.
+    max_iter : int, default=1000
+        The most iterations of one run.
+    tol : float, default=1e-8
+        EM stops when the mean log-likelihood per row gains no more than this.
+    min_component_size : float, default=3
+        A fit in which a component's expected number of rows rounds below this
+        loses to any fit in which none does.
+    warm_start : bool, default=False
+        Refine the present fit, and do not search, when `fit` is called again.
+    random_state : int, RandomState, Generator or None, default=None
+        The seed. The fit does not depend on `n_jobs`, threads or row order.
+    n_jobs : int, default=None
+        The number of joblib workers that share the runs.
+    verbose : int, default=0
+        1 shows a progress bar.""",
+    "fitted_attributes": """\
+weights_ : ndarray of shape (n_components,)
+        The share of each component, decreasing.
+    log_likelihood_ : float
+        The total over the training rows.
+    log_likelihood_error_ : float
+        Its Monte Carlo standard error; 0.0 when it is exact.
+    labels_ : ndarray of shape (n_samples,)
+        The most probable component of each training row.
+    n_parameters_ : int
+        The number of continuous parameters.
+    algorithm_ : {"em", "sem"}
+        The algorithm of the winning run.
+    history_ : ndarray of shape (n_iter_,)
+        That run's log-likelihood, plus any prior, after each iteration. Under SEM
+        it is that of the rows with their simulated state: noisy, and level once
+        burnt in.
+    n_iter_ : int
+        The number of iterations of that run.
+    converged_ : bool
+        Whether EM met `tol`, or SEM's history levelled off, within `max_iter`.
+    n_features_in_ : int
+        The number of columns of X.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The column names, if X had any.""",
+}
+
+
+def with_shared_text(cls: Class) -> Class:
+    """Fill the placeholders of `SHARED_TEXT`, such as ``%(fitting_keywords)s``."""
+    if cls.__doc__:
+        # From Python 3.13 the compiler strips a docstring's indentation.
+        indent = "\n    " if "\n    Parameters" in cls.__doc__ else "\n"
+        for name, text in SHARED_TEXT.items():
+            cls.__doc__ = cls.__doc__.replace(
+                f"%({name})s", text.replace("\n    ", indent)
+            )
+    return cls

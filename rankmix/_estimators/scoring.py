@@ -1,0 +1,76 @@
+"""From a mixture and encoded rows to memberships, likelihoods and their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import entr
+
+from rankmix._families.parameters import concatenate
+from rankmix._families.product import Product
+from rankmix._fitting.problem import Mixture
+from rankmix._rankings.validation import row_chunks
+from rankmix._threads import single_threaded_blas
+
+
+class RowScores(NamedTuple):
+    log_prob: NDArray  # (n,)
+    memberships: NDArray  # (n, K)
+    informative: NDArray  # (n,)
+    row_error: NDArray  # (n,), independent between distinct rows
+    shared_error: NDArray  # (n,), of one sign in all rows
+
+
+class Totals(NamedTuple):
+    """Weighted sums over the rows that say anything."""
+
+    n: float
+    log_likelihood: float
+    error: float
+    log_certainty: float  # of the log of each row's largest membership
+    entropy: float
+
+
+def score_rows(
+    family: Product, mixture: Mixture, encoded: NDArray, seed: int
+) -> RowScores:
+    with single_threaded_blas():
+        chunks = row_chunks(*encoded.shape)
+        return concatenate([_score(family, mixture, encoded[c], seed) for c in chunks])
+
+
+def _score(family: Product, mixture: Mixture, encoded: NDArray, seed: int) -> RowScores:
+    score = family.score(family.prepare(encoded), mixture.parameters, seed)
+    informative = family.informative(encoded)
+    with np.errstate(divide="ignore"):
+        joint = score.log_prob + np.log(mixture.weights)[:, None]
+    largest = joint.max(axis=0)
+    memberships = np.exp(joint - largest)
+    # A running sum rounds alike for one row and for many.
+    mass = memberships.cumsum(axis=0)[-1]
+    memberships = np.where(informative, memberships / mass, mixture.weights[:, None])
+    # The components' estimates share their random numbers, so their errors add.
+    return RowScores(
+        np.where(informative, largest + np.log(mass), 0.0),
+        np.ascontiguousarray(memberships.T),
+        informative,
+        (memberships * score.row_error).sum(axis=0) * informative,
+        (memberships * score.shared_error).sum(axis=0) * informative,
+    )
+
+
+def add_up(scores: RowScores, counts: NDArray) -> Totals:
+    """Sum the scores of distinct rows."""
+    counts = counts * scores.informative
+    # The log of an unbiased estimate is low by half its variance. That is small in
+    # one row, but it adds up over rows while their noise cancels.
+    bias = (counts * scores.row_error**2).sum() / 2
+    shared = (counts * scores.shared_error).sum()
+    variance = ((counts * scores.row_error) ** 2).sum() + shared**2 + bias**2
+    return Totals(
+        float(counts.sum()),
+        float((counts * scores.log_prob).sum()),
+        float(np.sqrt(variance)),
+        float((counts * np.log(scores.memberships.max(axis=1))).sum()),
+        float((counts * entr(scores.memberships).sum(axis=1)).sum()),
+    )

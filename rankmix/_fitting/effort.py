@@ -1,0 +1,68 @@
+"""How much to do. Costs are formulas in nanoseconds, so a seed always gives one fit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rankmix._fitting.problem import Problem, Settings
+from rankmix._fitting.sem import n_chains
+
+# "auto" explores by EM if one step of one component costs at most this on a sample,
+MAX_EXPLORING_COST = 2e7
+# and finishes by EM if it costs at most this on all rows, or little for each row.
+MAX_FINISHING_COST = 5e8
+CHEAP_ROW_COST = 5e3
+# The most that "auto" spends on trials in a row that find nothing.
+PATIENCE_COST = 5e9
+# The steps of a typical trial.
+STEPS = {"em": 25, "sem": 80}
+# The rows on which a large problem is first explored.
+SAMPLE_SIZE = {"em": 3000, "sem": 1000}
+# A batch is large enough once Python's share of a step is small.
+BATCH_COST = 4e6
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The size of the search on one problem."""
+
+    algorithm: str
+    patience: int
+    round_size: int
+    batch_size: int
+
+
+def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
+    """Return the algorithm that explores, and the one that finishes."""
+    if asked == "em" and np.isinf(problem.cost):
+        raise ValueError(
+            "Some rows allow too many rankings, or have too many items, for their "
+            'exact probability, which algorithm="em" needs. Use "auto" or "sem".'
+        )
+    if asked != "auto":
+        return asked, asked
+    row_cost = problem.cost / len(problem)
+    if problem.cost > MAX_FINISHING_COST and row_cost > CHEAP_ROW_COST:
+        return "sem", "sem"
+    sample_cost = row_cost * min(len(problem), SAMPLE_SIZE["em"])
+    return "em" if sample_cost <= MAX_EXPLORING_COST else "sem", "em"
+
+
+def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
+    n_components = settings.n_components
+    step_cost = n_components * _step_cost(problem, algorithm)
+    patience = settings.patience
+    if isinstance(patience, str):
+        wanted = 8 if n_components == 1 else 4 * n_components**2
+        wanted *= len(problem.family.factors) ** 0.5
+        patience = int(min(wanted, PATIENCE_COST / (STEPS[algorithm] * step_cost)))
+    round_size = min(patience, max(4, patience // 3), 32)
+    batch_size = int(np.clip(BATCH_COST / step_cost, 1, 32)) if algorithm == "em" else 1
+    return Effort(algorithm, patience, round_size, batch_size)
+
+
+def _step_cost(problem: Problem, algorithm: str) -> float:
+    if algorithm == "em":
+        return problem.cost
+    pairs = sum(factor.n_columns**2 for factor in problem.family.factors)
+    return 10.0 * pairs * n_chains(problem.counts).sum() + 5e4

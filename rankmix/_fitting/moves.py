@@ -1,0 +1,140 @@
+"""Changes to a fitted mixture that EM would never make, as starts for new runs."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._families.parameters import concatenate, discrete_part, put, take
+from rankmix._fitting.problem import Mixture, Problem, Run
+from rankmix._fitting.starts import LEAK, draw_rows, squared_distances
+
+
+class Proposal(NamedTuple):
+    """A mixture, some of whose components are to start afresh from given shares."""
+
+    mixture: Mixture
+    fresh: dict[int, NDArray]
+
+
+Move = Callable[[Problem, Run, Generator], Proposal]
+
+
+def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Mixture]:
+    """Change each parent by one move, chosen at random."""
+    weights, parameters = parents[0].mixture
+    moves: list[Move] = []
+    if discrete_part(parameters).any():
+        moves += [_nudge] if len(weights) == 1 else [_nudge, _clone]
+    if len(weights) > 1 and not problem.has_labels:
+        moves += [_replace, _merge_and_split, _resplit]
+    else:
+        moves += [_restart]
+    chosen = rng.integers(len(moves), size=len(parents))
+    proposals = [
+        moves[index](problem, parent, rng)
+        for index, parent in zip(chosen, parents, strict=True)
+    ]
+    return _realize(problem, proposals)
+
+
+def grow(mixture: Mixture, n_components: int) -> Mixture:
+    """Halve the largest component until there are enough: the same distribution."""
+    while len(mixture.weights) < n_components:
+        largest = mixture.weights.argmax()
+        mixture = concatenate([mixture, take(mixture, [largest])])
+        mixture.weights[[largest, -1]] /= 2
+    return mixture
+
+
+def _realize(problem: Problem, proposals: list[Proposal]) -> list[Mixture]:
+    """Initialise the fresh components of all proposals in one call."""
+    shares = [row for proposal in proposals for row in proposal.fresh.values()]
+    if shares:
+        leaky = np.array(shares)
+        leaky += (
+            LEAK * problem.counts * (leaky.sum(axis=1)[:, None] / problem.total + LEAK)
+        )
+        initial = problem.family.initialize(problem.data, leaky)
+    mixtures, used = [], 0
+    for (weights, parameters), fresh in proposals:
+        if fresh:
+            own = slice(used, used + len(fresh))
+            weights = put(weights, list(fresh), leaky[own].sum(axis=1) / problem.total)
+            parameters = put(parameters, list(fresh), take(initial, own))
+            used += len(fresh)
+        mixtures.append(Mixture(weights / weights.sum(), parameters))
+    return mixtures
+
+
+def _nudge(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Move one component's centre a little."""
+    weights, parameters = run.mixture
+    component = [int(rng.integers(len(weights)))]
+    moved = problem.family.perturb(take(parameters, component), rng)
+    return Proposal(Mixture(weights, put(parameters, component, moved)), {})
+
+
+def _clone(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Replace one component by a neighbour of another."""
+    weights, parameters = run.mixture
+    dropped, copied = _victim_first(weights, rng)[:2]
+    moved = problem.family.perturb(take(parameters, [copied]), rng)
+    weights = put(weights, [dropped, copied], weights[copied] * np.array([0.4, 0.6]))
+    return Proposal(Mixture(weights, put(parameters, [dropped], moved)), {})
+
+
+def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Start one component again from its own rows, weighted at random."""
+    component = int(rng.integers(len(run.shares)))
+    shares = run.shares[component] * rng.exponential(size=len(problem))
+    return Proposal(run.mixture, {component: shares})
+
+
+def _replace(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Replace one component by the neighbourhood of a row."""
+    dropped = _victim_first(run.mixture.weights, rng)[0]
+    seed = problem.features[draw_rows(problem.counts[None], rng)]
+    order = squared_distances(seed, problem.features)[0].argsort(kind="stable")
+    size = problem.total / len(run.shares) * rng.uniform(0.3, 1) ** 2
+    near = order[: np.searchsorted(problem.counts[order].cumsum(), size) + 1]
+    shares = np.zeros(len(problem))
+    shares[near] = problem.counts[near]
+    return Proposal(run.mixture, {dropped: shares})
+
+
+def _merge_and_split(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Give up one component, and cut another in two."""
+    dropped, cut = _victim_first(run.mixture.weights, rng)[:2]
+    halves = _halves(problem, run.shares[cut], rng)
+    return Proposal(run.mixture, dict(zip((dropped, cut), halves, strict=True)))
+
+
+def _resplit(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Pool two components, and cut the pool anew."""
+    pair = rng.permutation(len(run.shares))[:2]
+    halves = _halves(problem, run.shares[pair].sum(axis=0), rng)
+    return Proposal(run.mixture, dict(zip(pair.tolist(), halves, strict=True)))
+
+
+def _victim_first(weights: NDArray, rng: Generator) -> list[int]:
+    """Order the components at random, the smaller ones more often in front."""
+    keys = rng.exponential(size=len(weights)) * np.sqrt(weights)
+    first = int(keys.argmin())
+    return [first, *(k for k in rng.permutation(len(weights)).tolist() if k != first)]
+
+
+def _halves(
+    problem: Problem, shares: NDArray, rng: Generator
+) -> tuple[NDArray, NDArray]:
+    """Cut rows across a direction in which they vary much."""
+    features = problem.features
+    weights = (shares + 1e-12 * problem.counts) / (shares.sum() + 1e-12 * problem.total)
+    mean = weights @ features
+    along = rng.standard_normal(len(problem)) / np.sqrt(weights)
+    for _ in range(rng.integers(1, 4)):
+        direction = (weights * along) @ features - (weights @ along) * mean
+        along = features @ direction - mean @ direction
+    return shares * (along > 0), shares * (along <= 0)

@@ -1,0 +1,123 @@
+"""The records that pass between the estimators, the search and the two loops."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.mixture import expectation
+from rankmix._families.parameters import Parameters
+from rankmix._families.product import Product
+
+UNKNOWN = -1
+# Keeps the logarithm of an empty component's weight finite.
+MIN_WEIGHT = 1e-15
+
+
+class Mixture(NamedTuple):
+    weights: NDArray  # (K,)
+    parameters: Parameters
+
+
+class Run(NamedTuple):
+    """Where one run of EM or SEM ended."""
+
+    mixture: Mixture
+    objective: float  # the log-likelihood plus the family's log-prior
+    shares: NDArray  # (K, n)
+    history: NDArray
+    converged: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The estimator's keywords that concern fitting."""
+
+    n_components: int
+    algorithm: str
+    n_init: int
+    patience: int | str
+    max_iter: int
+    tol: float
+    min_component_size: float
+    n_jobs: int | None
+    verbose: int
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Distinct informative rows in a fixed order, and the family to fit to them."""
+
+    family: Product
+    encoded: NDArray
+    counts: NDArray
+    known: NDArray  # the component of each row, or UNKNOWN
+    scoring_seed: int
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A worker prepares the data again more quickly than it receives it.
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    @cached_property
+    def data(self) -> tuple:
+        return self.family.prepare(self.encoded)
+
+    @cached_property
+    def features(self) -> NDArray:
+        return self.family.features(self.data)
+
+    @cached_property
+    def total(self) -> float:
+        return float(self.counts.sum())
+
+    @cached_property
+    def cost(self) -> float:
+        """The nanoseconds of one EM step of one component."""
+        return self.family.cost(self.data) + 15.0 * len(self)
+
+    @cached_property
+    def has_labels(self) -> bool:
+        return bool((self.known != UNKNOWN).any())
+
+    def expect(self, log_prob: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+        """Return the shares (B, K, n) and log-likelihoods (B,) of B mixtures."""
+        log_prob = log_prob.reshape(*weights.shape, -1)
+        if self.has_labels:
+            log_prob = log_prob + barred(self.known, weights.shape[1])
+        log_weights = np.log(np.maximum(weights, MIN_WEIGHT))
+        return expectation(np.ascontiguousarray(log_prob), log_weights, self.counts)
+
+    def subsample(self, n_draws: int, rng: Generator) -> "Problem":
+        """Draw rows in proportion to their counts, keeping the total count."""
+        if len(self) <= n_draws:
+            return self
+        # Evenly spaced draws vary less than independent ones.
+        order = rng.permutation(len(self))
+        edges = np.cumsum(self.counts[order]) * (n_draws / self.total) + rng.random()
+        hits = np.empty(len(self))
+        hits[order] = np.diff(np.floor(edges), prepend=0)
+        counts = hits * (self.total / n_draws)
+        if self.has_labels:
+            # A rare class must not vanish from the sample.
+            for label in np.setdiff1d(self.known, self.known[hits > 0]):
+                counts[self.known == label] = self.counts[self.known == label]
+        kept = counts > 0
+        return Problem(
+            self.family,
+            self.encoded[kept],
+            counts[kept],
+            self.known[kept],
+            self.scoring_seed,
+        )
+
+
+def barred(known: NDArray, n_components: int) -> NDArray:
+    """Return (K, n): minus infinity where a row's label rules a component out."""
+    allowed = (known == UNKNOWN) | (known == np.arange(n_components)[:, None])
+    return np.where(allowed, 0.0, -np.inf)

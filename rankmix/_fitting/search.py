@@ -1,0 +1,178 @@
+"""The search for the best optimum.
+
+Restarts alone rarely find it. So the best runs so far are changed by random moves and
+refined again, round after round, until enough trials in a row have found nothing.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.random import Generator
+from tqdm.auto import tqdm
+
+from rankmix._fitting.effort import SAMPLE_SIZE, Effort, choose_algorithms, plan
+from rankmix._fitting.em import run_em
+from rankmix._fitting.moves import grow, propose
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings
+from rankmix._fitting.sem import run_sem
+from rankmix._fitting.starts import first_guesses
+from rankmix._threads import single_threaded_blas
+
+N_ELITE = 4
+# Runs whose objectives are closer than this count as the same optimum.
+SAME_OPTIMUM = 0.02
+# SEM iterations that are summarised, in a trial and in the final run.
+N_KEPT_IN_TRIAL, N_KEPT_AT_END = 30, 100
+
+
+def fit_mixture(
+    problem: Problem,
+    settings: Settings,
+    rng: Generator,
+    given: Sequence[Mixture] = (),
+    explore: bool = True,
+) -> tuple[Run, str]:
+    """Return the best run found, and the algorithm that ended it.
+
+    `given` mixtures join the starts, and may have fewer components. Without `explore`
+    they are only refined.
+    """
+    exploring, finishing = choose_algorithms(problem, settings.algorithm)
+    starts = [grow(mixture, settings.n_components) for mixture in given]
+    with (
+        Parallel(settings.n_jobs) as parallel,
+        tqdm(desc="Fitting", unit="run", disable=not settings.verbose) as progress,
+    ):
+        search = _Search(settings, rng, parallel, progress)
+        if not explore:
+            return search.finish(problem, finishing, starts), finishing
+        sample = problem.subsample(SAMPLE_SIZE[exploring], rng)
+        effort = plan(sample, exploring, settings)
+        guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
+        elite = search.explore(sample, effort, starts + guesses)
+        if sample is not problem or exploring != finishing:
+            effort = plan(problem, finishing, settings)
+            found = [run.mixture for run in elite[: 1 + effort.patience]]
+            if not effort.patience:
+                return search.finish(problem, finishing, found + starts), finishing
+            elite = search.explore(problem, effort, found + starts)
+        return search.finish(
+            problem, finishing, [elite[0].mixture], elite[0]
+        ), finishing
+
+
+def is_too_small(weights: np.ndarray, total: float, min_size: float) -> np.ndarray:
+    """Mark the components whose expected number of rows rounds below `min_size`."""
+    return np.floor(weights * total + 0.5) < min_size
+
+
+class _Search:
+    def __init__(
+        self, settings: Settings, rng: Generator, parallel: Parallel, progress: tqdm
+    ) -> None:
+        self.settings, self.rng = settings, rng
+        self.parallel, self.progress = parallel, progress
+
+    def explore(
+        self, problem: Problem, effort: Effort, starts: list[Mixture]
+    ) -> list[Run]:
+        """Return the best distinct optima found, best first."""
+        tol = max(self.settings.tol * problem.total, SAME_OPTIMUM / 4)
+        runs = self._refine(problem, effort, starts, tol, N_KEPT_IN_TRIAL)
+        elite = self._select(problem, runs)
+        n_failed = 0
+        while n_failed < effort.patience:
+            best = elite[0]
+            chances = 0.5 ** np.arange(len(elite))
+            parents = self.rng.choice(
+                len(elite), effort.round_size, p=chances / chances.sum()
+            )
+            trials = propose(problem, [elite[index] for index in parents], self.rng)
+            bar = best.objective if self._is_sound(problem, best) else -np.inf
+            runs = self._refine(problem, effort, trials, tol, N_KEPT_IN_TRIAL, bar)
+            elite = self._select(problem, elite + runs)
+            gained = self._merit(problem, elite[0]) > self._merit(
+                problem, best, SAME_OPTIMUM
+            )
+            n_failed = 0 if gained else n_failed + len(trials)
+            self.progress.set_postfix(best=f"{elite[0].objective:.2f}", refresh=False)
+        return elite
+
+    def finish(
+        self,
+        problem: Problem,
+        algorithm: str,
+        starts: list[Mixture],
+        so_far: Run | None = None,
+    ) -> Run:
+        """Run to the user's tolerance; `so_far` is the run that this continues."""
+        effort = plan(problem, algorithm, self.settings)
+        tol = self.settings.tol * problem.total
+        n_done = 0 if so_far is None or algorithm == "sem" else len(so_far.history)
+        if so_far is not None and n_done >= self.settings.max_iter:
+            return so_far
+        runs = self._refine(problem, effort, starts, tol, N_KEPT_AT_END, n_done=n_done)
+        if so_far is not None and algorithm == "em":
+            history = np.r_[so_far.history, runs[0].history]
+            runs = [runs[0]._replace(history=history)]
+        return self._select(problem, runs if so_far is None else [*runs, so_far])[0]
+
+    def _refine(
+        self,
+        problem: Problem,
+        effort: Effort,
+        starts: list[Mixture],
+        tol: float,
+        n_kept: int,
+        bar: float = -np.inf,
+        n_done: int = 0,
+    ) -> list[Run]:
+        max_iter, step = self.settings.max_iter - n_done, effort.batch_size
+        if effort.algorithm == "em":
+            batches = [starts[i : i + step] for i in range(0, len(starts), step)]
+            tasks = [delayed(_em)(problem, b, max_iter, tol, bar) for b in batches]
+        else:
+            seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
+            tasks = [
+                delayed(_sem)(problem, start, max_iter, n_kept, seed)
+                for start, seed in zip(starts, seeds, strict=True)
+            ]
+        if len(tasks) == 1:
+            function, arguments, _ = tasks[0]
+            results = [function(*arguments)]
+        else:
+            results = self.parallel(tasks)
+        self.progress.update(len(starts))
+        return [run for runs in results for run in runs]
+
+    def _is_sound(self, problem: Problem, run: Run) -> bool:
+        min_size = 0 if problem.has_labels else self.settings.min_component_size
+        return not is_too_small(run.mixture.weights, problem.total, min_size).any()
+
+    def _merit(
+        self, problem: Problem, run: Run, bonus: float = 0
+    ) -> tuple[bool, float]:
+        """Any run without a tiny component beats every run with one."""
+        return self._is_sound(problem, run), run.objective + bonus
+
+    def _select(self, problem: Problem, runs: list[Run]) -> list[Run]:
+        elite: list[Run] = []
+        for run in sorted(runs, key=lambda r: self._merit(problem, r), reverse=True):
+            if all(abs(run.objective - o.objective) > SAME_OPTIMUM for o in elite):
+                elite.append(run)
+        return elite[:N_ELITE]
+
+
+def _em(
+    problem: Problem, starts: list[Mixture], max_iter: int, tol: float, bar: float
+) -> list[Run]:
+    with single_threaded_blas():
+        return run_em(problem, starts, max_iter, tol, bar)
+
+
+def _sem(
+    problem: Problem, start: Mixture, max_iter: int, n_kept: int, seed: int
+) -> list[Run]:
+    with single_threaded_blas():
+        return [run_sem(problem, start, max_iter, n_kept, seed)]

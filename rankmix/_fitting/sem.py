@@ -1,0 +1,134 @@
+"""SEM-Gibbs (Jacques and Biernacki, 2012): draw what is hidden, then maximise."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from rankmix._families.base import Family
+from rankmix._families.parameters import (
+    Parameters,
+    concatenate,
+    discrete_part,
+    take,
+)
+from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run, barred
+
+# Iterations that settle the hidden state before it may move the parameters.
+N_SETTLING = 4
+# Burn-in ends when a window of iterations is no better than the one before it.
+WINDOW = 10
+# A row of count c is followed by c chains, or fewer once they pass this in all.
+MAX_CHAINS = 20_000
+
+
+def run_sem(
+    problem: Problem, start: Mixture, max_iter: int, n_kept: int, seed: int
+) -> Run:
+    """Burn in, then return the summary of `n_kept` more iterations.
+
+    The history is the log-likelihood of the rows *with* their hidden state, a noisy
+    series that levels off. The objective is the log-likelihood of the rows alone.
+    """
+    sampler = _Sampler(problem, start, np.random.default_rng(seed))
+    n_kept = min(n_kept, max(1, max_iter // 2))
+    history: list[float] = []
+    while len(history) < max_iter - n_kept and not _has_levelled(history):
+        history.append(sampler.iterate())
+    converged = _has_levelled(history)
+    kept, reference = [], sampler.shares.copy()
+    for _ in range(n_kept):
+        history.append(sampler.iterate())
+        # Components that have traded places are put back before they are averaged.
+        order = linear_sum_assignment(reference @ (sampler.shares > 0).T, True)[1]
+        reference += sampler.shares[order]
+        kept.append(take(sampler.mixture, order))
+    mixture = _summarize(problem, kept)
+    family = problem.family
+    score = family.score(problem.data, mixture.parameters, problem.scoring_seed)
+    shares, log_likelihood = problem.expect(score.log_prob, mixture.weights[None])
+    objective = log_likelihood[0] + family.log_prior(mixture.parameters).sum()
+    return Run(mixture, float(objective), shares[0], np.array(history), converged)
+
+
+def n_chains(counts: NDArray) -> NDArray:
+    """Return how many chains follow each distinct row."""
+    # Weights below 1 say nothing of the number of judges, so small totals scale up.
+    scale = np.clip(counts.sum(), len(counts), max(MAX_CHAINS, len(counts)))
+    return np.maximum(np.rint(counts * (scale / counts.sum())), 1).astype(np.intp)
+
+
+class _Sampler:
+    """The state of one run: a label and a hidden state per chain, and a mixture."""
+
+    def __init__(self, problem: Problem, start: Mixture, rng: Generator) -> None:
+        copies = n_chains(problem.counts)
+        rows = np.repeat(np.arange(len(problem)), copies)
+        self.counts = (problem.counts / copies)[rows]
+        self.mixture, self.rng = start, rng
+        known = problem.known[rows]
+        n_components = len(start.weights)
+        self.barred = barred(known, n_components) if problem.has_labels else 0.0
+        labels = np.where(
+            known == UNKNOWN, rng.integers(n_components, size=len(rows)), known
+        )
+        self.chains = problem.family.chains(
+            problem.encoded[rows], start.parameters, labels, rng
+        )
+        for _ in range(N_SETTLING):
+            self._draw()
+
+    def iterate(self) -> float:
+        log_likelihood = self._draw()
+        parts = zip(self.chains, self.mixture.parameters, strict=True)
+        parameters = tuple(chain.update(part, self.shares) for chain, part in parts)
+        self.mixture = Mixture(self.shares.sum(axis=1) / self.counts.sum(), parameters)
+        return log_likelihood
+
+    def _draw(self) -> float:
+        weights, parameters = self.mixture
+        parts = list(zip(self.chains, parameters, strict=True))
+        # An empty component keeps its parameters and the weight of half a chain, so
+        # that it can fill again.
+        floor = 0.5 / len(self.counts)
+        joint = np.log(np.maximum(weights, floor))[:, None] + self.barred
+        joint = joint + sum(chain.log_prob(part) for chain, part in parts)
+        largest = joint.max(axis=0)
+        cumulative = np.exp(joint - largest).cumsum(axis=0)
+        levels = (1 - self.rng.random(len(largest))) * cumulative[-1]
+        labels = (cumulative < levels).sum(axis=0)
+        for chain, part in parts:
+            chain.advance(part, labels, self.rng)
+        self.shares = (labels == np.arange(len(weights))[:, None]) * self.counts
+        return float(self.counts @ (largest + np.log(cumulative[-1])))
+
+
+def _has_levelled(history: list[float]) -> bool:
+    if len(history) < 2 * WINDOW:
+        return False
+    return sum(history[-WINDOW:]) <= sum(history[-2 * WINDOW : -WINDOW])
+
+
+def _summarize(problem: Problem, kept: list[Mixture]) -> Mixture:
+    weights = np.mean([mixture.weights for mixture in kept], axis=0)
+    traces = concatenate([mixture.parameters for mixture in kept])
+    n = len(weights)
+    parameters = tuple(
+        concatenate(
+            [_typical(factor, take(trace, slice(k, None, n))) for k in range(n)]
+        )
+        for factor, trace in zip(problem.family.factors, traces, strict=True)
+    )
+    return Mixture(weights, parameters)
+
+
+def _typical(family: Family, trace: Parameters) -> Parameters:
+    """Return the most frequent centre, with the median of what came with it."""
+    centers = [row.tobytes() for row in discrete_part(trace)]
+    commonest = Counter(centers).most_common(1)[0][0]
+    trace = take(trace, [center == commonest for center in centers])
+    # A mean would be pulled far by one visit to a cap.
+    middle = np.median(family.coordinates(trace), axis=0, keepdims=True)
+    return family.with_coordinates(take(trace, [-1]), middle)

@@ -1,0 +1,75 @@
+"""First guesses, from k-means partitions of the rows.
+
+Starts from single rows would breed components of one row.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._families.parameters import take
+from rankmix._fitting.problem import Mixture, Problem
+
+N_LLOYD_STEPS = 5
+# Every component sees a little of every row, so that none starts empty.
+LEAK = 1e-3
+
+
+def first_guesses(
+    problem: Problem, n_components: int, n_starts: int, rng: Generator
+) -> list[Mixture]:
+    # Random counts make starts differ even where the partition is given.
+    jitter = rng.exponential(size=(n_starts, len(problem)))
+    jitter[0] = 1
+    if problem.has_labels:
+        labels = np.broadcast_to(problem.known, jitter.shape)
+    else:
+        counts = np.broadcast_to(problem.counts, jitter.shape)
+        labels = partitions(problem.features, counts, n_components, rng)
+    shares = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
+    shares *= problem.counts
+    if n_components == 1 or problem.has_labels:
+        shares *= jitter[:, None]
+    weights = shares.sum(axis=2) / shares.sum(axis=(1, 2))[:, None]
+    parameters = problem.family.initialize(problem.data, np.vstack(list(shares)))
+    return [
+        Mixture(
+            weights[b], take(parameters, b * n_components + np.arange(n_components))
+        )
+        for b in range(n_starts)
+    ]
+
+
+def partitions(
+    features: NDArray, counts: NDArray, n_groups: int, rng: Generator
+) -> NDArray:
+    """Run k-means++ once for each row of `counts` (B, n); return the labels (B, n).
+
+    scikit-learn's KMeans would take longer to set up than a whole small fit.
+    """
+    means = np.empty((len(counts), n_groups, features.shape[1]))
+    nearest = np.ones(counts.shape)
+    for group in range(n_groups):
+        means[:, group] = features[draw_rows(counts * nearest, rng)]
+        distances = squared_distances(means[:, group], features)
+        nearest = np.minimum(nearest, distances) if group else distances
+    for _ in range(N_LLOYD_STEPS):
+        flat = means.reshape(-1, features.shape[1])
+        scores = flat @ features.T - (flat**2).sum(axis=1, keepdims=True) / 2
+        labels = scores.reshape(len(counts), n_groups, -1).argmax(axis=1)
+        members = (labels[:, None] == np.arange(n_groups)[:, None]) * counts[:, None]
+        sizes = members.sum(axis=2, keepdims=True)
+        np.divide(members @ features, sizes, out=means, where=sizes > 0)
+    return labels
+
+
+def squared_distances(points: NDArray, features: NDArray) -> NDArray:
+    norms = (points**2).sum(axis=1, keepdims=True) + (features**2).sum(axis=1)
+    return np.maximum(norms - 2 * points @ features.T, 0)
+
+
+def draw_rows(weights: NDArray, rng: Generator) -> NDArray:
+    """Draw one index from each row of `weights` (B, n), in proportion to them."""
+    cumulative = weights.cumsum(axis=1)
+    levels = (1 - rng.random((len(weights), 1))) * cumulative[:, -1:]
+    return (cumulative < levels).sum(axis=1)
