@@ -14,12 +14,11 @@ def qualified_names(rankings: Mapping[Any, Sequence[str]]) -> list[str]:
 
 def named_table(ranks: NDArray, names: Sequence[str], index: Any = None) -> Any:
     """Return a data frame, or the bare array where pandas is not installed."""
-    ranks = ranks.astype(np.float64, copy=False)
     try:
         import pandas as pd
     except ImportError:
         return ranks
-    return pd.DataFrame(ranks, index=index, columns=list(names))
+    return pd.DataFrame(ranks, index=index, columns=list(names) or None)
 
 
 class NamedArray(np.ndarray):

@@ -97,7 +97,7 @@ def _numeric_table(X: Any) -> NDArray | None:
     except ValueError:  # ragged rows
         return None
     if np.ma.isMaskedArray(X) and table.dtype.kind in "iuf":
-        return X.astype(np.float64).filled(np.nan)
+        return np.where(np.ma.getmaskarray(X), np.nan, table)
     return table if table.dtype.kind in "biufc" else None
 
 
@@ -124,7 +124,7 @@ def _convert_cells(X: Any, markers: Markers) -> Any:
 
 
 def _is_marked(values: NDArray, markers: Markers) -> NDArray:
-    return np.isin(values, [m for m in markers if isinstance(m, numbers.Real)])
+    return np.isin(values, [m for m in markers if not isinstance(m, str)])
 
 
 def is_hole(cell: Any, markers: Markers = ()) -> bool:

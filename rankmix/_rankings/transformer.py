@@ -287,7 +287,8 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         rankings = self._read_mentions(X, sizes)
         # Lists have no fixed width, so only a frame's columns are held on to.
         for stale in ("n_features_in_", "feature_names_in_"):
-            vars(self).pop(stale, None)
+            if hasattr(self, stale):
+                delattr(self, stale)
         if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
         self._has_names = True

@@ -13,6 +13,7 @@ from rankmix.datasets._fetch import (
     fetch_words,
 )
 from rankmix.datasets._quiz import load_quiz
+from rankmix.datasets._simulate import make_rankings
 
 __all__ = [
     "RankingData",
@@ -26,4 +27,5 @@ __all__ = [
     "fetch_san_francisco",
     "fetch_words",
     "load_quiz",
+    "make_rankings",
 ]

@@ -14,6 +14,7 @@ from rankmix._rankings.names import named_table, qualified_names
 from rankmix._record import RankingData
 from rankmix.datasets import _files
 from rankmix.datasets._download import DataHome, cached_path
+from rankmix.io import read_rankings
 
 Fetcher = TypeVar("Fetcher", bound=Callable[..., RankingData])
 
@@ -326,8 +327,6 @@ def fetch_san_francisco(
 
 
 def _read_preflib(path: Path, description: str) -> RankingData:
-    from rankmix.io import read_rankings
-
     return dataclasses.replace(read_rankings(path), DESCR=description)
 
 
