@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from rankmix import RankTransformer
 from rankmix.datasets import load_quiz
+from tests import oracle
 
 QUESTIONS = ["numbers", "writers", "films"]
 
@@ -28,6 +30,22 @@ def test_one_question(question, right_answer, n_right):
     assert (np.sort(quiz.data, axis=1) == [1, 2, 3, 4]).all()
     is_right = (quiz.data[right_answer] == [1, 2, 3, 4]).all(axis=1)
     assert quiz.counts[is_right].tolist() == [n_right]
+
+
+@pytest.mark.parametrize(
+    ("question", "center", "pi", "log_likelihood"),
+    [
+        ("numbers", [2, 1, 4, 3], 0.9590, -33.4198),
+        ("writers", [2, 4, 1, 3], 0.8034, -96.1023),
+        ("films", [4, 3, 2, 1], 0.7234, -111.9390),
+    ],
+)
+def test_the_table_has_its_known_likelihood(question, center, pi, log_likelihood):
+    quiz = load_quiz(question=question)
+    ranks = RankTransformer("ordering").fit_transform([center])[0]
+    pmf = oracle.isr_pmf(tuple(ranks), pi)
+    rows = oracle.event_probabilities(pmf, quiz.data.to_numpy(), "last")
+    assert quiz.counts @ np.log(rows) == pytest.approx(log_likelihood, abs=1e-4)
 
 
 def test_each_row_answers_one_question():
