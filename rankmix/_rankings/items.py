@@ -3,14 +3,14 @@
 import numbers
 import warnings
 from collections import Counter
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._rankings.parsing import Label, Mentions, Sizes, as_label
-from rankmix._rankings.validation import check_n_items, column_slices
+from rankmix._rankings.validation import column_slices
 from rankmix.exceptions import RankCodingWarning
 
 Items = list[list[Label]]  # the items of each ranking
@@ -89,22 +89,25 @@ def place_items(mentions: Mentions, items: Sequence[Label]) -> NDArray:
 
 
 def _is_list(value: Any) -> bool:
-    return np.iterable(value) and not isinstance(value, str | Set)
+    return np.iterable(value) and not isinstance(value, str | set | frozenset)
 
 
 def _sizes(n_items: Any) -> tuple[int, ...]:
     sizes = tuple(n_items) if np.iterable(n_items) else (n_items,)
-    if not sizes or not all(isinstance(s, numbers.Integral) for s in sizes):
-        raise ValueError(f"n_items must be one or more integers; got {n_items!r}.")
-    return check_n_items(sizes, sum(sizes))
+    if not all(isinstance(s, numbers.Integral) for s in sizes) or min(sizes or [0]) < 2:
+        raise ValueError(
+            "Each ranking needs a whole number of at least 2 items, in items and in "
+            f"n_items; got {n_items!r}."
+        )
+    return tuple(map(int, sizes))
 
 
 def _warn_of_doubtful_items(mentions: Mentions) -> None:
     labels = mentions.labels
-    if mentions.width == 1 and any("," in str(label) for label in labels):
+    if mentions.width == 1 and _look_like_lists(list(map(str, labels))):
         doubt = (
             f"No row names more than one item, and {_preview(labels)} are being read "
-            'as names. In text, ">" or ";" separates items; a comma does not.'
+            'as names. In text, ">" or ";" separates items; nothing else does.'
         )
     elif _zero_pads(mentions):
         doubt = (
@@ -114,6 +117,11 @@ def _warn_of_doubtful_items(mentions: Mentions) -> None:
     else:
         return
     warnings.warn(doubt, RankCodingWarning, stacklevel=2)
+
+
+def _look_like_lists(names: list[str]) -> bool:
+    same_words = len({frozenset(name.split()) for name in names}) < len(names)
+    return same_words or any(mark in name for name in names for mark in ",<|")
 
 
 def _zero_pads(mentions: Mentions) -> bool:

@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +76,6 @@ def read_texts(X: Any, markers: Markers) -> list[Mentions]:
             'Under source="text" each row holds one string per ranking, but the '
             'rows differ in length or are empty. Lists of items need source="ordering".'
         )
-    markers = (*markers, *map(str, markers))
     return [
         _with_ids(_mentions(_split_texts(column, markers), markers))
         for column in zip(*rows, strict=True)
@@ -104,7 +103,7 @@ def _numeric_table(X: Any) -> NDArray | None:
 def _convert_cells(X: Any, markers: Markers) -> Any:
     """Turn a table of objects into numbers; leave other shapes to scikit-learn."""
     cells = np.array(X, dtype=object)
-    if cells.ndim == 1 and any(isinstance(c, (str, *_SEQUENCES)) for c in cells):
+    if cells.ndim == 1 and any(isinstance(c, (str, dict, *_SEQUENCES)) for c in cells):
         raise ValueError(
             "X needs one number per item in each row. For lists of items use "
             'RankTransformer(source="ordering"), and for strings source="text".'
@@ -130,7 +129,7 @@ def _is_marked(values: NDArray, markers: Markers) -> NDArray:
 def is_hole(cell: Any, markers: Markers = ()) -> bool:
     """Tell whether a cell says "not ranked"."""
     if isinstance(cell, str):
-        return not cell.strip() or cell in markers
+        return not cell.strip() or cell in map(str, markers)
     if isinstance(cell, numbers.Real):
         return cell != cell or cell in markers
     return cell is None or type(cell).__name__ == "NAType"
@@ -197,27 +196,29 @@ def _mentions(orderings: Sequence[Sequence], markers: Markers) -> Mentions:
     for row, ordering in enumerate(orderings):
         position = 1
         for cell in ordering:
-            tied = cell if isinstance(cell, Set) else (cell,)
-            labels = _labels(tied, row, markers)
-            for label in labels:
-                found.append((row, position, codes.setdefault(label, len(codes))))
+            tied = cell if isinstance(cell, set | frozenset) else (cell,)
+            for member in tied:
+                code = _code(member, codes, markers, row)
+                if code is not None:
+                    found.append((row, position, code))
+                    width = max(width, position + len(tied) - 1)
             # A hole takes one position, and a tie one for each of its members.
-            position += max(1, len(tied))
-            width = max(width, position - 1) if labels else width
+            position += len(tied) or 1
         width = max(width, len(ordering))
     rows, positions, indices = np.array(found, dtype=np.intp).reshape(-1, 3).T
     return Mentions(rows, positions, indices, list(codes), len(orderings), width)
 
 
-def _labels(cells: Iterable, row: int, markers: Markers) -> list[Label]:
-    labels = []
-    for cell in cells:
-        if not is_hole(cell, markers):
-            try:
-                labels.append(as_label(cell))
-            except ValueError:
-                raise _not_an_item(cell, row) from None
-    return labels
+def _code(cell: Any, codes: dict[Label, int], markers: Markers, row: int) -> int | None:
+    """Number the items as they first occur; a hole has no number."""
+    if isinstance(cell, str | int) and cell in codes:
+        return codes[cell]
+    if is_hole(cell, markers):
+        return None
+    try:
+        return codes.setdefault(as_label(cell), len(codes))
+    except ValueError:
+        raise _not_an_item(cell, row) from None
 
 
 def _not_an_item(cell: Any, row: int) -> ValueError:

@@ -305,8 +305,10 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     def _check_readable(self, ranking: list[Label]) -> None:
         markers = self._markers()
         for item in ranking:
-            if item in markers:
-                raise ValueError(f"{item!r} is both an item and in missing_values.")
+            if parsing.is_hole(item, markers):
+                raise ValueError(
+                    f"The item {item!r} is blank, or also in missing_values."
+                )
             if self.source == "text" and parsing.SEPARATORS.search(str(item)):
                 raise ValueError(
                     f'The item {item!r} holds ">", ";" or "=", which separate items '
@@ -391,7 +393,11 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     def _ordering_markers(self) -> Markers:
         # A score of 5 may mean "no opinion" where 5 is also the id of an item.
         items = self.items_.tolist()
-        return tuple(marker for marker in self._markers() if marker not in items)
+        return tuple(
+            marker
+            for marker in self._markers()
+            if not any(parsing.is_hole(item, (marker,)) for item in items)
+        )
 
 
 def _record_sizes(record: RankingData, n_items: Any) -> tuple[int, ...]:

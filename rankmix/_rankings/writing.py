@@ -9,40 +9,44 @@ from numpy.typing import NDArray
 
 from rankmix._rankings.encoding import lowest_positions
 from rankmix._rankings.parsing import Label, Markers
-from rankmix._rankings.validation import tie_starts
+from rankmix._rankings.validation import row_chunks, tie_starts
 
 
 def close_up(values: NDArray) -> NDArray:
     """Rank the numbers of each row from 1, without holes; NaN stays as it is."""
-    return np.where(np.isnan(values), np.nan, lowest_positions(values) + 1.0)
+    ranks = np.empty(values.shape)
+    for rows in row_chunks(*values.shape):
+        ranks[rows] = lowest_positions(values[rows]) + 1
+    ranks[np.isnan(values)] = np.nan
+    return ranks
 
 
 def write_orderings(
     ranks: NDArray, items: Sequence[Label], markers: Markers
 ) -> NDArray:
     """Return an item or a set of tied items per cell, padded to the width."""
+    chunks = row_chunks(*ranks.shape)
+    return np.vstack([_orderings(ranks[rows], items, markers) for rows in chunks])
+
+
+def _orderings(ranks: NDArray, items: Sequence[Label], markers: Markers) -> NDArray:
     order = np.argsort(ranks, axis=1)
     ascending = np.take_along_axis(ranks, order, axis=1)
     starts = tie_starts(ascending)
-    places = np.cumsum(starts == np.arange(len(items)), axis=1) - 1
-    places += _holes_before(ascending, starts)
-    rows, columns = np.nonzero(~np.isnan(ascending))
-    places, members = places[rows, columns], order[rows, columns]
+    opens_place = starts == np.arange(len(items))
+    places = opens_place.cumsum(axis=1) - 1 + _holes_before(ascending, starts)
 
-    labels, padding = _labels_and_padding(items, markers)
-    cells = np.full(ranks.shape, padding, dtype=labels.dtype)
-    cells[rows, places] = labels[members]
-    joins_previous = starts[rows, columns] != columns
-    if not joins_previous.any():
-        return cells
-    cells = np.full(ranks.shape, padding, dtype=object)
-    labels = np.array(items, dtype=object)
-    cells[rows, places] = labels[members]
+    rows, columns = np.nonzero(~np.isnan(ascending))
+    places = places[rows, columns]
+    bounds = np.append(np.flatnonzero(opens_place[rows, columns]), len(rows))
+    ties = np.flatnonzero(np.diff(bounds) > 1)
+    dtype, padding = _dtype_and_padding(items, markers)
+    cells: NDArray = np.full(ranks.shape, padding, dtype=object if ties.size else dtype)
+    members = np.array(items, dtype=cells.dtype)[order[rows, columns]]
+    cells[rows, places] = members
     # Each tie becomes a Python set, which is the one step that cannot be vectorised.
-    bounds = np.append(np.flatnonzero(~joins_previous), len(rows))
-    for tie in np.flatnonzero(np.diff(bounds) > 1):
-        first, end = bounds[tie : tie + 2]
-        cells[rows[first], places[first]] = set(labels[members[first:end]])
+    for first, end in zip(bounds[ties], bounds[ties + 1], strict=True):
+        cells[rows[first], places[first]] = set(members[first:end])
     return cells
 
 
@@ -74,14 +78,10 @@ def _holes_before(ascending: NDArray, starts: NDArray) -> NDArray:
     return np.where(fits.all(axis=1, keepdims=True), holes, 0).astype(np.intp)
 
 
-def _labels_and_padding(
-    items: Sequence[Label], markers: Markers
-) -> tuple[NDArray, Any]:
+def _dtype_and_padding(items: Sequence[Label], markers: Markers) -> tuple[type, Any]:
     """Pad with the first marker that is of the items' kind, or else None or NaN."""
-    if any(isinstance(item, str) for item in items):
-        padding = next((m for m in markers if isinstance(m, str)), None)
-        return np.array(items, dtype=object), padding
-    whole = next((m for m in markers if isinstance(m, numbers.Integral)), None)
-    if whole is not None:
-        return np.array(items, dtype=np.int64), whole
-    return np.array(items, dtype=np.float64), np.nan
+    # A float would round a very long id.
+    if any(isinstance(item, str) or abs(item) > 2**53 for item in items):
+        return object, next((m for m in markers if isinstance(m, str)), None)
+    padding = next((m for m in markers if not isinstance(m, str)), np.nan)
+    return np.int64 if isinstance(padding, numbers.Integral) else np.float64, padding

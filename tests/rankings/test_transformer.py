@@ -35,6 +35,7 @@ def convert(X, *notations, **options):
         ("ordering", ("C", "A", ""), {"items": np.array(ABC)}),
         ("ordering", ["C", "A", "-"], {"items": ABC, "missing_values": "-"}),
         ("ordering", [3, 1, 0], {"missing_values": 0}),
+        ("ordering", ["3", "1", "0"], {"missing_values": 0, "items": [1, 2, 3]}),
         ("ordering", [3.0, 1.0, N], {}),
         ("ordering", [3, 1], {"n_items": 3}),
         ("ordering", [2, 0, -1], {"missing_values": -1}),
@@ -87,6 +88,11 @@ def test_ids_are_padded_with_the_missing_value():
     assert orderings.dtype.kind == "i"
     assert orderings.tolist() == [[3, 1, 0]]
     assert transformer.inverse_transform(orderings).tolist() == [[2, 0, 1]]
+
+
+def test_long_ids_are_not_rounded():
+    ids = [[2**60 + 1, 2**60]]
+    assert convert(ids, "ordering", "ordering").tolist() == ids
 
 
 def test_a_missing_score_is_not_taken_for_an_id():
@@ -233,7 +239,7 @@ def test_columns_of_text_name_their_rankings():
         ([[1], [1]], {}, "at least 2"),
         ([[1, 2], [1, np.inf]], {}, "infinity in row 1, column 1"),
         ([[1, 2, 3]], {"n_items": (2, 2)}, "sums to 4"),
-        ([[1, 2, 3]], {"n_items": 2.5}, "integers"),
+        ([[1, 2, 3]], {"n_items": 2.5}, "whole number"),
         ([[1, 2, 3]], {"items": ["a", "b"]}, "sums to 2"),
         ([[1, 2, 3]], {"items": "abc"}, "must be a list"),
         ([[1, 2, 3]], {"items": set(ABC)}, "must be a list"),
@@ -245,6 +251,7 @@ def test_columns_of_text_name_their_rankings():
         ([[1, "tea"]], {}, "'tea' in row 0, column 1.*source=\"ordering\""),
         ([["a", "b"], ["a"]], {}, 'source="ordering"'),
         (["a > b"], {}, 'source="text"'),
+        ([{"a": 1, "b": 2}], {}, "one number per item"),
         (pd.DataFrame({"b": [1], "a": [2]}), {"items": ["a", "b"]}, "in that order"),
     ],
 )
@@ -272,7 +279,7 @@ def test_refused_ranks(X, options, message):
         ([[1, np.inf]], {}, "Row 0 holds inf"),
         ([["A", ["B", "C"]]], {}, "tie as a set"),
         ([[1, 2, 1]], {"n_items": (2, 2)}, "3 positions.*sums to 4"),
-        ([[1, 2]], {"items": [0, 1, 2], "missing_values": 0}, "both an item"),
+        ([[1, 2]], {"items": [0, 1, 2], "missing_values": 0}, "also in missing_values"),
     ],
 )
 def test_refused_orderings(X, options, message):
@@ -316,7 +323,8 @@ def test_inverse_refuses_other_columns():
     ("X", "source", "message"),
     [
         ([[3, 1, 0], [1, 2, 3]], "ordering", "missing_values=0"),
-        (["A,B", "B,A"], "text", "a comma does not"),
+        (["A,B", "B,C"], "text", "nothing else does"),
+        (["A B", "B A"], "text", "nothing else does"),
     ],
 )
 def test_likely_mistakes_are_warned_of(X, source, message):
