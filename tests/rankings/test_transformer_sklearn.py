@@ -57,7 +57,7 @@ def test_set_output_names_the_items(container, kind):
 
 
 def test_set_output_keeps_the_index():
-    texts = pd.Series(["a > b", "b"], index=["first", "second"])
+    texts = pd.DataFrame({"answer": ["a > b", "b"]}, index=["first", "second"])
     transformer = RankTransformer("text", "ordering").set_output(transform="pandas")
     frame = transformer.fit_transform(texts)
     assert list(frame.index) == ["first", "second"]

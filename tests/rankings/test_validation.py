@@ -2,6 +2,7 @@ import warnings
 from itertools import permutations, product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -190,3 +191,17 @@ def test_input_is_only_read(dtype):
 @given(st.lists(st.integers(0, 3), min_size=1, max_size=8).map(sorted))
 def test_tie_starts(row):
     assert tie_starts(np.array([row])).tolist() == [[row.index(x) for x in row]]
+
+
+@pytest.mark.parametrize(
+    ("X", "message"),
+    [
+        ([["1", "tea"]], "'tea' in row 0, column 1"),
+        (pd.DataFrame({"first": [None, "tea"]}), "'tea' in row 1, column 0"),
+        (["a > b"], "'a > b' in row 0"),
+        ([[1, 2], [1]], "differ in length"),
+    ],
+)
+def test_names_in_cells_point_to_the_transformer(X, message):
+    with pytest.raises(ValueError, match=f'{message}.*source="ordering"'):
+        validation.refuse_names(X)
