@@ -133,7 +133,7 @@ def _column_names(questions: list[Marks], job: Job) -> list[str]:
     guessed = [name for name in names if not name.isascii()]
     if job.encoding_is_guessed and guessed:
         job.doubts.append(
-            f"The file is not UTF-8 and was read as {job.facts['encoding']}; pass "
+            f"The file is not UTF-8, and was read as {job.facts['encoding']}; pass "
             f"encoding= if these names look wrong: {quote_some(guessed)}."
         )
     return make_unique(names)

@@ -12,7 +12,7 @@ from rankmix.io._marks import BallotBox, Ballots, parse_count
 _QUOTED = r'"(?:[^"\n]|"")*"'
 _COMMENT = re.compile(rf"({_QUOTED})|#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(rf'{_QUOTED}|\[[^\[\]]*\]|\([^()]*\)|[^\s"]+|"')
-_SIGNATURE = re.compile(r'\A\s*\d+ +\d+ *\n[-\d\s=.]*?\n0 *\n *"')
+_SIGNATURE = re.compile(r'\A\s*\d+ +\d+ *\n[-\d\s=.]*?\n0 *\n\s*"')
 _SPECIAL = re.compile(r'["\[(]')
 _CUT_SHORT = "The file is cut short: {}."
 

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from rankmix.io._job import Job
 
 NOT_RANKED = frozenset(
-    {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "-99"}
+    {"", "-", "--", "---", ".", "?", "-99"}
     | {"na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "#null!", "\\n"}
     | {"no opinion", "no answer", "no response", "no preference", "not applicable"}
     | {"not ranked", "unranked", "not answered", "don't know", "missing"}
@@ -19,25 +19,26 @@ NON_FINISHERS = frozenset(
     {"dnf", "dns", "dnq", "dnp", "dnpq", "dnc", "dsq", "dq", "nc", "ex", "wd", "otl"}
     | {"ret", "retired", "withdrawn", "disqualified", "did not finish", "did not start"}
 )
-ORDINALS = {
-    word: place
-    for place, word in enumerate(
-        ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth", "eleventh", "twelfth", "thirteenth", "fourteenth", "fifteenth"],
-        start=1,
-    )
-}
+_ORDINAL_WORDS = (
+    "first second third fourth fifth sixth seventh eighth ninth tenth eleventh twelfth "
+    "thirteenth fourteenth fifteenth sixteenth seventeenth eighteenth nineteenth"
+)
+ORDINALS = {word: place for place, word in enumerate(_ORDINAL_WORDS.split(), start=1)}
 POSITION_WORDS = (
     "ranking|rank|choice|preference|pref|position|pos|place|priority|pick|"
     "rang|wahl|platz|choix|keuze|opción|preferencia|scelta"
 )
 
+_PLAIN_PUNCTUATION = str.maketrans(
+    "\u2018\u2019\u201c\u201d\u2013\u2014\u2212", "''\"\"---", "\u200b\ufeff"
+)
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}(?:[.,][0-9]*)?(?:e[+-]?[0-9]{1,2})?")
 _ORDINAL = re.compile(
     rf"(?:(?:{POSITION_WORDS}|no\.) ?)?[#=t]?"
-    rf"(?:([0-9]{{1,5}})(?:st|nd|rd|th|er|e|ème|[.º°ª=])?|({'|'.join(ORDINALS)}))"
+    rf"(?:([0-9]{{1,5}})(?:st|nd|rd|th|er|e|ème|[.oa°=])?|({'|'.join(ORDINALS)}))"
     rf"(?: (?:{POSITION_WORDS}))?"
     # A label may explain the ends of the scale: "1 (best)", "5 - least".
-    r"(?: ?[-\u2013=:(] ?[^\W\d].*)?"
+    r"(?: ?[-=:(] ?[^\W\d].*)?"
 )
 
 
@@ -47,13 +48,15 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """Return what texts that differ only in spacing and case have in common."""
-    return tidy(text).casefold().replace("\u2019", "'")
+    """Return what texts that differ only in spacing, case and typography share."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_PUNCTUATION)
+    return " ".join(text.casefold().split())
 
 
 def parse_number(text: str) -> float | None:
     """Read a plain number, with a decimal point or comma."""
-    text = text.lower().replace("\u2212", "-").removeprefix("'")
+    text = (text.lower() if text.isascii() else fold(text)).removeprefix("'")
     return float(text.replace(",", ".")) if _NUMBER.fullmatch(text) else None
 
 

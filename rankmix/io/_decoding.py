@@ -14,6 +14,8 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+# Windows keeps the five bytes that the code page leaves undefined.
+_WESTERN = [bytes([b]).decode("cp1252", errors="ignore") or chr(b) for b in range(256)]
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _END_OF_FILE_MARK = "\x1a"
 
@@ -56,10 +58,15 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def _decode_western(raw: bytes) -> tuple[str, str]:
-    try:
-        return raw.decode("cp1252"), "cp1252"
-    except UnicodeDecodeError:
-        return raw.decode("latin-1"), "latin-1"
+    """Read Windows-1252, or UTF-8 into which a few bytes of it were pasted."""
+    n_ascii = len(raw.decode("ascii", errors="ignore"))
+    text = raw.decode("utf-8", errors="ignore")
+    n_stray = len(raw) - len(text.encode())
+    if len(text) - n_ascii >= n_stray:
+        strays = {0xDC00 + byte: _WESTERN[byte] for byte in range(128, 256)}
+        text = raw.decode("utf-8", errors="surrogateescape").translate(strays)
+        return text, "utf-8 with some cp1252"
+    return raw.decode("latin-1").translate(_WESTERN), "cp1252"
 
 
 def split_lines(text: str) -> Iterator[str]:

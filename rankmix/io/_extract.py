@@ -1,6 +1,7 @@
 """Turn the cells of a question into marks."""
 
 import re
+import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from rankmix._rankings.validation import row_chunks
 from rankmix.io._cells import OVERVOTES, canonical_name, fold, split_order
-from rankmix.io._job import Job, quote_some
+from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
 from rankmix.io._table import Question, Table
@@ -30,7 +31,7 @@ class ItemNames:
     def add(self, text: str, uses: int) -> int:
         """Return the number of the item that `text` names."""
         if text not in self._spellings:
-            key = fold(canonical_name(text))
+            key = fold(canonical_name(text)).removesuffix(".")
             self._spellings[text] = self._items.setdefault(key, len(self._items))
             check_limit(len(self._items), MAX_ITEMS, "The cells name {} items or more")
         self._uses[text] += uses
@@ -44,12 +45,27 @@ class ItemNames:
         names = [max(v, key=lambda s: (v[s], s.istitle(), s)) for v in variants]
         if merged := [n for n, v in zip(names, variants, strict=True) if len(v) > 1]:
             job.notes.append(
-                f"Spellings that differ in case are one: {quote_some(merged)}."
+                f"Several spellings are read as one: {quote_some(merged)}."
             )
+        _doubt_lookalikes(names, job)
         order = sorted(range(len(names)), key=lambda item: _natural_key(names[item]))
         # The two codes below zero index the end, and so keep their values.
         renumber = np.array([*np.argsort(order), UNREADABLE, OVERVOTE], dtype=np.int32)
         return [names[item] for item in order], renumber[items]
+
+
+def _doubt_lookalikes(names: list[str], job: Job) -> None:
+    """Point out names that differ only in accents, spaces or punctuation."""
+    seen: dict[str, str] = {}
+    for name in names:
+        letters = unicodedata.normalize("NFKD", name.casefold())
+        key = re.sub(r"[\u0300-\u036f\s.,'\"*_-]", "", letters)
+        if seen.setdefault(key, name) != name and re.search("[a-z]", key):
+            job.doubts.append(
+                f"{quote(seen[key])} and {quote(name)} are read as two items; spell "
+                "them alike if they are one."
+            )
+            return
 
 
 def _natural_key(name: str) -> list[str]:
@@ -77,7 +93,7 @@ def extract(table: Table, question: Question) -> Marks:
 
 def _gather(table: Table, columns: list[int], read: CellReader) -> list[NDArray]:
     """Return the row, index in `columns`, item and position of every mark."""
-    results = array("i"), array("i"), array("i"), array("d")
+    results = [array(typecode) for typecode in "iiid"]
     # A cell that holds a whole order gives many marks, so its chunks are smaller.
     for chunk in row_chunks(len(table.codes), max(len(columns), 16)):
         texts, inverse = table.distinct(table.codes[chunk][:, columns].ravel())

@@ -18,7 +18,7 @@ from rankmix.io._table import Question, Table
 _POSITION = re.compile(
     rf"\b([0-9]{{1,4}})(?:st|nd|rd|th)\b|\b({'|'.join(ORDINALS)})(?=\b|choice)"
     rf"|(?:{POSITION_WORDS}|#)[ .:#\[-]{{0,3}}([0-9]{{1,4}})\b"
-    rf"|\b([0-9]{{1,4}})(?:\.|er|e|ème|[º°ª])? (?=(?:{POSITION_WORDS})\b)"
+    rf"|\b([0-9]{{1,4}})(?:\.|er|e|ème|[oa°])? (?=(?:{POSITION_WORDS})\b)"
     r"|^([0-9]{1,4})$"
 )
 _POSITION_WORD = re.compile(rf"(?<![a-z])(?:{POSITION_WORDS})(?![a-z])")

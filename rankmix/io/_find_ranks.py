@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from rankmix.io._header import split_common_start
+from rankmix.io._header import DASHES, split_common_start
 from rankmix.io._table import Question, Table
 
 # Headings that are never an item, and headings that are one only if the cells say so.
@@ -43,6 +43,13 @@ def find_rankings(table: Table, columns: list[int]) -> list[Question]:
             plain.append(column)
     runs = [run for group in named.values() for run in _check_question(table, group)]
     runs += _split_plain(table, plain, are_others_found=bool(runs))
+    for run in runs:
+        if (share := ranking_share(_values(table, run), lenient=True)) < _SEARCHED:
+            table.job.doubts.append(
+                f"The columns {table.list_names(run)} are read as ranks, though only "
+                f"{share:.0%} of rows look so; choose others with columns= if they "
+                "are ratings."
+            )
     return [ranking_question(table, run) for run in runs]
 
 
@@ -56,7 +63,7 @@ def ranking_question(table: Table, columns: list[int]) -> Question:
         (heading.name if heading.question else heading.label) or str(number)
         for number, heading in enumerate(headings, start=1)
     ]
-    return Question("ranking", columns, *split_common_start(names, (" - ", ": ")))
+    return Question("ranking", columns, *split_common_start(names, (*DASHES, ": ")))
 
 
 def is_identifier(table: Table, column: int) -> bool:
@@ -102,6 +109,9 @@ def ranking_share(values: NDArray, lenient: bool = False) -> float:
     good |= (n_levels == n_marks) & fits
     if not lenient or values.shape[1] == 2:
         return float(good.mean())
+    if 5 * ((n_levels == n_marks) & fits).sum() < len(good):
+        # With a tie in nearly every row, these are likelier ratings on a short scale.
+        return float(good.mean()) if good.mean() >= _CLEAR else 0.0
     dense = is_numbered("dense")
     good |= dense & (n_levels > 2) & (2 * n_levels > n_marks)
     # Rows of ones and twos are rankings with ties as much as yes and no.
@@ -165,7 +175,7 @@ def _without(columns: list[int], runs: Iterable[list[int]]) -> list[int]:
 def _by_first_word(table: Table, columns: list[int]) -> list[list[int]]:
     groups = defaultdict(list)
     for column in columns:
-        if match := re.match(r"(.+?)(?: - |: )|(.+?)[_./]", table.name(column)):
+        if match := re.match(r"(.+?)(?: [-\u2013] |: )|(.+?)[_./]", table.name(column)):
             groups[match[1] or match[2]].append(column)
     return [group for group in groups.values() if len(group) > 1]
 

@@ -23,6 +23,7 @@ from rankmix.io._limits import MAX_BYTES, MAX_CELLS, check_limit, check_shape
 
 # In the order that settles a draw: commas also stand in names and decimals.
 _DELIMITERS = "\t;,|"
+_QUOTED_FIELD = re.compile(r'[\t;,|]"[^"]')
 _SAMPLE_ROWS = 200
 _EXCEL_ROWS = 1_048_576
 
@@ -107,9 +108,8 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _drop_spaces_after_quotes(lines: Iterator[str], delimiter: str) -> Iterator[str]:
-    # A closing mark ends a run of odd length; doubled ones are part of the text.
-    stray = re.compile(rf'(?<!")("(?:"")*) +(?={re.escape(delimiter)}|$)')
-    return (stray.sub(r"\1", line) for line in lines)
+    stray = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
+    return (stray.sub('"', line) for line in lines)
 
 
 def _find_delimiter(text: str) -> str:
@@ -128,7 +128,9 @@ def _regularity(text: str, delimiter: str) -> int:
     widths: Counter[int] = Counter()
     try:
         for _, row in islice(_split(text, delimiter), _SAMPLE_ROWS):
-            widths[len(row)] += 1
+            # A quoted field inside a cell shows that another mark is the delimiter.
+            if not any(_QUOTED_FIELD.search(cell) for cell in row):
+                widths[len(row)] += 1
     except ValueError:
         pass  # The rows before the fault still count.
     whole = widths.pop(1, 0)

@@ -1,14 +1,16 @@
 """Find the header among the first rows, and what it says about each column."""
 
-import os
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import NamedTuple
 
 from rankmix.io._cells import Lexicon, fold, parse_number, split_order, tidy
 from rankmix.io._grid import Grid
 from rankmix.io._job import Job, quote
+
+DASHES = (" - ", " \u2013 ", " \u2014 ")
 
 _MAX_TITLE_ROWS = 30
 _BODY_CELLS = 20_000
@@ -115,13 +117,13 @@ def read_header(grid: Grid, lexicon: Lexicon, job: Job) -> tuple[list[Heading], 
     if not has_header:
         headings, n_rows = [], 0
     elif _is_import_row(top.row(start + 2)):
-        headings, n_rows = _tagged_headings(first, second), 3
+        headings, n_rows = _tagged_headings(first, second, top.row(start + 2)), 3
     elif _is_import_row(second):
         headings, n_rows = [_plain_heading(cell) for cell in first], 2
     elif _spans_next_row(top, start):
         headings, n_rows = _spanned_headings(first, second), 2
     elif _is_label_row(top, start + 1):
-        headings, n_rows = _tagged_headings(first, second), 2
+        headings, n_rows = _tagged_headings(first, second, first), 2
     else:
         headings, n_rows = [_plain_heading(cell) for cell in first], 1
     job.facts["header_lines"] = grid.lines[start : start + n_rows].tolist()
@@ -213,19 +215,25 @@ def _spanned_headings(upper: list[str], lower: list[str]) -> list[Heading]:
     return headings
 
 
-def _tagged_headings(tags: list[str], labels: list[str]) -> list[Heading]:
+def _tagged_headings(
+    tags: list[str], labels: list[str], imports: list[str]
+) -> list[Heading]:
+    """Read short names over their texts; the author may have renamed the former."""
     headings, questions = [], defaultdict(list)
-    for tag, label in zip(map(tidy, tags), map(tidy, labels), strict=True):
-        numbered = _NUMBERED_TAG.fullmatch(tag)
+    for tag, label, entry in zip(
+        map(tidy, tags), map(tidy, labels), imports, strict=True
+    ):
+        import_id = match[0] if (match := re.search(r"QID[\w#]+", entry)) else ""
+        numbered = _NUMBERED_TAG.fullmatch(tag) or _NUMBERED_TAG.fullmatch(import_id)
         question = numbered[1] if numbered else label.rpartition(" - ")[0] or None
         heading = Heading(tag or label, label or tag, question)
-        heading.is_aside = bool(_SIDE_TAG.search(tag))
+        heading.is_aside = bool(_SIDE_TAG.search(tag) or _SIDE_TAG.search(import_id))
         headings.append(heading)
         if question and not heading.is_aside:
             questions[question].append(heading)
     for members in questions.values():
         texts = [heading.label.removesuffix(" - Rank") for heading in members]
-        names = split_common_start(texts, (" - ", "-"))[1]
+        names = split_common_start(texts, (*DASHES, "-"))[1]
         for heading, name in zip(members, names, strict=True):
             heading.label = name
     return headings
@@ -235,7 +243,8 @@ def split_common_start(
     texts: list[str], separators: tuple[str, ...]
 ) -> tuple[str, list[str]]:
     """Split off the question that all texts start with, up to a separator."""
-    common = os.path.commonprefix(texts)
+    columns = zip(*texts, strict=False)
+    common = texts[0][: sum(1 for _ in takewhile(lambda c: len(set(c)) == 1, columns))]
     for separator in separators:
         start, found, _ = common.rpartition(separator)
         rests = [text[len(start + found) :].strip() for text in texts]

@@ -78,13 +78,9 @@ def find_roles(table: Table) -> Roles | None:
     """Return the roles if a column of ranks splits into rankings by other columns."""
     is_declared = table.job.layout == "long"
     for rank in table.columns:
-        if (
-            table.is_named(rank, _RANK)
-            and table.sample(rank)
-            and is_numeric(table, [rank])
-        ):
-            if roles := _roles_for(table, rank):
-                return roles
+        holds_ranks = table.is_named(rank, _RANK) and is_numeric(table, [rank])
+        if holds_ranks and (roles := _roles_for(table, rank)):
+            return roles
     if is_declared and len(table.columns) == 3:
         judge, item, rank = table.columns
         return _roles_for(table, rank) or Roles([judge], item, rank)
@@ -101,7 +97,11 @@ def _roles_for(table: Table, rank: int) -> Roles | None:
     )
     labels = {c: _labels(table, c) for c in keys[:_MAX_KEY_CANDIDATES] + items}
     ranks = table.convert(table.codes[:, rank], table.lexicon.rank)
-    key = _find_key(table, {c: labels[c] for c in labels if c not in items}, ranks)
+    key = [column for column in labels if _is_key_name(table, column)]
+    if not (
+        key and items and _is_plain_key([labels[c] for c in key], labels[items[0]])
+    ):
+        key = _find_key(table, {c: labels[c] for c in labels if c not in items}, ranks)
     if not key:
         return None
     groups = _combine([labels[column] for column in key])
@@ -150,9 +150,13 @@ def _is_constant(groups: NDArray, label: NDArray) -> bool:
 def _names_items(groups: NDArray, label: NDArray) -> bool:
     """Say whether a label is distinct within groups, and recurs between them."""
     is_distinct = _combine([groups, label]).max() + 1 >= 0.95 * len(label)
-    return bool(
-        is_distinct and (label.max() + 1 <= 0.9 * len(label) or not groups.any())
-    )
+    return bool(is_distinct and (label.max() + 1 < len(label) or not groups.any()))
+
+
+def _is_plain_key(labels: list[NDArray], items: NDArray) -> bool:
+    """Say whether some labels gather the rows into lists of distinct items."""
+    groups = _combine(labels)
+    return bool(groups.max() + 1 <= 0.8 * len(groups)) and _names_items(groups, items)
 
 
 def _find_key(table: Table, labels: dict[int, NDArray], ranks: NDArray) -> list[int]:
@@ -198,14 +202,15 @@ def _ranking_shares(groups: NDArray, ranks: NDArray) -> tuple[float, float]:
     known = np.isfinite(ranks) & (ranks > 0)
     groups, ranks = groups[known], ranks[known]
     sizes = np.bincount(groups)
-    if not known.any() or 2 * (sizes == 1).sum() > len(ranks):
+    if not known.any() or 4 * (sizes == 1).sum() > 3 * len(ranks):
         return 0.0, 0.0
     order = np.lexsort((ranks, groups))
     groups, ranks = groups[order], ranks[order]
     first, last = tie_spans(groups, ranks)
-    is_off = (ranks < first) | (ranks > last) | (last - first + 1 == sizes[groups])
+    is_all_tied = (last > first) & (last - first + 1 == sizes[groups])
+    is_off = (ranks < first) | (ranks > last) | is_all_tied
     is_sound = np.bincount(groups, is_off) == 0
-    return float(is_sound[sizes > 1].mean()), float((first == last).mean())
+    return float(is_sound[sizes > 0].mean()), float((first == last).mean())
 
 
 def read_long(table: Table, roles: Roles) -> Ballots:

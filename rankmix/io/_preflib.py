@@ -19,7 +19,8 @@ UNRANKED_KEY = "UNRANKED"
 _NAME_KEY = re.compile(r"ALTERNATIVE NAME ([0-9]{1,9})")
 _GROUP = re.compile(r"\s*(?:\{([^{}]*)\}\s*|([^,{}\s][^,{}]*))(?:,|$)")
 _SIGNATURE = re.compile(
-    r"^# *(?:NUMBER ALTERNATIVES|ALTERNATIVE NAME \d+) *:|\A\s*\d+ *\n1,[^\d\n][^\n]*\n2,",
+    r"^# *(?:NUMBER ALTERNATIVES|ALTERNATIVE NAME \d+) *:"
+    r"|\A\s*\d+ *\n+1,[^\d\n][^\n]*\n+2,",
     re.MULTILINE,
 )
 

@@ -17,6 +17,7 @@ from rankmix.io._limits import MAX_ITEMS, check_limit
 
 _SAMPLE_SIZE = 500
 _MAX_FOOTER_ROWS = 10
+_WORD_BREAK = r"(?<=[a-z])(?=[A-Z])|[_.-]"
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median)( ranks?)?:?")
 
 
@@ -73,8 +74,11 @@ class Table:
 
     def is_named(self, column: int, pattern: str) -> bool:
         """Say whether a heading, in lower case and with spaces, matches `pattern`."""
-        name = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.-]", " ", self.headings[column].name)
-        return bool(re.fullmatch(pattern, fold(name)))
+        heading = self.headings[column]
+        names = (
+            re.sub(_WORD_BREAK, " ", text) for text in {heading.name, heading.label}
+        )
+        return any(re.fullmatch(pattern, fold(name)) for name in names)
 
     def find(self, wanted: Any) -> int:
         """Return the column with a name or, for an integer, a position from 0."""
@@ -135,7 +139,9 @@ class Table:
 def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
     stop = len(grid.codes)
     for index in range(max(start + 1, stop - _MAX_FOOTER_ROWS), stop)[::-1]:
-        if (index == stop - 1 and _is_summary(grid, index)) or _starts_notes(grid, start, index, stop):
+        if (index == stop - 1 and _is_summary(grid, index)) or _starts_notes(
+            grid, start, index, stop
+        ):
             stop = index
     if stop < len(grid.codes):
         text = next(filter(None, grid.row(stop)))
@@ -143,9 +149,13 @@ def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
             f"From line {grid.lines[stop]} on ({quote(text)}) is a footer, and is not "
             "read as data."
         )
-    rows = np.arange(start, stop)
+    if has_header and start + 1 < stop and _is_rule(grid, start):
+        job.notes.append(f"Line {grid.lines[start]} underlines the header.")
+        rows = np.arange(start + 1, stop)
+    else:
+        rows = np.arange(start, stop)
     if has_header:
-        repeats = (grid.codes[start:stop] == grid.codes[start - 1]).all(axis=1)
+        repeats = (grid.codes == grid.codes[start - 1]).all(axis=1)[rows]
         if repeats.any() and job.header is None:
             job.notes.append(f"Line {grid.lines[rows[repeats][0]]} repeats the header.")
             rows = rows[~repeats]
@@ -155,6 +165,14 @@ def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
             "is data, pass header=False."
         )
     return rows
+
+
+def _is_rule(grid: Grid, index: int) -> bool:
+    """Say whether a row is made of dashes, which no later row uses for "not ranked"."""
+    codes = grid.codes[index]
+    return not any(cell.strip("-=_:") for cell in grid.row(index)) and not (
+        np.isin(grid.codes[index + 1 :], codes[codes > 0]).any()
+    )
 
 
 def _is_summary(grid: Grid, index: int) -> bool:
@@ -172,14 +190,14 @@ def _starts_notes(grid: Grid, start: int, index: int, stop: int) -> bool:
         return False
     text = grid.words[notes[0, 0]]
     is_set_off = grid.lines[index] > grid.lines[index - 1] + 1 and " " in text
-    is_marked = re.match(r"# |\* ?\w|(source|notes?):", text, re.IGNORECASE)
+    is_marked = re.match(r"# |\* ?\w|[-=_`]{3}|(source|notes?):", text, re.IGNORECASE)
     return (
         bool(is_set_off or is_marked) and not (grid.codes[:index] == notes[0, 0]).any()
     )
 
 
 def _check_lengths(grid: Grid, rows: NDArray, header_end: int) -> NDArray:
-    """Refuse rows that overrun the header; return the lines of those that fall short."""
+    """Refuse rows that overrun the header; return the lines of short ones."""
     if grid.lengths is None:
         return rows[:0]
     lengths = np.minimum(grid.lengths[rows], grid.codes.shape[1])

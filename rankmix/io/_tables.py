@@ -95,7 +95,10 @@ def read_table(grid: Grid, job: Job) -> Ballots:
     count = find_count(table, others)
     if count in used:
         raise ValueError(f"count={job.count!r} is also a column of a ranking.")
-    if others or any(question.layout == "ranking" for question in questions):
+    # An ordering at the end of a row may well stop early.
+    if not any(
+        q.layout == "ordering" and table.columns[-1] in q.columns for q in questions
+    ):
         _doubt_short_rows(table)
     return Ballots(
         [extract(table, question) for question in questions],

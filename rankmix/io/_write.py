@@ -74,19 +74,15 @@ def write_preflib(
     """
     if isinstance(X, str | os.PathLike):
         raise TypeError("write_preflib takes the rankings first and the path second.")
+    names: Sequence[Any] = getattr(X, "item_names", ())
     n_items = None
     if isinstance(X, RankingData):
         sample_weight = X.counts if sample_weight is None else sample_weight
-        unranked, n_items, names, X = (
-            unranked or X.unranked,
-            X.n_items,
-            X.item_names,
-            X.data,
-        )
-    else:
-        names = ()
+        unranked, n_items, X = unranked or X.unranked, X.n_items, X.data
+    names = names or list(getattr(X, "columns", []))
+    _check_distinct([str(name) for name in names])
     ranks = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
-    names = names or tuple(getattr(X, "columns", range(1, ranks.shape[1] + 1)))
+    names = names or range(1, ranks.shape[1] + 1)
     columns = _choose_ranking(check_n_items(n_items, ranks.shape[1]), ranking)
     ranks, labels = ranks[:, columns], [str(name) for name in names[columns]]
     _check_texts(labels, title)
@@ -126,10 +122,12 @@ def _check_texts(names: Sequence[str], title: str) -> None:
                 f"PrefLib cannot hold {quote(text)}: a name or title is one line of "
                 "text, not empty and with no space at either end. Rename it."
             )
-    name, uses = Counter(names).most_common(1)[0]
-    if uses > 1:
+
+
+def _check_distinct(names: list[str]) -> None:
+    if twins := [name for name, uses in Counter(names).items() if uses > 1]:
         raise ValueError(
-            f"PrefLib needs distinct names, but {quote(name)} is repeated."
+            f"PrefLib needs distinct names; {quote(twins[0])} is repeated."
         )
 
 
