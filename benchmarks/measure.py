@@ -11,6 +11,8 @@ The function must be importable, and the calling script must keep its work under
 
 import contextlib
 import multiprocessing
+import os
+import platform
 import resource
 import sys
 import time
@@ -44,6 +46,14 @@ def measure(
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(1, mp_context=context) as pool:
         return pool.submit(_measure_here, function, args, kwargs, threads).result()
+
+
+def machine() -> str:
+    """Describe this machine, for the line under a table of timings."""
+    name, info = platform.processor(), Path("/proc/cpuinfo")
+    if info.exists() and "model name" in (text := info.read_text()):
+        name = text.split("model name")[1].splitlines()[0].strip("\t :")
+    return f"{name or platform.machine()}, {os.cpu_count()} cores, {platform.system()}"
 
 
 def _measure_here(
