@@ -1,6 +1,14 @@
 """Find the groups behind ranking data, with scikit-learn estimators."""
 
+from rankmix._estimators.classifier import MixtureClassifier
+from rankmix._estimators.mixed import MixedMixture
+from rankmix._estimators.plackett_luce import PlackettLuceMixture
 from rankmix._rankings.transformer import RankTransformer
 
-__all__ = ["RankTransformer"]
+__all__ = [
+    "MixedMixture",
+    "MixtureClassifier",
+    "PlackettLuceMixture",
+    "RankTransformer",
+]
 __version__ = "0.1.0"

@@ -1,0 +1,438 @@
+"""The mixture of rankings and other variables."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_scalar
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from rankmix._estimators.base import BaseMixture, weights_of
+from rankmix._estimators.keywords import (
+    check_choice,
+    check_count,
+    make_generator,
+    with_shared_text,
+)
+from rankmix._estimators.mixed_blocks import Block, RankingBlock, make_blocks
+from rankmix._estimators.mixed_cells import Column, read_columns
+from rankmix._estimators.mixed_imputation import (
+    Imputer,
+    as_array,
+    sample_columns,
+    shaped_as,
+)
+from rankmix._estimators.mixed_variables import (
+    Variable,
+    check_distinct,
+    check_entries,
+    column_name,
+    declared_variables,
+    implied_variables,
+    inferred_variables,
+    named_estimators,
+)
+from rankmix._estimators.summary import Summary, format_table
+from rankmix._families.columns.gaussian import MIN_FLOOR
+from rankmix._families.product import Product
+from rankmix._fitting.problem import Mixture
+from rankmix._fitting.starts import draw_rows
+from rankmix._optional import import_extra
+from rankmix._public import public
+from rankmix._record import RankingData
+
+
+@public("rankmix")
+@with_shared_text
+class MixedMixture(BaseMixture):
+    """Mixture of rankings, numbers, counts and categories.
+
+    The variables are independent given the component. Any cell may be missing (NaN,
+    None or ``"?"``). A number may be an interval (``pd.Interval``, ``"[70:80]"``,
+    ``"[-inf:3]"``), and a category a set (``{"a", "b"}``, ``"{4,5}"``).
+
+    Parameters
+    ----------
+    variables : list of (name, kind, columns), default=None
+        A kind is ``"gaussian"``, ``"multivariate_gaussian"`` (which takes no
+        intervals), ``"categorical"``, ``"poisson"``, or an unfitted ranking estimator,
+        which supplies the model and its options. Columns are names, positions, a
+        slice or a mask. None makes a variable of each column: floats are Gaussian,
+        integers Poisson unless one is negative, text and objects Gaussian if every
+        cell reads as a number or an interval, and all else categorical.
+    n_components : int, default=1
+        The number of groups.
+    remainder : {"drop", "infer"}, default="drop"
+        What becomes of the columns that a list of `variables` leaves out.
+    variance_floor : float or "auto", default="auto"
+        The least variance in a component, as a share of the column's variance.
+        "auto" follows the step to which the column is rounded, so that no component
+        gains by sitting on one repeated value. It lies from 1e-8 to 0.1.
+    %(fitting_keywords)s
+
+    Attributes
+    ----------
+    parameters_ : dict of dict
+        For each variable of d columns: ``"means"`` and ``"variances"`` (K, d) or
+        ``"covariances"`` (K, d, d); ``"rates"`` (K, d); lists of d ``"categories"``
+        and ``"probabilities"`` (K, n_categories); or the ranking estimator's
+        attributes without the underscore. An inferred column, or one given alone and
+        not in a list, has no axis or list of length d.
+    %(fitted_attributes)s
+
+    Examples
+    --------
+    >>> from rankmix import MixedMixture, PlackettLuceMixture
+    >>> X = [[1, 2, 3, 21], [1, 3, 2, 25], [1, "?", "?", 23], [1, 2, 3, "[20:30]"],
+    ...      [3, 2, 1, 64], [2, 3, 1, 70], [3, 2, 1, "?"]]
+    >>> variables = [("vote", PlackettLuceMixture(), [0, 1, 2]), ("age", "gaussian", 3)]
+    >>> model = MixedMixture(variables, n_components=2, random_state=0).fit(X)
+    >>> model.parameters_["age"]["means"].round()
+    array([23., 67.])
+    >>> model.impute([[3, 2, 1, "?"]]).round()
+    array([[ 3.,  2.,  1., 67.]])
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[tuple[str, Any, Any]] | None = None,
+        n_components: int = 1,
+        *,
+        remainder: str = "drop",
+        variance_floor: float | str = "auto",
+        algorithm: str = "auto",
+        n_init: int = 10,
+        patience: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+        min_component_size: float = 3,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.variables = variables
+        self.remainder = remainder
+        self.variance_floor = variance_floor
+        self.n_components = n_components
+        self.algorithm = algorithm
+        self.n_init = n_init
+        self.patience = patience
+        self.max_iter = max_iter
+        self.tol = tol
+        self.min_component_size = min_component_size
+        self.warm_start = warm_start
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the keywords; `deep` adds each ranking's, as ``name__keyword``."""
+        keywords = super().get_params(deep=deep)
+        if deep:
+            for name, estimator in named_estimators(self.variables).items():
+                keywords.setdefault(name, estimator)
+                for key, value in estimator.get_params().items():
+                    keywords[f"{name}__{key}"] = value
+        return keywords
+
+    def set_params(self, **params: Any) -> Self:
+        """Set keywords, a ranking's estimator by its name, or ``name__keyword``."""
+        self.variables = params.pop("variables", self.variables)
+        own = super().get_params(deep=False)
+        for name in named_estimators(self.variables).keys() & params.keys() - set(own):
+            kind = params.pop(name)
+            self.variables = [
+                (name, kind, entry[2]) if entry[0] == name else entry
+                for entry in self.variables or ()
+            ]
+        return super().set_params(**params)
+
+    @classmethod
+    def from_parameters(
+        cls,
+        weights: ArrayLike,
+        parameters: dict[str, dict[str, Any]],
+        feature_names: Sequence[str] | None = None,
+        **keywords: Any,
+    ) -> Self:
+        """Build a fitted model from its parameters.
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_components,)
+            The share of each component.
+        parameters : dict of dict
+            As in `parameters_`. Without `variables`, each entry is one column of X,
+            in order, under its name ("x0", "x1", ... for an array).
+        feature_names : sequence of str, default=None
+            The columns of X. The default is the columns that `variables` lists.
+        **keywords
+            Passed to the constructor.
+
+        Returns
+        -------
+        MixedMixture
+            The fitted model.
+
+        Examples
+        --------
+        >>> from rankmix import MixedMixture
+        >>> pet = {"categories": ["cat", "dog"], "probabilities": [[1, 0], [0.2, 0.8]]}
+        >>> model = MixedMixture.from_parameters([0.5, 0.5], {"x0": pet})
+        >>> model.predict_proba([["cat"]]).round(2)
+        array([[0.83, 0.17]])
+        """
+        model = cls._weighted(weights, keywords)
+        variables = model.variables
+        if variables is None:
+            variables = implied_variables(parameters)
+            if feature_names is None:
+                feature_names = list(parameters)
+        labels = _labels(variables, feature_names)
+        model._lay_out(declared_variables(variables, labels), labels)
+        model.n_features_in_ = len(labels)
+        if isinstance(labels[0], str):
+            model.feature_names_in_ = np.array(labels, dtype=object)
+        found: tuple = ()
+        for block in model._blocks():
+            for variable in block.variables:
+                if not set(block.keys) <= set(parameters.get(variable.name, ())):
+                    raise ValueError(
+                        f"parameters[{variable.name!r}] needs the keys {block.keys}."
+                    )
+            given = block.adopt(block.join(parameters), len(model.weights_))
+            found += block.from_attributes(given)
+        model._set_mixture(Mixture(model.weights_, found))
+        return model
+
+    def impute(
+        self,
+        X: Any,
+        n_draws: int | None = None,
+        random_state: Any = None,
+        *,
+        interval: float | None = None,
+    ) -> Any:
+        """Fill the missing and uncertain cells, given the rest of each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features), or RankingData
+            The rows to complete. Columns outside the model are passed through.
+        n_draws : int, default=None
+            None gives the median of a number, the most probable category, and the
+            most probable completion of the rankings. A number gives that many draws.
+        random_state : int, RandomState, Generator or None, default=None
+            The seed of the draws. The default is the estimator's own.
+        interval : float, default=None
+            A probability, such as 0.95, asks for central intervals instead. They are
+            exact at the fitted parameters, except that those of ranks are read from
+            1,000 draws. For a category, both ends are the smallest set that has this
+            probability.
+
+        Returns
+        -------
+        table, ndarray of shape (n_draws, n_samples, n_features), or two tables
+            The completed rows, the draws, or ``(lower, upper)``. A table is a pandas
+            frame if X is one, and else an array.
+        """
+        if n_draws is not None:
+            check_count(n_draws, "n_draws")
+        if interval is not None:
+            limits = {"min_val": 0, "max_val": 1, "include_boundaries": "neither"}
+            check_scalar(interval, "interval", numbers.Real, **limits)
+            if n_draws is not None or np.isnan(interval):
+                raise ValueError("Give interval a probability, and no n_draws with it.")
+        encoded, table = self._encoded(X), _table(X)
+        columns = read_columns(table)
+        memberships = self._score_encoded(encoded).memberships
+        imputer = Imputer(self._blocks(), self._mixture(), encoded)
+        if n_draws is None and interval is None:
+            filled = imputer.best(memberships, self._scoring_seed)
+            return shaped_as(table, columns, filled)
+        rng = self._generator(random_state)
+        if interval is not None:
+            ends = imputer.intervals(memberships, interval, rng)
+            return tuple(shaped_as(table, columns, end) for end in ends)
+        rows = np.tile(np.arange(len(encoded)), n_draws)
+        filled = imputer.draw(rows, draw_rows(memberships[rows], rng), rng)
+        draws = as_array([filled.get(j, c.values[rows]) for j, c in enumerate(columns)])
+        return draws.reshape(-1, len(encoded), len(columns))
+
+    def sample(
+        self, n_samples: int = 1, random_state: Any = None
+    ) -> tuple[NDArray, NDArray]:
+        """Draw complete rows from the mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of rows.
+        random_state : int, RandomState, Generator or None, default=None
+            The seed. The default is the estimator's own.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            Floats, or objects if a category is text. Columns outside the model are NaN.
+        labels : ndarray of shape (n_samples,)
+            The component that each row came from.
+        """
+        labels, rng = self._draw_labels(n_samples, random_state)
+        filled = sample_columns(self._blocks(), self._get_parameters(), labels, rng)
+        absent = np.full(n_samples, np.nan)
+        X = as_array([filled.get(j, absent) for j in range(self.n_features_in_)])
+        return X, labels
+
+    def summary(self) -> Summary:
+        """Describe each component: its share, and where each variable lies.
+
+        Returns
+        -------
+        str
+            A table, which a notebook shows as HTML.
+        """
+        check_is_fitted(self)
+        labels = getattr(self, "feature_names_in_", range(self.n_features_in_))
+        rows = []
+        for k, weight in enumerate(self.weights_):
+            lead = [str(k), f"{weight:.1%}"]
+            for block in self._blocks():
+                names = [column_name(labels[position]) for position in block.positions]
+                for line in block.describe(block.join(self.parameters_), k, names):
+                    rows.append([*lead, line])
+                    lead = ["", ""]
+        return format_table(self, ["component", "share", "variables"], rows)
+
+    def _generator(self, random_state: Any) -> np.random.Generator:
+        return make_generator(
+            self.random_state if random_state is None else random_state
+        )
+
+    def _draw_labels(self, n_samples: int, random_state: Any) -> tuple:
+        check_is_fitted(self)
+        check_count(n_samples, "n_samples")
+        rng = self._generator(random_state)
+        return rng.choice(len(self.weights_), n_samples, p=self.weights_), rng
+
+    @classmethod
+    def _weighted(cls, weights: ArrayLike, keywords: dict[str, Any]) -> Self:
+        shares = np.asarray(weights, dtype=np.float64)
+        if shares.ndim != 1 or not (shares >= 0).all() or abs(shares.sum() - 1) > 0.02:
+            raise ValueError(f"weights must be shares that sum to 1; got {weights}.")
+        model = cls(**{**keywords, "n_components": len(shares)})
+        model.weights_, model._scoring_seed = shares, 0
+        return model
+
+    def _search(self, X: Any, sample_weight: Any, *arguments: Any) -> None:
+        # Categories and units are learnt with the weights, which a record carries.
+        if not isinstance(X, RankingData):
+            X = RankingData(X, sample_weight, n_items=())
+        elif sample_weight is not None:
+            X = replace(X, counts=sample_weight)
+        super()._search(X, None, *arguments)
+
+    def _check_rows(self, X: Any, reset: bool) -> NDArray:
+        table = _table(X)
+        columns = read_columns(table)
+        validate_data(self, table, reset=reset, skip_check_array=True)
+        if reset:
+            self._learn(X, columns)
+        return np.hstack(
+            [
+                block.encode([columns[p] for p in block.positions], warn=not reset)
+                for block in self._blocks()
+            ],
+            dtype=np.float64,
+        )
+
+    def _learn(self, X: Any, columns: list[Column]) -> None:
+        """Settle the variables, and what their families need to know of the data."""
+        check_choice(self.remainder, "remainder", ("drop", "infer"))
+        labels = [column.label for column in columns]
+        declared = self.variables is not None
+        variables = declared_variables(self.variables, labels) if declared else []
+        if not declared or self.remainder == "infer":
+            inferred = inferred_variables(columns, variables)
+            n_ranks = sum(X.n_items) if isinstance(X, RankingData) else 0
+            if inferred and inferred[0].positions[0] < n_ranks:
+                raise ValueError(
+                    "The model of a ranking is never inferred. Name it, as in "
+                    f'variables=[("vote", PlackettLuceMixture(), slice(0, {n_ranks}))]; '
+                    'remainder="infer" then adds the covariates.'
+                )
+            variables += inferred
+        self._lay_out(variables, labels)
+        weights, floor = weights_of(X, None, len(columns[0].values)), self._floor()
+        for block in self._blocks():
+            if isinstance(block, RankingBlock) and isinstance(X, RankingData):
+                block.follow(X)
+            block.learn([columns[p] for p in block.positions], weights, floor)
+
+    def _floor(self) -> float | None:
+        floor = self.variance_floor
+        if isinstance(floor, str) and floor == "auto":
+            return None
+        if isinstance(floor, int | float | np.floating) and MIN_FLOOR <= floor <= 1:
+            return float(floor)
+        raise ValueError(
+            f'variance_floor must be "auto" or a share from {MIN_FLOOR:g} to 1; got '
+            f"{floor!r}."
+        )
+
+    def _lay_out(self, variables: list[Variable], labels: Sequence) -> None:
+        check_distinct(variables, labels)
+        self._variables = [tuple(variable) for variable in variables]
+        self._states: dict[str, dict] = {}
+
+    def _blocks(self) -> list[Block]:
+        variables = [Variable._make(variable) for variable in self._variables]
+        return make_blocks(variables, self._states, named_estimators(self.variables))
+
+    def _encode(self, rows: NDArray) -> NDArray:
+        return rows
+
+    def _family(self) -> Product:
+        return Product([f for block in self._blocks() for f in block.families()])
+
+    def _get_parameters(self) -> tuple:
+        parts = (b.from_attributes(b.join(self.parameters_)) for b in self._blocks())
+        return sum(parts, ())
+
+    def _set_parameters(self, parameters: tuple) -> None:
+        remaining, found = iter(parameters), {}
+        for block in self._blocks():
+            own = tuple(next(remaining) for _ in block.families())
+            found.update(block.split(block.to_attributes(own)))
+        self.parameters_: dict = {name: found[name] for name, *_ in self._variables}
+
+
+def _table(X: Any) -> Any:
+    """Return X itself, or a record's data with its covariates to the right."""
+    if not isinstance(X, RankingData):
+        return X
+    if X.covariates is None:
+        return X.data
+    pd = import_extra("pandas", "io")
+    data = pd.DataFrame(X.data)
+    return pd.concat([data, X.covariates.set_axis(data.index)], axis=1)
+
+
+def _labels(variables: Any, names: Sequence[str] | None) -> list:
+    """Return the labels of the columns of X, where there is no X to read them from."""
+    check_entries(variables)
+    if names is None:
+        listed = np.hstack([np.array(entry[2], dtype=object) for entry in variables])
+        if all(isinstance(column, int | np.integer) for column in listed):
+            return list(range(max(listed) + 1))
+        if not all(isinstance(column, str) for column in listed):
+            raise ValueError(
+                "List the columns of each variable, or give feature_names."
+            )
+        names = list(listed)
+    unnamed = list(range(len(names)))
+    return unnamed if list(names) == list(map(column_name, unnamed)) else list(names)

@@ -1,0 +1,433 @@
+"""Blocks tie variables to families: they encode cells and convert parameters.
+
+Independent columns of one kind share a block, whatever their variables, because the
+time of a small fit grows with the number of families and hardly with their width.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from inspect import signature
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._estimators.mixed_cells import (
+    Column,
+    as_categories,
+    learn_categories,
+    read_categories,
+    read_numbers,
+    refuse,
+)
+from rankmix._estimators.mixed_variables import Variable
+from rankmix._estimators.summary import consensus_text
+from rankmix._families.columns.categorical import MIN_PROBABILITY, Categorical
+from rankmix._families.columns.gaussian import (
+    MIN_FLOOR,
+    Gaussian,
+    Normals,
+    Units,
+    measure_units,
+)
+from rankmix._families.columns.multivariate_gaussian import (
+    Ellipsoids,
+    MultivariateGaussian,
+)
+from rankmix._families.columns.poisson import MIN_RATE, Poisson, Rates
+from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._rankings.encoding import encode
+from rankmix._rankings.validation import (
+    check_n_items,
+    check_ranks,
+    check_unranked,
+    column_slices,
+)
+from rankmix._record import RankingData
+
+Attributes = dict[str, Any]
+
+
+class Block(ABC):
+    """Some columns of X. `state` holds, in plain values, what was learnt of them."""
+
+    keys: ClassVar[tuple[str, ...]]
+
+    def __init__(self, variables: Sequence[Variable], state: dict[str, Any]) -> None:
+        self.variables, self.state = variables, state
+        self.positions = [p for variable in variables for p in variable.positions]
+
+    @abstractmethod
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        """Fill `state` from the training columns."""
+
+    @abstractmethod
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        """Fill `state` from a user's parameters, and return them checked."""
+
+    @abstractmethod
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        """Validate the block's columns, and encode them for its families."""
+
+    @abstractmethod
+    def families(self) -> list:
+        """Return one family, or one for each ranking."""
+
+    @abstractmethod
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        """Convert the families' parameters to plain values."""
+
+    @abstractmethod
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        """Undo `to_attributes`, trusting the values."""
+
+    @abstractmethod
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        """Return lines of text about component `k`."""
+
+    def decode(self, values: NDArray) -> list[NDArray]:
+        """Turn the values that the families return into columns of X."""
+        return list(values.T)
+
+    def split(self, attributes: Attributes) -> dict[str, Attributes]:
+        """Deal the attributes, which are lists or (K, d), out to the variables."""
+        if not self.variables[1:] and not self.variables[0].is_single:
+            return {self.variables[0].name: attributes}
+        parts = {}
+        slices = column_slices(tuple(len(v.positions) for v in self.variables))
+        for variable, columns in zip(self.variables, slices, strict=True):
+            own = columns.start if variable.is_single else columns
+            parts[variable.name] = {
+                key: value[own] if isinstance(value, list) else value[:, own].copy()
+                for key, value in attributes.items()
+            }
+        return parts
+
+    def join(self, parameters: dict[str, Attributes]) -> Attributes:
+        """Undo `split`."""
+        if not self.variables[1:] and not self.variables[0].is_single:
+            return parameters[self.variables[0].name]
+        return {
+            key: self._join([parameters[v.name][key] for v in self.variables])
+            for key in self.keys
+        }
+
+    def _join(self, parts: list) -> Any:
+        return np.column_stack(parts)
+
+    def _checked(self, given: Any, key: str, shape: tuple, low: float) -> NDArray:
+        values = np.asarray(given, dtype=np.float64)
+        if values.shape != shape or not (np.isfinite(values) & (values >= low)).all():
+            names = [variable.name for variable in self.variables]
+            raise ValueError(
+                f"The {key} of {names} must together have shape {shape}, and be "
+                f"finite numbers of at least {low:g}; got {values.tolist()}."
+            )
+        return values
+
+
+def _refuse_blank(column: Column, is_blank: bool) -> None:
+    if is_blank:
+        raise ValueError(
+            f"Column {column.label!r} is missing in every row of positive weight, so "
+            "nothing can be learnt of it. Leave it out of X or of `variables`."
+        )
+
+
+def _side_by_side(ends: list[NDArray]) -> NDArray:
+    """Lay out the bounds (2, n) of several columns: the lower ones, then the upper."""
+    return np.stack(ends, axis=1).reshape(2 * len(ends), -1).T
+
+
+class NumberBlock(Block):
+    def _used_rows(
+        self, columns: list[Column], weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return distinct rows and counts, whose sums do not depend on row order."""
+        distinct, inverse = distinct_rows(self.encode(columns, False)[weights > 0])
+        blank = np.isinf(distinct).all(axis=0).reshape(2, -1).all(axis=0)
+        _refuse_blank(columns[blank.argmax()], blank.any())
+        return distinct, total_weights(inverse, weights[weights > 0])
+
+
+class GaussianBlock(NumberBlock):
+    keys = ("means", "variances")
+
+    @property
+    def units(self) -> Units:
+        return Units(**self.state)
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        units = measure_units(*self._used_rows(columns, weights), floor)
+        self.state.update(units._asdict())
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions)
+        means = self._checked(given["means"], "means", shape, -1e100)
+        variances = self._checked(given["variances"], "variances", shape, 1e-200)
+        scales = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        units = Units(means.mean(axis=0), scales, np.full(shape[1], MIN_FLOOR))
+        self.state.update(units._asdict())
+        return {"means": means, "variances": variances}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        return _side_by_side([read_numbers(column) for column in columns])
+
+    def families(self) -> list:
+        return [Gaussian(self.units)]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        (means, variances), (origins, scales, _) = parameters[0], self.units
+        return {"means": origins + scales * means, "variances": scales**2 * variances}
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        means = self.units.standardize(attributes["means"])
+        return (Normals(means, attributes["variances"] / self.units.scales**2),)
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        cells = zip(names, attributes["means"][k], self._variances(attributes)[k])
+        return [f"{name}: mean {m:.4g}, sd {v**0.5:.3g}" for name, m, v in cells]
+
+    def _variances(self, attributes: Attributes) -> NDArray:
+        return attributes["variances"]
+
+
+class MultivariateBlock(GaussianBlock):
+    keys = ("means", "covariances")
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions), len(self.positions)
+        tables = self._checked(given["covariances"], "covariances", shape, -1e200)
+        if not (
+            np.allclose(tables, tables.swapaxes(1, 2))
+            and (np.linalg.eigvalsh(tables) > 0).all()
+        ):
+            raise ValueError(
+                f"The covariances of {self.variables[0].name!r} must be symmetric and "
+                "positive definite."
+            )
+        variances = self._variances({"covariances": tables})
+        marginals = super().adopt({**given, "variances": variances}, n_components)
+        return {"means": marginals["means"], "covariances": tables}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        reason = (
+            'A "multivariate_gaussian" variable takes no interval. Model this column '
+            'as "gaussian", or mark the cell as missing.'
+        )
+        return _side_by_side([_exact_numbers(column, reason) for column in columns])
+
+    def families(self) -> list:
+        return [MultivariateGaussian(self.units)]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        (means, covariances), (origins, scales, _) = parameters[0], self.units
+        return {
+            "means": origins + scales * means,
+            "covariances": covariances * np.outer(scales, scales),
+        }
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        scales = np.outer(self.units.scales, self.units.scales)
+        means = self.units.standardize(attributes["means"])
+        return (Ellipsoids(means, attributes["covariances"] / scales),)
+
+    def _variances(self, attributes: Attributes) -> NDArray:
+        return np.diagonal(attributes["covariances"], axis1=1, axis2=2)
+
+
+def _exact_numbers(column: Column, reason: str) -> NDArray:
+    ends = read_numbers(column)
+    refuse(column, (ends[0] != ends[1]) & np.isfinite(ends).any(axis=0), reason)
+    return ends
+
+
+class PoissonBlock(NumberBlock):
+    keys = ("rates",)
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        self._used_rows(columns, weights)
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions)
+        return {"rates": self._checked(given["rates"], "rates", shape, 0)}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        return _side_by_side([read_numbers(column, whole=True) for column in columns])
+
+    def families(self) -> list:
+        return [Poisson(len(self.positions))]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        return {"rates": parameters[0].rates}
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        return (Rates(np.maximum(attributes["rates"], MIN_RATE)),)
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        cells = zip(names, attributes["rates"][k], strict=True)
+        return [f"{name}: rate {rate:.4g}" for name, rate in cells]
+
+
+class CategoricalBlock(Block):
+    keys = ("categories", "probabilities")
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        self.state["categories"] = [learn_categories(c, weights > 0) for c in columns]
+        for column, categories in zip(columns, self.state["categories"], strict=True):
+            _refuse_blank(column, not len(categories))
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        self.state["categories"] = [as_categories(c) for c in given["categories"]]
+        lengths = {len(given[key]) for key in self.keys}
+        if lengths != {len(self.positions)}:
+            raise ValueError(
+                "categories and probabilities need one array for each column."
+            )
+        tables = []
+        for own, table in zip(self.state["categories"], given["probabilities"]):
+            table = self._checked(table, "probabilities", (n_components, len(own)), 0)
+            if len(set(own)) < len(own) or (abs(table.sum(axis=1) - 1) > 0.02).any():
+                raise ValueError(
+                    f"The categories {own.tolist()} must be distinct, and their "
+                    "probabilities must sum to 1 in each component."
+                )
+            tables.append(table)
+        return {"categories": self.state["categories"], "probabilities": tables}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        pairs = zip(columns, self.state["categories"], strict=True)
+        return np.hstack([read_categories(column, own, warn) for column, own in pairs])
+
+    def families(self) -> list:
+        return [Categorical([len(own) for own in self.state["categories"]])]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        table = parameters[0].probabilities
+        return {
+            "categories": [own.copy() for own in self.state["categories"]],
+            "probabilities": [
+                table[:, own].copy() for own in self.families()[0].levels
+            ],
+        }
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        table = np.maximum(np.hstack(attributes["probabilities"]), MIN_PROBABILITY)
+        return (self.families()[0].normalized(table),)
+
+    def decode(self, values: NDArray) -> list[NDArray]:
+        pairs = zip(self.state["categories"], values.T, strict=True)
+        if values.dtype != object:
+            return [own[indices] for own, indices in pairs]
+        return [
+            np.array([set(own[indices].tolist()) for indices in cells])
+            for own, cells in pairs
+        ]
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        lines = []
+        for name, own, table in zip(names, *map(attributes.get, self.keys)):
+            commonest = np.argsort(-table[k], kind="stable")[:3]
+            shares = ", ".join(f"{own[i]} ({table[k, i]:.0%})" for i in commonest)
+            lines.append(f"{name}: {shares}")
+        return lines
+
+    def _join(self, parts: list) -> Any:
+        pairs = zip(self.variables, parts, strict=True)
+        return [x for v, part in pairs for x in ([part] if v.is_single else part)]
+
+
+class RankingBlock(Block):
+    """One variable's rankings. `estimator` supplies their families and attributes."""
+
+    keys = ()
+    estimator: Any
+
+    def lay_out(self, n_items: Any, unranked: str) -> None:
+        check_unranked(unranked)
+        sizes = check_n_items(n_items, len(self.positions))
+        self.estimator._check_sizes(sizes)
+        self.state.update(sizes=sizes, unranked=unranked)
+
+    def follow(self, record: RankingData) -> None:
+        """Read a record's rankings as it says, unless the estimator's keywords do."""
+        n_items, unranked = self.estimator.n_items, self.estimator.unranked
+        if n_items is None and self.positions == list(range(sum(record.n_items))):
+            n_items = record.n_items
+        if unranked == "last" and max(self.positions) < sum(record.n_items):
+            unranked = record.unranked
+        self.lay_out(n_items, unranked)
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        if not self.state:
+            self.lay_out(self.estimator.n_items, self.estimator.unranked)
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        self.lay_out(self.estimator.n_items, self.estimator.unranked)
+        build = type(self.estimator).from_parameters
+        own = {key: given[key] for key in given if key in signature(build).parameters}
+        keywords = {**self.estimator.get_params(), "n_components": n_components, **own}
+        model = build(weights=np.full(n_components, 1 / n_components), **keywords)
+        if model.n_features_in_ != len(self.positions):
+            raise ValueError(
+                f"{self.variables[0].name!r} has {len(self.positions)} columns, but "
+                f"parameters for {model.n_features_in_}."
+            )
+        return self.to_attributes(model._get_parameters())
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        reason = "A rank cannot be an interval; give tied items the same rank."
+        ranks = np.column_stack([_exact_numbers(c, reason)[0] for c in columns])
+        ranks[np.isinf(ranks)] = np.nan
+        sizes, unranked = self.state["sizes"], self.state["unranked"]
+        try:
+            check_ranks(ranks, sizes, unranked)
+        except ValueError as error:
+            name = self.variables[0].name
+            raise ValueError(f"Among the columns of {name!r}: {error}") from None
+        return np.hstack([encode(ranks[:, c], unranked) for c in column_slices(sizes)])
+
+    def families(self) -> list:
+        sizes, unranked = self.state["sizes"], self.state["unranked"]
+        return self.estimator._ranking_families(sizes, unranked)
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        return self.estimator._to_attributes(parameters)
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        return self.estimator._from_attributes(attributes, self.state["sizes"])
+
+    def decode(self, values: NDArray) -> list[NDArray]:
+        return list(values.T + 1.0)
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        return [
+            consensus_text(attributes["centers"][k, own], names[own])
+            for own in column_slices(self.state["sizes"])
+        ]
+
+
+BLOCKS: dict[str, Any] = {
+    "gaussian": GaussianBlock,
+    "multivariate_gaussian": MultivariateBlock,
+    "categorical": CategoricalBlock,
+    "poisson": PoissonBlock,
+    "ranking": RankingBlock,
+}
+
+
+def make_blocks(
+    variables: Sequence[Variable], states: dict[str, dict], estimators: dict[str, Any]
+) -> list[Block]:
+    """Group the variables. A block's state is filed under its first variable's name."""
+    groups: dict[tuple[str, str], list[Variable]] = {}
+    for variable in variables:
+        alone = variable.kind in ("ranking", "multivariate_gaussian")
+        key = variable.kind, variable.name if alone else ""
+        groups.setdefault(key, []).append(variable)
+    blocks = []
+    for (kind, _), group in groups.items():
+        blocks.append(BLOCKS[kind](group, states.setdefault(group[0].name, {})))
+        if kind == "ranking":
+            blocks[-1].estimator = estimators[group[0].name]
+    return blocks

@@ -1,0 +1,292 @@
+"""Read the cells of a table: numbers, categories, intervals, sets and blanks."""
+
+import numbers
+import re
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import check_array
+
+from rankmix._families.columns.categorical import pack
+from rankmix._families.columns.poisson import MAX_COUNT
+
+MAX_MAGNITUDE = 1e100
+_INTERVAL = re.compile(r"\s*\[([^:]*):([^:]*)\]\s*")
+_SET = re.compile(r"\s*\{(.*)\}\s*")
+_KINDS = {"f": "gaussian", "i": "poisson", "u": "poisson", "b": "categorical"}
+
+
+class Column(NamedTuple):
+    """One column of X, with the kind that its dtype suggests, if any."""
+
+    label: str | int
+    values: NDArray
+    suggested: str | None
+
+
+def is_pandas(X: Any) -> bool:
+    return hasattr(X, "iloc") and hasattr(X, "columns")
+
+
+def read_columns(X: Any) -> list[Column]:
+    """Split an array, nested lists, or a pandas or polars frame into its columns."""
+    if is_pandas(X):
+        columns = [_from_pandas(X.iloc[:, j], j) for j in range(X.shape[1])]
+    elif hasattr(X, "get_columns"):
+        columns = [_from_polars(series) for series in X.get_columns()]
+    else:
+        if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
+            X = np.asarray(X, dtype=object)
+        table = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+        return [Column(j, v, _KINDS.get(v.dtype.kind)) for j, v in enumerate(table.T)]
+    if 0 in X.shape:
+        raise ValueError(f"X needs at least one row and one column; got {X.shape}.")
+    return columns
+
+
+def _from_pandas(series: Any, position: int) -> Column:
+    label = series.name if isinstance(series.name, str) else position
+    kind = "categorical" if series.dtype == "category" else None
+    kind = kind or _KINDS.get(series.dtype.kind)
+    if isinstance(series.dtype, np.dtype):
+        return Column(label, series.to_numpy(), kind)
+    if series.dtype.kind in "fiu":
+        return Column(label, series.to_numpy(np.float64, na_value=np.nan), kind)
+    return Column(label, series.astype(object).to_numpy(), kind)
+
+
+def _from_polars(series: Any) -> Column:
+    values = series.to_numpy()
+    if series.dtype.is_integer():
+        return Column(series.name, values, "poisson")
+    if str(series.dtype).startswith(("Categorical", "Enum", "Boolean")):
+        return Column(series.name, values, "categorical")
+    return Column(series.name, values, _KINDS.get(values.dtype.kind))
+
+
+def infer_kind(column: Column) -> str:
+    """Follow the dtype; text and objects are Gaussian if all read as numbers."""
+    if column.suggested == "poisson" and (column.values < 0).any():
+        return "gaussian"
+    if column.suggested:
+        return column.suggested
+    try:
+        cells, _ = _read_cells(column, lambda cell: (_bounds(cell), cell))
+    except ValueError:
+        return "categorical"
+    is_flag = any(isinstance(cell, bool) for _, cell in cells)
+    return "categorical" if is_flag else "gaussian"
+
+
+def read_numbers(column: Column, whole: bool = False) -> NDArray:
+    """Return the bounds (2, n) of each cell; `whole` asks for counts."""
+    if column.values.dtype.kind in "fiub":
+        values = column.values.astype(np.float64)
+        ends = np.where(np.isnan(values), [[-np.inf], [np.inf]], values)
+    else:
+        cells, inverse = _read_cells(column, lambda cell: _bounds(cell, whole))
+        ends = np.array(cells, dtype=np.float64)[inverse].T
+    lower, upper = ends
+    limit = MAX_COUNT if whole else MAX_MAGNITUDE
+    huge = (np.abs(ends) > limit) & (np.isfinite(ends) | (lower == upper))
+    refuse(column, huge.any(axis=0), f"Numbers must be finite and within {limit:g}.")
+    if whole:
+        invalid = (upper < 0) | (lower != np.floor(lower))
+        refuse(column, invalid, 'A "poisson" column holds whole numbers from 0.')
+        lower[lower <= 0] = -np.inf
+        lower[upper == 0] = 0
+    # Adding zero removes the sign of a zero, which would tell equal rows apart.
+    return ends + 0.0
+
+
+def refuse(column: Column, invalid: NDArray, reason: str) -> None:
+    if invalid.any():
+        raise ValueError(f"{_where(column, int(invalid.argmax()))} {reason}")
+
+
+def _where(column: Column, row: int) -> str:
+    cell = _builtin(column.values[row])
+    return f"X holds {cell!r} in row {row}, column {column.label!r}."
+
+
+def _builtin(cell: Any) -> Any:
+    return cell.item() if isinstance(cell, np.generic) else cell
+
+
+def _read_cells(column: Column, read: Callable[[Any], Any]) -> tuple[list, NDArray]:
+    """Read each distinct cell once; return the results and each row's index."""
+    index: dict[Any, int] = {}
+    results: list = []
+    inverse = []
+    for row, cell in enumerate(_cells(column)):
+        try:
+            key = frozenset(cell) if isinstance(cell, set) else cell
+            if isinstance(key, float) and key != key:
+                key = None
+            if key not in index:
+                index[key] = len(results)
+                results.append(read(_plain(key)))
+        except TypeError:
+            raise TypeError(
+                f"{_where(column, row)} Each cell of the argument must be a string, a "
+                "number, an interval or a set."
+            ) from None
+        except ValueError as error:
+            raise ValueError(f"{_where(column, row)} {error}") from None
+        inverse.append(index[key])
+    return results, np.array(inverse, dtype=np.intp)
+
+
+def _cells(column: Column) -> list:
+    if column.values.dtype.kind in "mMc":
+        raise TypeError(
+            f"Column {column.label!r} has dtype {column.values.dtype}. Convert it to "
+            "real numbers or categories, or leave it out of `variables`."
+        )
+    return column.values.tolist()
+
+
+def _plain(cell: Any) -> Any:
+    """Return None for every way to write a missing cell, else a Python value."""
+    cell = _builtin(cell)
+    if isinstance(cell, str):
+        return None if cell.strip() in ("", "?") else cell
+    if cell is None or cell is getattr(sys.modules.get("pandas"), "NA", None):
+        return None
+    if isinstance(cell, numbers.Number | frozenset) or _is_interval(cell):
+        return cell if cell == cell else None
+    raise TypeError
+
+
+def _is_interval(cell: Any) -> bool:
+    return hasattr(cell, "open_left")
+
+
+def _bounds(cell: Any, whole: bool = False) -> tuple[float, float]:
+    if cell is None:
+        return -np.inf, np.inf
+    match = _INTERVAL.fullmatch(cell) if isinstance(cell, str) else None
+    try:
+        if not (match or _is_interval(cell)):
+            value = float(cell)
+            return (value, value) if value == value else (-np.inf, np.inf)
+        lower, upper = map(float, match.groups() if match else (cell.left, cell.right))
+    except (TypeError, ValueError):
+        raise ValueError(
+            'This column takes a number, an interval such as "[70:80]", or "?".'
+        ) from None
+    if whole:
+        lower = np.floor(lower) + 1 if not match and cell.open_left else np.ceil(lower)
+        upper = np.ceil(upper) - 1 if not match and cell.open_right else np.floor(upper)
+    if not lower <= upper:
+        raise ValueError("That interval is empty; write its lower end first.")
+    return lower, upper
+
+
+class _Written(str):
+    """A member of a set in text, such as the 4 of "{4,5}", whose type is open."""
+
+
+def _members(cell: Any) -> list:
+    """Return the categories that a cell names; a missing cell names none."""
+    if cell is None:
+        return []
+    if isinstance(cell, frozenset):
+        members = [_category(_plain(member)) for member in cell]
+    elif isinstance(cell, str) and (match := _SET.fullmatch(cell)):
+        texts = (text.strip().strip("'\"") for text in match[1].split(","))
+        members = [_Written(text) for text in texts if text]
+    else:
+        return [_category(cell)]
+    if not members:
+        raise ValueError('A set needs at least one category; write "?" for missing.')
+    return [] if None in members else members
+
+
+def _category(value: Any) -> Any:
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, numbers.Number):
+        return _as_number(value)
+    return str(value)
+
+
+def _as_number(value: Any) -> int | float | None:
+    with suppress(ValueError):
+        number = float(value)
+        if not np.isnan(number):
+            return int(number) if number.is_integer() else number
+    return None
+
+
+class _Lookup:
+    """Finds a category by its value, or across text and numbers: "4" is 4."""
+
+    def __init__(self, categories: Iterable = ()) -> None:
+        self.exact: dict[Any, int] = {}
+        self.spelled: dict[Any, int] = {}
+        for category in categories:
+            self.add(category)
+
+    def add(self, category: Any) -> None:
+        index = self.exact.setdefault(category, len(self.exact))
+        if isinstance(category, bool):
+            self.spelled[str(category)] = index
+        elif isinstance(category, str) and _as_number(category) is not None:
+            self.spelled.setdefault(_as_number(category), index)
+
+    def find(self, member: Any) -> int | None:
+        if member in self.exact:
+            return self.exact[member]
+        if member in self.spelled:
+            return self.spelled[member]
+        return self.exact.get(_as_number(member))
+
+
+def learn_categories(column: Column, used: NDArray) -> NDArray:
+    """Return, sorted, the categories that the `used` rows name."""
+    cells, inverse = _read_cells(column, _members)
+    members = [member for cell in np.unique(inverse[used]) for member in cells[cell]]
+    has_text = any(type(member) is str for member in members)
+    lookup = _Lookup()
+    for member in sorted(members, key=lambda m: (isinstance(m, _Written), *_order(m))):
+        if lookup.find(member) is None:
+            if isinstance(member, _Written):
+                number = None if has_text else _as_number(member)
+                member = str(member) if number is None else number
+            lookup.add(member)
+    return as_categories(sorted(lookup.exact, key=_order))
+
+
+def _order(category: Any) -> tuple[bool, Any]:
+    return isinstance(category, str), category
+
+
+def as_categories(values: Iterable) -> NDArray:
+    """Return an array of numbers if all are numbers, else of Python objects."""
+    categories = [_category(_builtin(value)) for value in values]
+    has_text = any(isinstance(category, str) for category in categories)
+    return np.array(categories, dtype=object if has_text else None)
+
+
+def read_categories(column: Column, categories: NDArray, warn: bool) -> NDArray:
+    """Encode a column for the categorical family, leaving out unseen categories."""
+    cells, inverse = _read_cells(column, _members)
+    lookup = _Lookup(categories.tolist())
+    found = [[lookup.find(member) for member in cell] for cell in cells]
+    unseen = np.array([None in indices for indices in found])[inverse]
+    if warn and unseen.any():
+        warnings.warn(
+            f"{_where(column, int(unseen.argmax()))} That is not among the categories "
+            f"seen in fit. It is treated as missing, or left out of its set, in "
+            f"{unseen.sum()} row(s).",
+            UserWarning,
+            stacklevel=2,
+        )
+    sets = [[index for index in indices if index is not None] for indices in found]
+    return pack(sets, len(categories))[inverse]

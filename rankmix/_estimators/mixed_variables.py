@@ -1,0 +1,148 @@
+"""From the `variables` keyword to checked names, kinds and column positions."""
+
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rankmix._estimators.mixed_cells import Column, infer_kind
+from rankmix._estimators.ranking import RankingMixture
+
+COLUMN_KINDS = ("gaussian", "multivariate_gaussian", "categorical", "poisson")
+# The name of each kind's first parameter that no earlier kind here has.
+_TELLTALES = {
+    "variances": "gaussian",
+    "probabilities": "categorical",
+    "rates": "poisson",
+}
+
+
+class Variable(NamedTuple):
+    name: str
+    kind: str  # one of COLUMN_KINDS, or "ranking"
+    positions: tuple[int, ...]
+    # A column given alone, not in a list, has parameters with no axis for columns.
+    is_single: bool
+
+
+def named_estimators(variables: Any) -> dict[str, RankingMixture]:
+    """Return the ranking estimators by name; `variables` may be anything."""
+    entries = variables if isinstance(variables, list | tuple) else ()
+    return {
+        entry[0]: entry[1]
+        for entry in entries
+        if _is_entry(entry) and isinstance(entry[1], RankingMixture)
+    }
+
+
+def _is_entry(entry: Any) -> bool:
+    is_triple = isinstance(entry, list | tuple) and len(entry) == 3
+    return is_triple and isinstance(entry[0], str)
+
+
+def check_entries(variables: Any) -> None:
+    if not isinstance(variables, list | tuple) or not all(map(_is_entry, variables)):
+        raise ValueError(
+            "variables must be None or a list of (name, kind, columns), such as "
+            f'[("age", "gaussian", ["age"])]; got {variables!r}.'
+        )
+
+
+def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
+    """Check the keyword against the labels of the columns of X."""
+    check_entries(variables)
+    found = []
+    for name, kind, columns in variables:
+        if isinstance(kind, RankingMixture):
+            kind = "ranking"
+        elif not isinstance(kind, str) or kind not in COLUMN_KINDS:
+            raise ValueError(
+                f"The kind of {name!r} must be one of {COLUMN_KINDS}, or a ranking "
+                f"estimator such as PlackettLuceMixture(); got {kind!r}."
+            )
+        is_single = isinstance(columns, str | numbers.Integral) and kind in (
+            _TELLTALES.values()
+        )
+        found.append(Variable(name, kind, _positions(name, columns, labels), is_single))
+    return found
+
+
+def inferred_variables(
+    columns: Sequence[Column], declared: Sequence[Variable]
+) -> list[Variable]:
+    """Make a variable of each column that is not declared, named after it."""
+    taken = {position for variable in declared for position in variable.positions}
+    return [
+        Variable(column_name(column.label), infer_kind(column), (position,), True)
+        for position, column in enumerate(columns)
+        if position not in taken
+    ]
+
+
+def implied_variables(parameters: dict[str, dict]) -> list[tuple[str, str, int]]:
+    """Return the keyword that the parameters of inferred variables stand for."""
+    variables = []
+    for position, (name, given) in enumerate(parameters.items()):
+        kinds = [kind for key, kind in _TELLTALES.items() if key in given]
+        if len(kinds) != 1:
+            raise ValueError(f"Give `variables`, to say what kind {name!r} is.")
+        variables.append((name, kinds[0], position))
+    return variables
+
+
+def column_name(label: str | int) -> str:
+    return label if isinstance(label, str) else f"x{label}"
+
+
+def check_distinct(variables: Sequence[Variable], labels: Sequence) -> None:
+    """Refuse an empty model, a repeated name, and a column that counts twice."""
+    if not variables:
+        raise ValueError("variables is empty; pass None to infer them from X.")
+    names: set[str] = set()
+    owners: dict[int, str] = {}
+    for name, _, positions, _ in variables:
+        if name in names:
+            raise ValueError(f"Two variables are named {name!r}; rename one.")
+        names.add(name)
+        for position in positions:
+            if position in owners:
+                raise ValueError(
+                    f"Column {labels[position]!r} is in {owners[position]!r} and again "
+                    f"in {name!r}. A column can be modelled only once."
+                )
+            owners[position] = name
+
+
+def _positions(name: str, columns: Any, labels: Sequence) -> tuple[int, ...]:
+    """Resolve names, positions, a slice of either, or a mask."""
+    everything = range(len(labels))
+    if isinstance(columns, slice):
+        start, stop = columns.start, columns.stop
+        if isinstance(start, str):
+            start = _position(name, start, labels)
+        if isinstance(stop, str):
+            stop = _position(name, stop, labels) + 1
+        columns = everything[start : stop : columns.step]
+    elif isinstance(columns, str) or not np.iterable(columns):
+        columns = [columns]
+    elif np.asarray(columns).dtype == bool and len(columns) == len(labels):
+        columns = np.flatnonzero(columns)
+    positions = tuple(_position(name, column, labels) for column in columns)
+    if not positions:
+        raise ValueError(f"The variable {name!r} has no column.")
+    return positions
+
+
+def _position(name: str, column: Any, labels: Sequence) -> int:
+    n = len(labels)
+    if isinstance(column, str) and column in labels:
+        return labels.index(column)
+    is_index = isinstance(column, int | np.integer) and not isinstance(column, bool)
+    if is_index and -n <= column < n:
+        return int(column) % n
+    names = [label for label in labels if isinstance(label, str)]
+    raise ValueError(
+        f"The variable {name!r} asks for column {column!r}, but X has {n} feature(s), "
+        + (f"named {names}." if names else "with no names; give positions from 0.")
+    )

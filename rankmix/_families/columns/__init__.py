@@ -1,0 +1,1 @@
+"""Families for columns that are not rankings."""

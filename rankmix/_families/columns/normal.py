@@ -1,0 +1,79 @@
+"""The normal law within an interval, accurate in far tails and narrow intervals."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import log_ndtr, ndtri_exp
+
+from rankmix._families.columns.base import Cells, bisect
+
+LOG_SQRT_2PI = np.log(2 * np.pi) / 2
+# Standard scores are cut off here, so that their squares stay finite.
+FAR = 1e100
+
+
+def log_density(z: NDArray) -> NDArray:
+    return -z * z / 2 - LOG_SQRT_2PI
+
+
+def standard_scores(values: NDArray, means: NDArray, deviations: NDArray) -> NDArray:
+    return np.clip((values - means) / deviations, -FAR, FAR)
+
+
+def _left_side(a: NDArray, b: NDArray) -> tuple[NDArray, NDArray, NDArray]:
+    """Mirror intervals to the left of zero, where the distribution function is fine."""
+    mirrored = a + b > 0
+    return np.where(mirrored, -b, a), np.where(mirrored, -a, b), mirrored
+
+
+def log_mass(a: NDArray, b: NDArray) -> NDArray:
+    """Return the finite log-probability of [a, b] under the standard normal law."""
+    a, b, _ = _left_side(a, b)
+    below_b = log_ndtr(b)
+    wide = below_b + np.log(np.maximum(-np.expm1(log_ndtr(a) - below_b), 1e-300))
+    narrow = log_density((a + b) / 2) + np.log(np.maximum(b - a, 1e-300))
+    return np.where(_is_narrow(a, b), narrow, wide)
+
+
+def _is_narrow(a: NDArray, b: NDArray) -> NDArray:
+    return (b - a) * (1 + np.abs(a + b)) < 1e-5
+
+
+def moments(a: NDArray, b: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the mean and variance of a standard normal number within [a, b]."""
+    mass = log_mass(a, b)
+    at_a, at_b = (np.exp(np.minimum(log_density(z) - mass, 30)) for z in (a, b))
+    nearest = np.clip(0, a, b)
+    # Here the ratios above are all rounding error, and the law is nearly a point.
+    pointlike = _is_narrow(a, b) | (np.abs(nearest) > 1e3)
+    mean = np.where(pointlike, nearest, np.clip(at_a - at_b, a, b))
+    variance = 1 + (a - mean) * at_a - (b - mean) * at_b
+    return mean, np.where(pointlike, 0, np.clip(variance, 0, 1))
+
+
+def quantile(
+    cells: Cells, means: NDArray, deviations: NDArray, q: NDArray | float
+) -> NDArray:
+    """Return quantiles of normal laws cut to the cells' bounds."""
+    a, b, mirrored = _left_side(
+        standard_scores(cells.lower, means, deviations),
+        standard_scores(cells.upper, means, deviations),
+    )
+    q = np.clip(np.where(mirrored, 1 - q, q), 1e-16, 1 - 1e-16)
+    z = ndtri_exp(np.logaddexp(np.log1p(-q) + log_ndtr(a), np.log(q) + log_ndtr(b)))
+    values = means + deviations * np.where(mirrored, -z, z)
+    return np.clip(values, cells.lower, cells.upper)
+
+
+def mixture_quantile(
+    cells: Cells, means: NDArray, deviations: NDArray, weights: NDArray, q: float
+) -> NDArray:
+    """Return a quantile of each cell's mixture; the arrays are (K, cells)."""
+    a = standard_scores(cells.lower, means, deviations)
+    whole = log_mass(a, standard_scores(cells.upper, means, deviations))
+
+    def reaches(values: NDArray) -> NDArray:
+        part = log_mass(a, standard_scores(values, means, deviations))
+        return (weights * np.exp(np.minimum(part - whole, 0))).sum(axis=0) >= q
+
+    own = quantile(cells, means, deviations, q)
+    return bisect(reaches, own.min(axis=0), own.max(axis=0))
