@@ -1,0 +1,119 @@
+"""The last stage of a Clustered Mallows fit: one full search of tables per component.
+
+The fitting loops only climb to neighbouring tables, as they do so thousands of times.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.ordering import pair_counts
+from rankmix._families.clustered.family import ClusteredFamily
+from rankmix._families.clustered.fits import Fit
+from rankmix._families.clustered.normalizers import normalizer
+from rankmix._families.clustered.tables import agreement
+from rankmix._families.consensus import Consensus
+from rankmix._families.parameters import discrete_part, take
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings
+from rankmix._fitting.search import fit_mixture, is_too_small
+
+# Agreement is no objective of EM, so the two could take turns for ever.
+MAX_ROUNDS = 5
+# Rows are completed if one sum over all of them would cost more nanoseconds than this.
+MAX_SURVEY_COST = 2e8
+
+
+class Survey(NamedTuple):
+    """The search for one ranking in one component."""
+
+    fits: list[Fit]  # best first
+    records: list[dict[str, Any]]
+
+
+def settle_tables(
+    problem: Problem, settings: Settings, rng: Generator, run: Run
+) -> tuple[Run, dict[str, list]]:
+    """Refit while a full search finds better centres; return it as `search_results_`."""
+    surveys = _survey_all(problem, run, rng)
+    for _ in range(MAX_ROUNDS):
+        chosen = tuple(
+            Consensus(
+                np.array([survey.fits[0].center for survey in own]),
+                np.array([survey.fits[0].theta for survey in own]),
+            )
+            for own in surveys
+        )
+        if (discrete_part(chosen) == discrete_part(run.mixture.parameters)).all():
+            break
+        start = Mixture(run.mixture.weights, chosen)
+        rival = fit_mixture(problem, settings, rng, [start], explore=False)[0]
+        if not _replaces(problem, settings, rival, run):
+            break
+        run = rival._replace(history=np.r_[run.history, rival.history])
+        surveys = _survey_all(problem, run, rng)
+    # Components are numbered as the estimator will number them.
+    order = np.argsort(-run.mixture.weights, kind="stable")
+    order = np.sort(order) if problem.has_labels else order
+    records = [
+        {"component": number, "ranking": ranking, **record}
+        for number, component in enumerate(order)
+        for ranking, own in enumerate(surveys)
+        for record in own[component].records
+    ]
+    return run, {key: [record[key] for record in records] for key in records[0]}
+
+
+def _replaces(problem: Problem, settings: Settings, rival: Run, run: Run) -> bool:
+    rival_is_sound, run_is_sound = (
+        not is_too_small(
+            r.mixture.weights, problem.total, settings.min_component_size
+        ).any()
+        for r in (rival, run)
+    )
+    if run_is_sound and not rival_is_sound:
+        return False
+    family: Any = problem.family.factors[0]
+    return family.seeks("agreement") or rival.objective > run.objective
+
+
+def _survey_all(problem: Problem, run: Run, rng: Generator) -> list[list[Survey]]:
+    """Search for each ranking and component."""
+    families: Any = problem.family.factors
+    return [
+        [
+            _survey(family, data, take(parameters, [component]), weights, rng)
+            for component, weights in enumerate(run.shares)
+        ]
+        for family, data, parameters in zip(
+            families, problem.data, run.mixture.parameters, strict=True
+        )
+    ]
+
+
+def _survey(
+    family: ClusteredFamily, data: Any, own: Consensus, weights: NDArray, rng: Generator
+) -> Survey:
+    imputed = not data.all_complete and family.cost(data) > MAX_SURVEY_COST
+    if imputed:
+        labels = np.zeros(len(data), dtype=np.intp)
+        data = family.prepare(family.complete(data.codes, own, labels, rng))
+    fits = family.survey(data, own.centers[0], float(own.thetas[0]), weights)
+    pairs = pair_counts(data.codes, np.ascontiguousarray(weights[None]))[0]
+    total = float(weights.sum())
+    records = [
+        {
+            "group_sizes": fit.table,
+            "center": tuple((fit.center + 1).tolist()),
+            "concentration": float(fit.theta),
+            "log_likelihood": float(fit.log_likelihood),
+            "log_likelihood_error": total
+            * normalizer(fit.table, family.kendall).error(fit.theta),
+            "information_criterion": float(fit.information),
+            "agreement": agreement(pairs, fit.center),
+            "imputed": imputed,
+        }
+        for fit in fits
+    ]
+    return Survey(fits, records)

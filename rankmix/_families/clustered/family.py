@@ -1,0 +1,228 @@
+"""The family that the fitting loops see."""
+
+from math import ceil, log
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.clustered_chains import run_chains
+from rankmix._families.base import Score
+from rankmix._families.clustered import hamming, importance, lattice, search
+from rankmix._families.clustered.fits import Fit, make_fitter
+from rankmix._families.clustered.normalizers import normalizer
+from rankmix._families.clustered.rows import MAX_ROW_STEPS, MAX_TAIL, ClusteredRows
+from rankmix._families.clustered.tables import (
+    Table,
+    log_n_allocations,
+    sorted_center,
+    table_of,
+)
+from rankmix._families.consensus import Consensus, ConsensusFamily
+from rankmix._families.parameters import take
+from rankmix._families.ranking import kernel_seed
+from rankmix._rankings.encoding import invert
+
+# Where the states are too many, a draw is the end of a Metropolis chain that first
+# proposes this many whole rankings, and then this many transpositions per m log m.
+N_PROPOSED_RANKINGS, N_TRANSPOSITIONS = 16, 4
+
+
+class ClusteredFamily(ConsensusFamily):
+    """P(x) is proportional to exp(-theta * d(x, centre)), for a centre with ties.
+
+    Without a `table`, each component finds its own by the `criterion`.
+    """
+
+    def __init__(
+        self,
+        n_items: int,
+        unranked: str,
+        distance: str = "kendall",
+        table: Table | None = None,
+        criterion: str = "likelihood",
+    ) -> None:
+        super().__init__(n_items, unranked)
+        self.kendall = distance == "kendall"
+        self.table, self.criterion = table, criterion
+
+    def prepare(self, encoded: NDArray) -> ClusteredRows:
+        return ClusteredRows(encoded, self.unranked, self.kendall)
+
+    def initial_theta(self) -> float:
+        return 2 / self.n_items if self.kendall else 1.0
+
+    def log_n_centers(self, parameters: Consensus) -> NDArray:
+        return np.array([log_n_allocations(table_of(c)) for c in parameters.centers])
+
+    def log_prior(self, parameters: Consensus) -> NDArray:
+        if self.table is None:
+            return -self.log_n_centers(parameters)
+        return super().log_prior(parameters)
+
+    def log_prob(self, data: ClusteredRows, parameters: Consensus) -> NDArray:
+        log_psi = [
+            normalizer(table_of(center), self.kendall).moments(theta)[0]
+            for center, theta in zip(*parameters, strict=True)
+        ]
+        log_prob = data.log_sums(*parameters)
+        log_prob -= np.array(log_psi)[:, None]
+        return log_prob
+
+    def score(self, data: ClusteredRows, parameters: Consensus, seed: int) -> Score:
+        sums, psis = [], []
+        for center, theta in zip(*parameters, strict=True):
+            sums.append(data.estimated_log_sums(center, theta, seed))
+            psis.append(
+                normalizer(table_of(center), self.kendall).estimate(theta, seed)
+            )
+        (log_sums, row_errors), psi = np.swapaxes(sums, 0, 1), np.array(psis)
+        return Score(np.minimum(log_sums - psi[:, :1], 0), row_errors, psi[:, 1:])
+
+    def cost(self, data: ClusteredRows) -> float:
+        m, n_complete = self.n_items, int(data.is_complete.sum())
+        steps = data.n_steps(self.table)
+        if steps.max(initial=0) > MAX_ROW_STEPS:
+            return np.inf
+        # The last ties of all rows share one walk, which grows about so with them.
+        shared = 1.85 ** min(data.tails.max(initial=0), MAX_TAIL)
+        complete = n_complete * (5 + m + self.kendall * m * m / 8)
+        partial = (len(data) - n_complete) * (60 + 15 * m)
+        return float(2 * (complete + partial + (10 + m) * (steps.sum() + shared)) + 2e4)
+
+    def initialize(self, data: ClusteredRows, shares: NDArray) -> Consensus:
+        fits = []
+        for weights in shares:
+            fitter = make_fitter(data, weights + 1e-100, False)
+            fit = search.first_guess(fitter, self.table, self.initial_theta())
+            # An M step may not lower the likelihood, so agreement has its say here.
+            if self.seeks("agreement") and data.all_complete:
+                fit = search.by_agreement(fitter, fit.theta)[0]
+            fits.append(fit)
+        centers = np.array([fit.center for fit in fits])
+        return Consensus(centers, np.full(len(centers), self.initial_theta()))
+
+    def update(
+        self,
+        data: ClusteredRows,
+        parameters: Consensus,
+        shares: NDArray,
+        log_prob: NDArray,
+    ) -> Consensus:
+        """Solve the moment equation, with each row's expected distance."""
+        thetas, weights = parameters.thetas.copy(), shares.sum(axis=1)
+        totals = data.totals(*parameters, shares)[1]
+        for index in np.flatnonzero(weights > 0):
+            psi = normalizer(table_of(parameters.centers[index]), self.kendall)
+            thetas[index] = psi.solve(totals[index] / weights[index], thetas[index])
+        return parameters._replace(thetas=thetas)
+
+    def improve(
+        self, data: ClusteredRows, parameters: Consensus, shares: NDArray
+    ) -> Consensus:
+        """Reallocate the items, and under the likelihood criterion change tables."""
+        centers, thetas = parameters.centers.copy(), parameters.thetas.copy()
+        before = data.totals(centers, thetas, shares)[0]
+        for index in np.flatnonzero(shares.sum(axis=1) > 1e-100):
+            fitter = make_fitter(data, shares[index], False)
+            table, theta = table_of(centers[index]), float(thetas[index])
+            log_psi = normalizer(table, self.kendall).moments(theta)[0]
+            old = Fit(
+                table, centers[index], theta, before[index] - fitter.total * log_psi
+            )
+            if self.seeks("likelihood"):
+                new = search.by_likelihood(fitter, old)[0]
+            else:
+                new = fitter.polish(old)
+            moved = (new.center != old.center).any()
+            if moved and new.information > old.information + fitter.min_gain:
+                centers[index], thetas[index] = new.center, new.theta
+        return Consensus(centers, thetas)
+
+    def survey(
+        self, data: ClusteredRows, center: NDArray, theta: float, weights: NDArray
+    ) -> list[Fit]:
+        """Search once in full for one component; return the fits, best first."""
+        fitter = make_fitter(data, weights + 1e-100, True)
+        start = Fit(table_of(center), center, theta, -np.inf)
+        if self.seeks("likelihood"):
+            return search.by_likelihood(fitter, start)
+        if self.seeks("agreement"):
+            return search.by_agreement(fitter, theta)
+        return [fitter.polish(start)]
+
+    def seeks(self, criterion: str) -> bool:
+        return self.table is None and self.criterion == criterion
+
+    def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
+        ranks = np.empty((len(labels), self.n_items), dtype=np.int16)
+        for component in np.unique(labels):
+            rows = labels == component
+            ranks[rows] = self._draw(*take(parameters, component), int(rows.sum()), rng)
+        return ranks
+
+    def _draw(self, center: NDArray, theta: float, n: int, rng: Generator) -> NDArray:
+        table, m = table_of(center), self.n_items
+        if not self.kendall:
+            return _deal(hamming.draw_groups(table, theta, n, rng), center, rng)
+        if (layers := lattice.build(table)) is not None:
+            return _deal(lattice.draw_groups(layers, theta, n, rng), center, rng)
+        log_weights, groups = np.full(n, -np.inf), np.zeros((n, m), dtype=np.int16)
+        for _ in range(N_PROPOSED_RANKINGS):
+            draws = importance.draw_rankings(table, theta, n, kernel_seed(rng))
+            won = draws.log_weights + rng.exponential(size=n) > log_weights
+            log_weights[won], groups[won] = draws.log_weights[won], draws.groups[won]
+        own = Consensus(center[None], np.array([theta]))
+        ranks, labels = _deal(groups, center, rng), np.zeros(n, dtype=np.intp)
+        n_sweeps = ceil(N_TRANSPOSITIONS * log(m))
+        return self.resample(np.zeros_like(ranks), ranks, own, labels, rng, n_sweeps)
+
+    def resample(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Consensus,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
+    ) -> NDArray:
+        data, ranks = self.prepare(codes), np.array(ranks, dtype=np.int16, order="C")
+        run_chains(
+            data.codes,
+            data.orders,
+            self.unranked == "anywhere",
+            ranks,
+            np.ascontiguousarray(parameters.centers[labels]),
+            np.broadcast_to(parameters.thetas[labels, None], (len(ranks), n_sweeps)),
+            self.kendall,
+            kernel_seed(rng),
+        )
+        return ranks
+
+    def rank_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
+        """Share each rank-cluster probability among the items of the group."""
+        results = []
+        for index, (center, theta) in enumerate(zip(*parameters, strict=True)):
+            table = table_of(center)
+            if not self.kendall:
+                shares = hamming.rank_cluster_probabilities(table, theta)
+            elif (layers := lattice.build(table)) is not None:
+                shares = lattice.rank_cluster_probabilities(layers, theta)
+            else:
+                own = take(parameters, [index])
+                results.append(super().rank_probabilities(own, seed)[0])
+                continue
+            blocks = np.repeat(np.arange(len(table)), table)
+            results.append((shares / table).T[np.ix_(blocks[center], blocks)])
+        return np.array(results)
+
+
+def _deal(groups: NDArray, center: NDArray, rng: Generator) -> NDArray:
+    """Turn the group at each position into ranks, shuffling what the model ignores."""
+    blocks = sorted_center(table_of(center))
+    shuffled = np.argsort(blocks + rng.random(groups.shape), axis=1)
+    places = invert(np.take_along_axis(groups, shuffled, axis=1))
+    items = np.argsort(center + rng.random(groups.shape), axis=1)
+    ranks = np.empty(groups.shape, dtype=np.int16)
+    np.put_along_axis(ranks, items, places, axis=1)
+    return ranks

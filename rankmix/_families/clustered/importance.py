@@ -1,0 +1,95 @@
+"""Estimates of sums of exp(-theta * distance), where exact ones cost too much."""
+
+from math import log
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._core.clustered_chains import run_chains
+from rankmix._core.clustered_importance import block_draws, pseudo_likelihood_draws
+from rankmix._families.clustered.lattice import binomials
+from rankmix._families.clustered.tables import Table, sorted_center
+from rankmix._rankings.completions import complete_by
+from rankmix._rankings.encoding import FREE, Rows, invert
+
+N_ROW_DRAWS = 512
+N_CHAINS, N_TEMPERATURES = 16, 128
+
+
+class Estimate(NamedTuple):
+    log_sum: float  # the log of an unbiased estimate
+    error: float  # its standard error
+
+
+class Draws(NamedTuple):
+    log_weights: NDArray  # (n,)
+    distances: NDArray  # (n,)
+    groups: NDArray  # (n, m): the group at each position
+
+
+def average(log_weights: NDArray) -> Estimate:
+    weights = np.exp(log_weights - log_weights.max())
+    error = weights.std(ddof=1) / weights.mean() / len(weights) ** 0.5
+    return Estimate(float(log_weights.max() + log(weights.mean())), float(error))
+
+
+def pseudo_likelihood_estimate(
+    table: Table, theta: float, kendall: bool, n_draws: int, seed: int
+) -> Estimate:
+    """Estimate Psi as the paper does, by its equation 9.
+
+    Its proposal ignores how far an item strays, so where Kendall's states are too
+    many its weights degenerate. `draw_by_blocks` is the one to rely on there.
+    """
+    center = sorted_center(table)
+    log_prob, distances = pseudo_likelihood_draws(center, theta, kendall, n_draws, seed)
+    return average(-theta * distances - log_prob)
+
+
+def draw_by_blocks(
+    codes: NDArray, center: NDArray, theta: float, n_draws: int, seed: int
+) -> Draws:
+    """Propose completions of a row with no free item, under Kendall's distance."""
+    order = invert(codes)
+    return Draws(*block_draws(codes, order, center, theta, binomials(), n_draws, seed))
+
+
+def draw_rankings(table: Table, theta: float, n_draws: int, seed: int) -> Draws:
+    """Propose whole rankings, whose mean weight estimates Kendall's Psi."""
+    nothing = np.zeros(sum(table), dtype=np.int16)
+    return draw_by_blocks(nothing, sorted_center(table), theta, n_draws, seed)
+
+
+def tie_orders(codes: NDArray) -> NDArray:
+    """List each row's items tie by tie, the free ones last."""
+    return invert(np.where(codes == FREE, codes.shape[1], codes))
+
+
+def estimate_row(
+    codes: NDArray,
+    unranked: str,
+    center: NDArray,
+    theta: float,
+    kendall: bool,
+    seed: int,
+) -> Estimate:
+    """Estimate the sum over one row's completions."""
+    if kendall and FREE not in codes:
+        return average(draw_by_blocks(codes, center, theta, N_ROW_DRAWS, seed)[0])
+    # Annealed importance sampling, from uniform completions.
+    rng = np.random.default_rng([seed, *(codes + 1).tolist()])
+    rows = Rows(np.tile(codes, (N_CHAINS, 1)), unranked)
+    scale = 2 / len(codes) if kendall else 2.0
+    ladder = np.geomspace(scale, scale + theta, N_TEMPERATURES + 1)[1:] - scale
+    log_weights = run_chains(
+        rows.codes,
+        tie_orders(rows.codes),
+        unranked == "anywhere",
+        complete_by(rows.codes, rng.random(rows.codes.shape), unranked),
+        np.tile(center, (N_CHAINS, 1)),
+        np.tile(ladder, (N_CHAINS, 1)),
+        kendall,
+        rng.integers(1 << 62),
+    )
+    return average(log_weights + rows.log_n_completions)

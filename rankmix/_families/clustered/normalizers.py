@@ -1,0 +1,122 @@
+"""The normaliser Psi of a table, as a function of theta, and the moment equation."""
+
+from functools import lru_cache
+from math import expm1, log1p
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._core.clustered_distances import moments, solve_theta
+from rankmix._families.clustered import hamming, lattice
+from rankmix._families.clustered.importance import Estimate, average, draw_rankings
+from rankmix._families.clustered.tables import Table
+from rankmix._families.consensus import ConsensusFamily
+
+MAX_THETA = ConsensusFamily.max_theta
+N_FITTING_DRAWS, N_SCORING_DRAWS = 1000, 20_000
+# Knots are evenly spaced in log(1 + m * theta).
+KNOT_SPACING = 0.2
+
+
+class ExactNormalizer:
+    """Psi as a polynomial in exp(-theta), with the rankings at each distance."""
+
+    def __init__(self, counts: NDArray) -> None:
+        self.counts = counts
+
+    def moments(self, theta: float) -> tuple[float, float, float]:
+        """Return log Psi, and the mean and variance of the distance."""
+        return moments(self.counts, theta)
+
+    def solve(self, mean: float, theta: float) -> float:
+        """Return the most likely theta for a mean distance, starting from `theta`."""
+        return solve_theta(self.counts, mean, theta, MAX_THETA)
+
+    def error(self, theta: float) -> float:
+        """Return the standard error of the log Psi that `moments` gives."""
+        return 0.0
+
+    def estimate(self, theta: float, seed: int) -> Estimate:
+        """Return log Psi as precisely as scoring needs it."""
+        return Estimate(self.moments(theta)[0], 0.0)
+
+
+class EstimatedNormalizer:
+    """Kendall's Psi by importance sampling at fixed knots, with cubics between them.
+
+    Knots are estimated when first needed, each from a seed of its own. So this is one
+    smooth function whatever was asked before, and EM climbs a fixed objective.
+    """
+
+    counts = None
+
+    def __init__(self, table: Table) -> None:
+        self.table, self.m = table, sum(table)
+        self.knots: dict[int, tuple[float, float, float]] = {}
+
+    def moments(self, theta: float) -> tuple[float, float, float]:
+        index = self._index(theta)
+        low, high = self._theta(index), self._theta(index + 1)
+        (value, mean, _), (end, end_mean, _) = self._knot(index), self._knot(index + 1)
+        width, step = high - low, theta - low
+        chord = (end - value) / width
+        square = (3 * chord + 2 * mean + end_mean) / width
+        cube = -(2 * chord + mean + end_mean) / width**2
+        return (
+            value + step * (step * (square + step * cube) - mean),
+            mean - step * (2 * square + 3 * step * cube),
+            max(2 * square + 6 * step * cube, 0.0),
+        )
+
+    def solve(self, mean: float, theta: float) -> float:
+        index = self._index(theta)
+        while index > 0 and self._knot(index)[1] < mean:
+            index -= 1
+        while self._theta(index + 1) < MAX_THETA and self._knot(index + 1)[1] > mean:
+            index += 1
+        low, high = self._theta(index), min(self._theta(index + 1), MAX_THETA)
+        for _ in range(25):
+            middle = (low + high) / 2
+            above = self.moments(middle)[1] > mean
+            low, high = (middle, high) if above else (low, middle)
+        # Noise can dent the curve, and a step must never lose.
+        return min((low, theta), key=lambda t: t * mean + self.moments(t)[0])
+
+    def error(self, theta: float) -> float:
+        index = self._index(theta)
+        return max(self._knot(index)[2], self._knot(index + 1)[2])
+
+    def estimate(self, theta: float, seed: int) -> Estimate:
+        return _estimate(self.table, theta, seed)
+
+    def _index(self, theta: float) -> int:
+        return int(log1p(self.m * theta) / KNOT_SPACING)
+
+    def _theta(self, index: int) -> float:
+        return expm1(index * KNOT_SPACING) / self.m
+
+    def _knot(self, index: int) -> tuple[float, float, float]:
+        """Return log Psi, the mean distance and the error of the former."""
+        if index not in self.knots:
+            draws = draw_rankings(
+                self.table, self._theta(index), N_FITTING_DRAWS, index
+            )
+            log_sum, error = average(draws.log_weights)
+            mean = np.exp(draws.log_weights - log_sum) @ draws.distances
+            self.knots[index] = log_sum, float(mean) / N_FITTING_DRAWS, error
+        return self.knots[index]
+
+
+@lru_cache(maxsize=256)
+def _estimate(table: Table, theta: float, seed: int) -> Estimate:
+    return average(draw_rankings(table, theta, N_SCORING_DRAWS, seed).log_weights)
+
+
+@lru_cache(maxsize=8192)
+def normalizer(table: Table, kendall: bool) -> ExactNormalizer | EstimatedNormalizer:
+    if not kendall:
+        return ExactNormalizer(hamming.counts_by_distance(table))
+    layers = lattice.build(table)
+    if layers is None:
+        return EstimatedNormalizer(table)
+    return ExactNormalizer(lattice.counts_by_distance(table, layers))

@@ -1,0 +1,129 @@
+"""Sums of exp(-theta * distance) over each row's completions, and what they cost."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._core.clustered_distances import distances
+from rankmix._core.clustered_rows import row_sums
+from rankmix._families.clustered.importance import estimate_row, tie_orders
+from rankmix._families.clustered.normalizers import normalizer
+from rankmix._families.clustered.tables import Table, table_of
+from rankmix._rankings.encoding import FREE, Rows, block_sizes
+
+# A row is always summed exactly if `n_steps` is at most this. Scoring gives any other
+# row a third as many real steps before it falls back on an estimate.
+MAX_ROW_STEPS = 300_000
+# Every table is affordable for a last tie of this many items.
+MAX_TAIL = 20
+
+
+class ClusteredRows(Rows):
+    """Rows laid out for the kernels, the complete ones apart from the others."""
+
+    def __init__(self, codes: NDArray, unranked: str, kendall: bool) -> None:
+        super().__init__(codes, unranked)
+        self.kendall = kendall
+
+    def subset(self, rows: NDArray) -> "ClusteredRows":
+        return ClusteredRows(self.codes[rows], self.unranked, self.kendall)
+
+    @cached_property
+    def all_complete(self) -> bool:
+        return bool(self.is_complete.all())
+
+    @cached_property
+    def orders(self) -> NDArray:
+        return tie_orders(self.codes)
+
+    @cached_property
+    def _ranks_by_item(self) -> NDArray:
+        return np.ascontiguousarray(self.codes[self.is_complete].T)
+
+    @cached_property
+    def _partial(self) -> tuple[NDArray, NDArray, bool]:
+        partial = ~self.is_complete
+        return self.codes[partial], self.orders[partial], self.unranked == "anywhere"
+
+    def distances(self, centers: NDArray) -> NDArray:
+        """Return the distance from each centre to each complete row."""
+        centers = np.ascontiguousarray(centers)
+        return distances(self._ranks_by_item, centers, self.kendall)
+
+    def log_sums(self, centers: NDArray, thetas: NDArray, budget: int = 0) -> NDArray:
+        """Return the log of each sum (C, n); NaN if it outruns a `budget` of steps."""
+        complete = self.distances(centers)
+        complete *= -thetas[:, None]
+        if self.all_complete:
+            return complete
+        logs = np.empty((len(centers), len(self)))
+        logs[:, self.is_complete] = complete
+        logs[:, ~self.is_complete] = self._partial_sums(centers, thetas, budget)[0]
+        return logs
+
+    def totals(self, centers: NDArray, thetas: NDArray, shares: NDArray) -> NDArray:
+        """Weigh (3, C) the log sums, and the distance's mean and variance in each row.
+
+        `shares` is (C, n), or (1, n) for all centres alike.
+        """
+        complete = shares if self.all_complete else shares[:, self.is_complete]
+        total = (self.distances(centers) * complete).sum(axis=1)
+        totals = np.array([-thetas * total, total, np.zeros(len(total))])
+        if not self.all_complete:
+            sums = self._partial_sums(centers, thetas, 0)
+            sums *= shares[:, ~self.is_complete]
+            totals += sums.sum(axis=2)
+        return totals
+
+    def _partial_sums(self, centers: NDArray, thetas: NDArray, budget: int) -> NDArray:
+        centers, thetas = np.ascontiguousarray(centers), np.ascontiguousarray(thetas)
+        return row_sums(*self._partial, centers, thetas, self.kendall, budget)
+
+    def estimated_log_sums(
+        self, center: NDArray, theta: float, seed: int
+    ) -> tuple[NDArray, NDArray]:
+        """Return the log sums of any rows, with their standard errors."""
+        logs, errors = np.empty(len(self)), np.zeros(len(self))
+        cheap = self.n_steps(table_of(center)) <= MAX_ROW_STEPS
+        centers, thetas = center[None], np.array([theta])
+        for rows, budget in ((cheap, 0), (~cheap, MAX_ROW_STEPS // 3)):
+            part = self if rows.all() else self.subset(rows)
+            logs[rows] = part.log_sums(centers, thetas, budget)[0]
+        for row in np.flatnonzero(np.isnan(logs)):
+            logs[row], errors[row] = estimate_row(
+                self.codes[row], self.unranked, center, theta, self.kendall, seed
+            )
+        return logs, errors
+
+    @cached_property
+    def tails(self) -> NDArray:
+        """The size of each row's last tie, if its sum is one that rows share."""
+        last = self.codes == self.codes.max(axis=1, keepdims=True)
+        return np.where(self.has_free | (not self.kendall), 0, last.sum(axis=1))
+
+    def n_steps(self, table: Table | None) -> NDArray:
+        """Estimate each row's own steps under this table, or under the worst one."""
+        steps = np.zeros(len(self))
+        walked = ~self.is_complete
+        if not self.kendall:
+            walked &= self.has_free & (self.unranked == "anywhere")
+        codes, tails = self.codes[walked], self.tails[walked]
+        n_groups = codes.shape[1] if table is None else len(table)
+        free = codes == FREE
+        shared = (codes == codes.max(axis=1, keepdims=True)) & (tails > 0)[:, None]
+        sizes = np.where(free | shared, 0, block_sizes(codes))
+        states = ((_n_subsets(sizes, n_groups) - 1) / np.maximum(sizes, 1)).sum(axis=1)
+        n_free = free.sum(axis=1)
+        branches = 1 + (n_free + sizes.max(axis=1)) / 2
+        steps[walked] = (1 + states) * _n_subsets(n_free, n_groups) * branches
+        long = self.tails > MAX_TAIL
+        if long.any() and (table is None or normalizer(table, True).counts is None):
+            steps[long] = np.inf
+        return steps
+
+
+def _n_subsets(sizes: NDArray, n_groups: int) -> NDArray:
+    """Bound the subsets of so many items, if those of one group are alike."""
+    spread = np.clip(sizes, 1, n_groups)
+    return (1 + sizes / spread) ** spread
