@@ -163,6 +163,6 @@ def _is_unlabelled(y: NDArray) -> NDArray:
 
 def _narrowed(labels: NDArray) -> NDArray:
     """Let labels that were objects only for the sake of -1 be of their own type."""
-    if labels.dtype == object and all(isinstance(label, bool) for label in labels):
-        return labels.astype(bool)
+    if labels.dtype == object and not any(isinstance(label, str) for label in labels):
+        return np.array(labels.tolist())
     return labels

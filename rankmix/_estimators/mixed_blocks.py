@@ -185,7 +185,9 @@ class GaussianBlock(NumberBlock):
         return (Normals(means, attributes["variances"] / self.units.scales**2),)
 
     def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
-        cells = zip(names, attributes["means"][k], self._variances(attributes)[k])
+        cells = zip(
+            names, attributes["means"][k], self._variances(attributes)[k], strict=True
+        )
         return [f"{name}: mean {m:.4g}, sd {v**0.5:.3g}" for name, m, v in cells]
 
     def _variances(self, attributes: Attributes) -> NDArray:
@@ -285,7 +287,9 @@ class CategoricalBlock(Block):
                 "categories and probabilities need one array for each column."
             )
         tables = []
-        for own, table in zip(self.state["categories"], given["probabilities"]):
+        for own, table in zip(
+            self.state["categories"], given["probabilities"], strict=True
+        ):
             table = self._checked(table, "probabilities", (n_components, len(own)), 0)
             if len(set(own)) < len(own) or (abs(table.sum(axis=1) - 1) > 0.02).any():
                 raise ValueError(
@@ -326,7 +330,9 @@ class CategoricalBlock(Block):
 
     def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
         lines = []
-        for name, own, table in zip(names, *map(attributes.get, self.keys)):
+        for name, own, table in zip(
+            names, *(attributes[key] for key in self.keys), strict=True
+        ):
             commonest = np.argsort(-table[k], kind="stable")[:3]
             shares = ", ".join(f"{own[i]} ({table[k, i]:.0%})" for i in commonest)
             lines.append(f"{name}: {shares}")
