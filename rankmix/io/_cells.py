@@ -32,6 +32,8 @@ POSITION_WORDS = (
 _PLAIN_PUNCTUATION = str.maketrans(
     "\u2018\u2019\u201c\u201d\u2013\u2014\u2212", "''\"\"---", "\u200b\ufeff"
 )
+_ARROW = re.compile("->|\u2192|\u227b")
+_TIE = re.compile("=| ~ ")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}(?:[.,][0-9]*)?(?:e[+-]?[0-9]{1,2})?")
 _ORDINAL = re.compile(
     rf"(?:(?:{POSITION_WORDS}|no\.) ?)?[#=t]?"
@@ -72,18 +74,33 @@ def parse_ordinals(text: str) -> list[float]:
 
 def canonical_name(text: str) -> str:
     """Tidy a name; as the id of an item, "3.0" is "3"."""
+    if text.isdecimal():
+        return text
     whole = re.fullmatch(r"([0-9]+)[.,]0+", text)
     return whole[1] if whole else tidy(text)
 
 
-def split_order(text: str) -> list[list[str]]:
+def find_separator(texts: Iterable[str]) -> str:
+    """Return the mark between the names in some lists; names may hold the others."""
+    texts = [_ARROW.sub(">", text) for text in texts]
+    uses = {mark: sum(mark in text[1:] for text in texts) for mark in ">;|\n,"}
+    if 2 * sum(text.endswith(";") for text in texts) > len(texts):
+        return ";"
+    return next(mark for mark, n in uses.items() if 10 * n >= max(uses.values()))
+
+
+def split_order(text: str, separator: str) -> list[list[str]]:
     """Split "A > B = C", "A;B;C;" or "A, B" into the names at each position."""
-    text = re.sub(r"->|\u2192|\u227b", ">", text)
     if text.startswith("[") and text.endswith("]"):
         text = text[1:-1]
-    separator = next((mark for mark in ">;|\n," if mark in text), ">")
-    places = [place.split("=") for place in text.split(separator)]
-    return [[_unquote(name.strip()) for name in place] for place in places]
+    if separator == ">":
+        text = _ARROW.sub(">", text)
+    places = text.split(separator)
+    if separator == ">" and _TIE.search(text):
+        return [[name.strip() for name in _TIE.split(place)] for place in places]
+    if "'" in text or '"' in text:
+        return [[_unquote(place.strip())] for place in places]
+    return [[place.strip()] for place in places]
 
 
 def _unquote(name: str) -> str:

@@ -5,19 +5,24 @@ import unicodedata
 from array import array
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._rankings.validation import row_chunks
-from rankmix.io._cells import OVERVOTES, canonical_name, fold, split_order
+from rankmix.io._cells import (
+    OVERVOTES,
+    canonical_name,
+    find_separator,
+    fold,
+    split_order,
+)
 from rankmix.io._job import Job, quote, quote_some
-from rankmix.io._limits import MAX_ITEMS, check_limit
+from rankmix.io._limits import MAX_CELLS, MAX_ITEMS, check_limit
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
-from rankmix.io._table import Question, Table
-
-# From a text and the number of cells that hold it, to its (item, position) pairs.
-CellReader = Callable[[str, int], list[tuple[int, float]]]
+from rankmix.io._table import CellReader, Question, Table
+from rankmix.io._ticks import mark_overvotes, tick_reader
 
 
 class ItemNames:
@@ -79,6 +84,14 @@ def extract(table: Table, question: Question) -> Marks:
         rows, offsets, items, positions = read_ranks(table, question.columns)
         names, items = question.names, np.where(items < 0, items, offsets)
         positions = settle_positions(rows, positions, table.job)
+    elif question.layout == "ticks":
+        rows, offsets, items, _ = _gather(table, question.columns, tick_reader(table))
+        names = list(dict.fromkeys(question.names))
+        numbers = np.array([names.index(name) for name in question.names])
+        positions = np.array(question.positions)[offsets]
+        items = mark_overvotes(
+            rows, np.where(items < 0, items, numbers[offsets]), positions
+        )
     else:
         catalogue = ItemNames()
         read = _name_reader(table, question, catalogue)
@@ -100,6 +113,8 @@ def _gather(table: Table, columns: list[int], read: CellReader) -> list[NDArray]
         parsed = list(map(read, texts, np.bincount(inverse).tolist()))
         pairs = np.array([pair for cell in parsed for pair in cell]).reshape(-1, 2)
         sizes = np.array([len(cell) for cell in parsed])
+        n_marks = len(results[0]) + sizes[inverse].sum()
+        check_limit(n_marks, MAX_CELLS, "The cells hold {} ranks or more")
         cells = np.arange(len(inverse)).repeat(sizes[inverse])
         shifts = np.cumsum(sizes)[inverse] - np.cumsum(sizes[inverse])
         items, positions = pairs[np.arange(len(cells)) + shifts[cells]].T
@@ -107,7 +122,22 @@ def _gather(table: Table, columns: list[int], read: CellReader) -> list[NDArray]
         parts = rows + chunk.start, offsets, items, positions
         for result, part in zip(results, parts, strict=True):
             result.frombytes(part.astype(result.typecode).tobytes())
-    return [np.asarray(result) for result in results]
+    marks = [np.asarray(result) for result in results]
+    if table.job.invalid != "drop":
+        _refuse_unreadable(table, columns, *marks[:3])
+    return marks
+
+
+def _refuse_unreadable(
+    table: Table, columns: list[int], rows: NDArray, offsets: NDArray, items: NDArray
+) -> None:
+    if (items == UNREADABLE).any():
+        first = (items == UNREADABLE).argmax()
+        raise ValueError(
+            f"{table.place(rows[first], columns[offsets[first]])}, which is not a "
+            'rank. If it means "not ranked", list it in missing_values=; or pass '
+            'invalid="drop" to leave such rows out.'
+        )
 
 
 def read_ranks(table: Table, columns: list[int]) -> list[NDArray]:
@@ -125,13 +155,6 @@ def read_ranks(table: Table, columns: list[int]) -> list[NDArray]:
     rows, offsets, items, positions = _gather(table, columns, read)
     if blanks:
         table.job.notes.append(f"Read as not ranked: {quote_some(sorted(blanks))}.")
-    if (items == UNREADABLE).any() and table.job.invalid != "drop":
-        first = (items == UNREADABLE).argmax()
-        raise ValueError(
-            f"{table.place(rows[first], columns[offsets[first]])}, which is not a "
-            'rank. If it means "not ranked", list it in missing_values=; or pass '
-            'invalid="drop" to leave such rows out.'
-        )
     return [rows, offsets, items, positions]
 
 
@@ -162,6 +185,7 @@ def settle_positions(rows: NDArray, positions: NDArray, job: Job) -> NDArray:
 
 def _name_reader(table: Table, question: Question, catalogue: ItemNames) -> CellReader:
     zero_is_blank = question.layout == "ordering" and _pads_with_zeros(table, question)
+    split = _splitter(table, question)
     special: dict[str, int | None] = {}
 
     def classify(name: str) -> int | None:
@@ -175,9 +199,7 @@ def _name_reader(table: Table, question: Question, catalogue: ItemNames) -> Cell
 
     def read(text: str, uses: int) -> list[tuple[int, float]]:
         pairs, position = [], 1
-        for place in (
-            split_order(text) if question.layout == "text" else _split_cell(text)
-        ):
+        for place in split(text):
             for name in place:
                 if name not in special:
                     special[name] = classify(name)
@@ -189,11 +211,27 @@ def _name_reader(table: Table, question: Question, catalogue: ItemNames) -> Cell
     return read
 
 
-def _split_cell(text: str) -> list[list[str]]:
-    """Read one position: a name, a tie "A=B", or an overvote "A|B"."""
-    if "|" in text:
-        return [["overvote"]]
-    return [[name.strip() for name in text.split("=")]]
+def _splitter(table: Table, question: Question) -> Callable[[str], list[list[str]]]:
+    """Return the function from a cell to the names at each position in it."""
+    if question.layout == "text":
+        cells = table.sample(question.columns[0])
+        separator = find_separator(cells)
+        if not any(len(split_order(cell, separator)) > 1 for cell in cells):
+            table.job.doubts.append(
+                f"The cells of {table.list_names(question.columns)} seem to hold one "
+                "item each; items are separated by >, semicolons, | or commas."
+            )
+        return partial(split_order, separator=separator)
+    known = {fold(cell) for c in question.columns for cell in set(table.sample(c))}
+
+    def split_position(text: str) -> list[list[str]]:
+        # "A=B" is a tie and "A|B" an overvote, unless it is just a name with a mark.
+        names = [name.strip() for name in re.split("[=|]", text)]
+        if len(names) == 1 or known.isdisjoint(map(fold, names)):
+            return [[text]]
+        return [["overvote"] if "|" in text else names]
+
+    return split_position
 
 
 def _pads_with_zeros(table: Table, question: Question) -> bool:

@@ -1,9 +1,8 @@
-"""Find the columns that name items: one per position, or a whole order in a cell."""
+"""Find the sets of columns that are positions, and name an item in each cell."""
 
 import re
 from collections import Counter, defaultdict
-from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from collections.abc import Iterator
 
 from rankmix.io._cells import (
     ORDINALS,
@@ -11,7 +10,6 @@ from rankmix.io._cells import (
     fold,
     parse_number,
     parse_ordinals,
-    split_order,
 )
 from rankmix.io._table import Question, Table
 
@@ -23,14 +21,16 @@ _POSITION = re.compile(
 )
 _POSITION_WORD = re.compile(rf"(?<![a-z])(?:{POSITION_WORDS})(?![a-z])")
 _ANONYMOUS = re.compile(r"(?:v|x|c|col|column|var|field|unnamed:)?[ ._]?[0-9]+")
-_ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)
 
 
 def find_orderings(table: Table, columns: list[int]) -> list[Question]:
     """Return the sets of columns that are headed as positions and hold items."""
     questions: list[Question] = []
     unshared: list[Question] = []
-    taken: set[int] = set()
+    for run in _adjacent_positions(table, columns):
+        if not is_numeric(table, run) and all(_fits_in(table, c, run) for c in run):
+            questions.append(Question("ordering", run, _title(table, run)))
+    taken = {column for question in questions for column in question.columns}
     for stem, run in _position_runs(table, columns):
         if taken.intersection(run) or not any(map(table.sample, run)):
             continue
@@ -40,28 +40,67 @@ def find_orderings(table: Table, columns: list[int]) -> list[Question]:
             if is_plain and _holds_item_numbers(table, run):
                 questions.append(question)
                 taken.update(run)
-        elif share_names(table, run):
+        elif share_names(table, run) or (is_plain and _names_recur(table, run)):
             questions.append(question)
             taken.update(run)
         elif is_plain:
             unshared.append(question)
+    for question in questions:
+        _doubt_next_column(table, question.columns, set(columns) - taken)
     # In a few rows no name need stand in two positions; but nor does it in comments.
     return questions or unshared[:1] * (len(table.codes) < 10)
+
+
+def _positions(table: Table, column: int) -> Iterator[tuple[int, str]]:
+    """Yield each position that a heading may name, with the rest of the heading."""
+    heading = table.headings[column]
+    # Cast vote records may end each heading in a serial number.
+    text = re.sub(r" ?\([0-9]+\)$", "", fold(heading.label.replace("_", " ")))
+    for match in () if heading.is_aside else list(_POSITION.finditer(text))[-8:]:
+        group = match.lastindex or 0
+        stem = text[: match.start(group)] + " " + text[match.end() :]
+        yield ORDINALS.get(match[group]) or int(match[group]), stem
+
+
+def _adjacent_positions(table: Table, columns: list[int]) -> list[list[int]]:
+    """Return neighbours headed first choice, second choice and so on, in any words."""
+    runs: list[list[int]] = [[]]
+    for column in columns:
+        named = {
+            p for p, stem in _positions(table, column) if _POSITION_WORD.search(stem)
+        }
+        if runs[-1] and runs[-1][-1] == column - 1 and len(runs[-1]) + 1 in named:
+            runs[-1].append(column)
+        elif 1 in named:
+            runs.append([column])
+    return [run for run in runs if len(run) > 1]
+
+
+def _fits_in(table: Table, column: int, run: list[int]) -> bool:
+    """Say whether most names in a column stand in the first few of `run` too."""
+    known = {
+        cell for other in run[:5] if other != column for cell in table.sample(other)
+    }
+    cells = table.sample(column)
+    return 2 * sum(cell in known for cell in cells) >= len(cells)
+
+
+def _doubt_next_column(table: Table, run: list[int], free: set[int]) -> None:
+    after = max(run) + 1
+    is_filled = after in free and table.sample(after) and not is_numeric(table, [after])
+    if is_filled and _fits_in(table, after, run):
+        table.job.doubts.append(
+            f"Column {table.list_names([after])} names the same items as the positions "
+            "before it, and is left in covariates; pass columns= to include it."
+        )
 
 
 def _position_runs(table: Table, columns: list[int]) -> list[tuple[str, list[int]]]:
     """Group the headings that differ only in a position, and sort each group."""
     groups: defaultdict[tuple, list[dict[int, int]]] = defaultdict(lambda: [{}])
     for column in columns:
-        heading = table.headings[column]
-        # Cast vote records may end each heading in a serial number.
-        text = re.sub(r" ?\([0-9]+\)$", "", fold(heading.label.replace("_", " ")))
-        for match in () if heading.is_aside else _POSITION.finditer(text):
-            group = match.lastindex or 0
-            position = ORDINALS.get(match[group]) or int(match[group])
-            start, end = match.span(group)
-            stem = text[:start] + " " + text[max(end, match.end()) :]
-            runs = groups[heading.question, stem]
+        for position, stem in _positions(table, column):
+            runs = groups[table.headings[column].question, stem]
             if position in runs[-1]:
                 runs.append({})
             runs[-1][position] = column
@@ -112,6 +151,11 @@ def share_names(table: Table, columns: list[int]) -> bool:
     return shared > 0 and 4 * shared >= sum(column.total() for column in names)
 
 
+def _names_recur(table: Table, columns: list[int]) -> bool:
+    cells = [cell for column in columns for cell in table.sample(column)]
+    return 3 * len(set(cells)) <= len(cells)
+
+
 def repeats_rarely(table: Table, columns: list[int]) -> bool:
     """Say whether few rows hold a text twice, which ratings in words often do."""
     rows = table.sample_rows(columns).tolist()
@@ -135,65 +179,3 @@ def names_no_items(table: Table, question: Question) -> bool:
         return True
     labels = [fold(table.headings[column].label) for column in question.columns]
     return all(_ANONYMOUS.fullmatch(text) and not text.isdecimal() for text in labels)
-
-
-def find_texts(table: Table, columns: list[int]) -> list[Question]:
-    """Return the columns in which each cell is a whole ranking."""
-    questions = []
-    for column in columns:
-        heading = table.headings[column]
-        verdict = "" if heading.is_aside else _judge_lists(table, column)
-        if verdict == "ranking" or (verdict and table.job.layout == "text"):
-            questions.append(Question("text", [column], heading.name))
-        elif verdict == "unsure":
-            table.job.doubts.append(
-                f"The lists in {table.list_names([column])} could be rankings or "
-                "ticked boxes, and are left in covariates; if they are rankings, name "
-                "the column in columns=."
-            )
-    return questions
-
-
-def _judge_lists(table: Table, column: int) -> str:
-    """Return "ranking", "unsure", "boxes" for lists in a fixed order, or ""."""
-    cells = [cell for cell in table.sample(column) if parse_number(cell) is None]
-    if not any(re.search(r"[>;|,\u2192\u227b]", cell) for cell in cells):
-        return ""
-    lists = [
-        [fold(name) for place in split_order(cell) for name in place if name]
-        for cell in cells
-    ]
-    mentions = Counter(name for names in lists for name in names)
-    n_lists = sum(len(names) > 1 for names in lists)
-    recurring = sum(n for n in mentions.values() if n > 1)
-    if 4 * n_lists < len(lists) or (
-        len(lists) > 1 and 2 * recurring < mentions.total()
-    ):
-        return ""
-    n_arrows = sum(
-        bool(re.search(r"[^\s=] ?[>\u2192\u227b] ?[^\s=]", c)) for c in cells
-    )
-    if 2 * n_arrows >= max(n_lists, 1):
-        return "ranking"
-    pairs = {pair for names in lists for pair in pairwise(names)}
-    is_complete = sum(len(names) == len(mentions) for names in lists) >= 0.9 * len(
-        lists
-    )
-    is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))
-    if len(table.columns) == 1 or (is_asked and is_complete and n_lists):
-        return "ranking"
-    if not _has_cycle(pairs):
-        return "unsure" if is_asked else "boxes"
-    return "ranking" if is_asked or is_complete else "unsure"
-
-
-def _has_cycle(pairs: set[tuple[str, str]]) -> bool:
-    """Say whether no single order of the names agrees with all pairs."""
-    sorter: TopologicalSorter[str] = TopologicalSorter()
-    for before, after in pairs:
-        sorter.add(after, before)
-    try:
-        sorter.prepare()
-    except CycleError:
-        return True
-    return False

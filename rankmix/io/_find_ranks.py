@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy.stats import rankdata
 
 from rankmix.io._header import DASHES, split_common_start
+from rankmix.io._job import quote
 from rankmix.io._table import Question, Table
 
-# Headings that are never an item, and headings that are one only if the cells say so.
+# Headings that are an item only if the cells say so.
 IDENTIFIER = (
-    r"(.* )?id|#|no|nr|row|index|unnamed: 0|counts?|respondent|judge|voter|"
+    r"(.* )?id|#|no|nr|row|index|unnamed: 0|respondent|judge|voter|"
     r"participant|subject|assessor|panell?ist|rater|timestamp"
 )
 BACKGROUND = (
@@ -22,6 +23,12 @@ BACKGROUND = (
     r"name|date|time|status|finished|progress|total score"
 )
 
+_ONE_IS_WORST = re.compile(
+    r"\b1\W{1,4}(?:(?:being|is|as|for|the|your) ){0,3}(?:least|worst|lowest)",
+    re.IGNORECASE,
+)
+_FIRST_WORD = r"(.+?)(?: [-\u2013] |: )|(.+?)[_./]"
+_LAST_WORD = r"(?i).+[ _.(](rank(?:ing)?)\)?$"
 _MAX_SEARCHED_COLUMNS = 400
 # Shares of rows that must be rankings: beyond doubt, and for a run found by search.
 _CLEAR, _SEARCHED = 0.9, 0.7
@@ -44,6 +51,7 @@ def find_rankings(table: Table, columns: list[int]) -> list[Question]:
     runs = [run for group in named.values() for run in _check_question(table, group)]
     runs += _split_plain(table, plain, are_others_found=bool(runs))
     for run in runs:
+        _doubt_direction(table, run)
         if (share := ranking_share(_values(table, run), lenient=True)) < _SEARCHED:
             table.job.doubts.append(
                 f"The columns {table.list_names(run)} are read as ranks, though only "
@@ -51,6 +59,19 @@ def find_rankings(table: Table, columns: list[int]) -> list[Question]:
                 "are ratings."
             )
     return [ranking_question(table, run) for run in runs]
+
+
+def _doubt_direction(table: Table, run: list[int]) -> None:
+    heading = table.headings[run[0]]
+    cells = {cell for column in run for cell in table.sample(column)}
+    for text in (heading.name, heading.wording, *sorted(cells)):
+        if match := _ONE_IS_WORST.search(text):
+            table.job.doubts.append(
+                f"The file says {quote(match[0])}, but {table.list_names(run)} are "
+                "read with 1 as best. To turn them round, pass the columns through "
+                'RankTransformer(source="score").'
+            )
+            return
 
 
 def ranking_question(table: Table, columns: list[int]) -> Question:
@@ -68,9 +89,15 @@ def ranking_question(table: Table, columns: list[int]) -> Question:
 
 def is_identifier(table: Table, column: int) -> bool:
     """Say whether a heading marks its column as a label or count of the rows."""
+    if table.is_named(column, "counts?"):
+        return True
     if table.has_header and not table.headings[column].name:
         return column == table.columns[0]
-    return table.is_named(column, IDENTIFIER)
+    if not table.is_named(column, IDENTIFIER):
+        return False
+    # "Judge" or "Photo ID" can be an item, and then holds a few ranks over and over.
+    cells = table.sample(column)
+    return 3 * len(set(cells)) > len(cells) or len(set(cells)) > len(table.columns)
 
 
 def holds_ranks(table: Table, column: int, largest: float | None = None) -> bool:
@@ -107,6 +134,9 @@ def ranking_share(values: NDArray, lenient: bool = False) -> float:
     fits = np.nanmax(values, axis=1) <= values.shape[1] + (values.shape[1] > 2)
     good = (is_numbered("min") | is_numbered("average")) & (n_levels > 1)
     good |= (n_levels == n_marks) & fits
+    if values.shape[1] > 4:
+        # Some give the last rank to all that are left, as in 1, 2, 3, 6, 6, 6.
+        good |= is_numbered("max") & (n_levels > 2)
     if not lenient or values.shape[1] == 2:
         return float(good.mean())
     if 5 * ((n_levels == n_marks) & fits).sum() < len(good):
@@ -152,12 +182,13 @@ def _split_plain(
 ) -> list[list[int]]:
     """Find the rankings among columns whose headings name no question."""
     likely_items = [c for c in columns if not table.is_named(c, BACKGROUND)]
-    answered = [c for c in columns if c in likely_items or table.sample(c)]
+    answered = sorted({*likely_items, *filter(table.sample, columns)})
     if len(answered) < 2:
         return []
     if not are_others_found and _is_clear(table, answered):
         return [_review_edges(table, answered, [])]
-    groups = [g for g in _by_first_word(table, answered) if _is_likely(table, g)]
+    groups = _likely_groups(table, answered, _FIRST_WORD)
+    groups += _likely_groups(table, _without(answered, groups), _LAST_WORD)
     runs = groups if len(groups) > 1 else []
     runs = runs + _search(table, _without(answered, runs))
     runs += [g for g in groups if not set(g) & {c for run in runs for c in run}]
@@ -172,12 +203,13 @@ def _without(columns: list[int], runs: Iterable[list[int]]) -> list[int]:
     return [column for column in columns if column not in taken]
 
 
-def _by_first_word(table: Table, columns: list[int]) -> list[list[int]]:
+def _likely_groups(table: Table, columns: list[int], word: str) -> list[list[int]]:
+    """Return the rankings among the sets of headings that share a word."""
     groups = defaultdict(list)
     for column in columns:
-        if match := re.match(r"(.+?)(?: [-\u2013] |: )|(.+?)[_./]", table.name(column)):
-            groups[match[1] or match[2]].append(column)
-    return [group for group in groups.values() if len(group) > 1]
+        if match := re.match(word, table.name(column)):
+            groups[match[match.lastindex or 0]].append(column)
+    return [g for g in groups.values() if len(g) > 1 and _is_likely(table, g)]
 
 
 def _search(table: Table, columns: list[int]) -> list[list[int]]:

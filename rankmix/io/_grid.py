@@ -49,13 +49,14 @@ class Grid:
 def _collect(rows: Rows) -> Grid:
     raw: defaultdict[str, int] = defaultdict(count().__next__)
     cells, lengths, lines = array("i"), array("i"), array("i")
+    n_cells = 0
     for line, row in rows:
+        if (n_cells := n_cells + len(row)) > MAX_CELLS:
+            check_limit(n_cells, MAX_CELLS, f"Line {line} holds cell {{}}")
         if any(row):
             cells.extend(map(raw.__getitem__, row))
             lengths.append(len(row))
             lines.append(line)
-            if len(cells) > MAX_CELLS:
-                check_limit(len(cells), MAX_CELLS, f"Line {line} holds cell {{}}")
     width = max(lengths, default=1)
     check_shape(len(lines), width)
     words = {"": 0}

@@ -3,10 +3,17 @@
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import pairwise, takewhile
 from typing import NamedTuple
 
-from rankmix.io._cells import Lexicon, fold, parse_number, split_order, tidy
+from rankmix.io._cells import (
+    Lexicon,
+    find_separator,
+    fold,
+    parse_number,
+    split_order,
+    tidy,
+)
 from rankmix.io._grid import Grid
 from rankmix.io._job import Job, quote
 
@@ -27,6 +34,8 @@ class Heading:
     label: str
     question: str | None = None
     is_aside: bool = False
+    # The question in full, where `name` is only a tag.
+    wording: str = ""
 
 
 class _Evidence(NamedTuple):
@@ -52,6 +61,11 @@ class _Top:
         self.kinds = {text: _kind(text, lexicon) for text in texts}
         self.parts = {text: _parts(text, self.kinds[text]) for text in texts}
         self._evidence: dict[int, _Evidence] = {}
+        # A header that stands again further down is no evidence about itself.
+        self._others = [
+            [other for other in self.rows[index + 1 :] if other != row]
+            for index, row in enumerate(self.rows[: _MAX_TITLE_ROWS + 3])
+        ]
 
     def row(self, index: int) -> list[str]:
         return self.rows[index] if index < len(self.rows) else []
@@ -60,8 +74,7 @@ class _Top:
         cell = self.rows[index][column]
         if not self.kinds[cell]:
             return False
-        others = (row for row in self.rows[index + 1 :] if row != self.rows[index])
-        below = [row[column] for row in others if self.kinds[row[column]]]
+        below = [row[column] for row in self._others[index] if self.kinds[row[column]]]
         kinds = Counter(self.kinds[text] for text in below)
         if not below or 4 * kinds[self.kinds[cell]] > len(below):
             return False
@@ -101,7 +114,8 @@ def _kind(text: str, lexicon: Lexicon) -> str:
 
 def _parts(text: str, kind: str) -> set[str]:
     if kind in ("text", "list"):
-        return {fold(name) for place in split_order(text) for name in place} - {""}
+        places = split_order(text, find_separator([text]))
+        return {fold(name) for place in places for name in place} - {""}
     return {fold(text)} if kind else set()
 
 
@@ -120,14 +134,31 @@ def read_header(grid: Grid, lexicon: Lexicon, job: Job) -> tuple[list[Heading], 
         headings, n_rows = _tagged_headings(first, second, top.row(start + 2)), 3
     elif _is_import_row(second):
         headings, n_rows = [_plain_heading(cell) for cell in first], 2
-    elif _spans_next_row(top, start):
+    elif _spans_next_row(top, start) or (
+        _is_label_row(top, start + 1) and any(a and a == b for a, b in pairwise(first))
+    ):
         headings, n_rows = _spanned_headings(first, second), 2
     elif _is_label_row(top, start + 1):
         headings, n_rows = _tagged_headings(first, second, first), 2
     else:
         headings, n_rows = [_plain_heading(cell) for cell in first], 1
+    if n_rows == 2 and _name_the_rest(headings, top, start + 2):
+        n_rows = 3
     job.facts["header_lines"] = grid.lines[start : start + n_rows].tolist()
     return headings, start + n_rows
+
+
+def _name_the_rest(headings: list[Heading], top: _Top, index: int) -> bool:
+    """Take names from a row that heads the columns left blank so far, if it does."""
+    row = top.row(index)
+    blank = [c for c, cell in enumerate(row) if cell and not headings[c].name]
+    if not blank or any(top.kinds[cell] in ("number", "ordinal") for cell in row):
+        return False
+    if not any(top.is_unlike(index, column) for column in blank):
+        return False
+    for column in blank:
+        headings[column] = _plain_heading(row[column])
+    return True
 
 
 def _is_header(top: _Top, index: int) -> bool:
@@ -185,6 +216,8 @@ def _spans_next_row(top: _Top, index: int) -> bool:
     filled = [column for column, cell in enumerate(upper) if cell]
     if len(filled) < 2 or not lower or top.kinds[lower[0]] == "number":
         return False
+    if not any(lower[column] for column in filled):
+        return False
     spanned = [c for c in range(filled[0], len(upper)) if lower[c] and not upper[c]]
     has_responses = any(re.fullmatch("(Open-Ended )?Response", c) for c in lower)
     is_caption = filled[-1] == len(filled) - 1 and all(lower[c] for c in filled)
@@ -226,7 +259,7 @@ def _tagged_headings(
         import_id = match[0] if (match := re.search(r"QID[\w#]+", entry)) else ""
         numbered = _NUMBERED_TAG.fullmatch(tag) or _NUMBERED_TAG.fullmatch(import_id)
         question = numbered[1] if numbered else label.rpartition(" - ")[0] or None
-        heading = Heading(tag or label, label or tag, question)
+        heading = Heading(tag or label, label or tag, question, wording=label)
         heading.is_aside = bool(_SIDE_TAG.search(tag) or _SIDE_TAG.search(import_id))
         headings.append(heading)
         if question and not heading.is_aside:

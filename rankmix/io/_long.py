@@ -77,9 +77,8 @@ def given_roles(table: Table, columns: Any) -> Roles:
 def find_roles(table: Table) -> Roles | None:
     """Return the roles if a column of ranks splits into rankings by other columns."""
     is_declared = table.job.layout == "long"
-    for rank in table.columns:
-        holds_ranks = table.is_named(rank, _RANK) and is_numeric(table, [rank])
-        if holds_ranks and (roles := _roles_for(table, rank)):
+    for rank in [c for c in table.columns if table.is_named(c, _RANK)][:3]:
+        if is_numeric(table, [rank]) and (roles := _roles_for(table, rank)):
             return roles
     if is_declared and len(table.columns) == 3:
         judge, item, rank = table.columns

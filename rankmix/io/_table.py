@@ -21,14 +21,19 @@ _WORD_BREAK = r"(?<=[a-z])(?=[A-Z])|[_.-]"
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median)( ranks?)?:?")
 
 
+# From a text and the number of cells that hold it, to its (item, position) pairs.
+CellReader = Callable[[str, int], list[tuple[int, float]]]
+
+
 @dataclass
 class Question:
-    """The columns that hold one ranking; under "ranking", `names` are their items."""
+    """The columns of one ranking, and their items and positions if headings say."""
 
     layout: str
     columns: list[int]
     title: str = ""
     names: list[str] = field(default_factory=list)
+    positions: list[int] = field(default_factory=list)
 
 
 class Table:

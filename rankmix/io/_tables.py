@@ -12,7 +12,6 @@ from rankmix.io._covariates import find_count, read_counts, read_covariates
 from rankmix.io._extract import extract
 from rankmix.io._find_orders import (
     find_orderings,
-    find_texts,
     is_numeric,
     names_no_items,
     repeats_rarely,
@@ -26,11 +25,13 @@ from rankmix.io._find_ranks import (
     ranking_question,
     ranking_share,
 )
+from rankmix.io._find_texts import find_texts
 from rankmix.io._grid import Grid
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._long import find_roles, given_roles, read_long
 from rankmix.io._marks import Ballots
 from rankmix.io._table import Question, Table
+from rankmix.io._ticks import find_ticks
 
 
 class NoRankingsError(ValueError):
@@ -121,9 +122,14 @@ def _find_questions(table: Table) -> list[Question]:
     job = table.job
     count = None if job.count is None else find_count(table, [])
     free = [column for column in table.columns if column != count]
-    finders = {"ordering": find_orderings, "ranking": find_rankings, "text": find_texts}
+    finders = [
+        ("ordering", find_ticks),
+        ("ordering", find_orderings),
+        ("ranking", find_rankings),
+        ("text", find_texts),
+    ]
     questions: list[Question] = []
-    for layout, find in finders.items():
+    for layout, find in finders:
         if job.layout in ("auto", layout):
             questions += find(table, free)
             used = {column for question in questions for column in question.columns}
@@ -199,6 +205,10 @@ def _given_questions(table: Table) -> list[Question]:
         columns = [column for name in names for column in _find_columns(table, name)]
         if not columns:
             raise ValueError(f"columns={wanted!r} has a ranking without columns.")
+        grids = find_ticks(table, columns) if table.job.layout != "ranking" else []
+        if [len(grid.columns) for grid in grids] == [len(columns)]:
+            questions.append(replace(grids[0], title=title or grids[0].title))
+            continue
         layout = _layout_of(table, columns)
         for run in [[c] for c in columns] if layout == "text" else [columns]:
             question = _question(table, layout, run)

@@ -271,3 +271,90 @@ def test_a_column_that_may_belong_to_the_ranking_is_pointed_out():
     record, (message,) = read_noting("A,B,C,extra\n2,3,1,2\n3,1,2,1\n1,2,3,2\n")
     assert_ranks(record, "ABC", CYCLE)
     assert "'extra'" in message
+
+
+TICKS = "1,0,1,1,0,0,0\n2,1,0,0,0,0,1\n3,0,0,0,1,1,0\n4,1,0,1,0,0,1\n"
+BOXES = list(itertools.product("ABC", (1, 2)))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "id,"
+        + ",".join(
+            f"Box_{n}{p}:Mayor:{p}:Number of Winners 1:{n}:IND" for n, p in BOXES
+        ),
+        "id," + ",".join(f"{n} - Rank {p}" for n, p in BOXES),
+        "Town election,5.1,,,,,\n"
+        + ",Mayor" * 6
+        + "\n"
+        + "".join(f",{n}({p})" for n, p in BOXES)
+        + "\nid"
+        + ",IND" * 6,
+    ],
+    ids=["fields", "suffix", "three rows"],
+)
+def test_a_box_for_each_item_and_position(header):
+    record = read_warned(f"{header}\n{TICKS}", "overvoted")
+    assert_ranks(record, "ABC", [[2, 1, N], [1, N, 2], [N, 2, 1], [N, N, N]])
+    assert record.covariates["id"].tolist() == [1, 2, 3, 4]
+
+
+def test_positions_that_share_no_name():
+    record = read("1st,2nd\n" + "A,B\nC,\n" * 6)
+    assert_ranks(record, "ABC", [[1, 2, N], [N, N, 1]] * 6)
+
+
+@pytest.mark.parametrize(
+    ("text", "names"),
+    [
+        ('vote\n"Ash, A > Elm"\n"Ash, A"\n"Elm > Ash, A"\n', ("Ash, A", "Elm")),
+        ("Order\n>5 km;x=1;\nx=1;>5 km;\n", (">5 km", "x=1")),
+        ("1st,2nd\nR|B,x=1\nx=1,R|B\n", ("R|B", "x=1")),
+    ],
+)
+def test_names_may_hold_the_marks_of_other_notations(text, names):
+    assert read(text).item_names == names
+
+
+def test_ties_and_overvotes_in_a_position():
+    record = read_warned("1st,2nd\nA,B\nA=C,B\nC,A|B\n", "overvoted")
+    assert_ranks(record, "ABC", [[1, 2, N], [1, 3, 1], [N, N, 1]])
+
+
+def test_lists_of_numbers_need_a_layout():
+    text = 'id,ranking\na,"2,3,1"\nb,"3,1,2"\nc,"1,2,3"\n'
+    with pytest.raises(ValueError, match="if they list items from best to worst"):
+        read(text)
+    assert_ranks(read(text, layout="text"), "123", INVERSE)
+
+
+def test_a_scale_that_runs_the_other_way_is_pointed_out():
+    header = ",".join(f"Rank (1 = least liked) [{item}]" for item in "ABC")
+    read_warned(f"{header}\n{BODY}", "read with 1 as best")
+
+
+def test_positions_in_differing_words_and_a_column_that_may_be_one():
+    header = "First choice (best),Your second choice?,Third choice,Least liked"
+    text = header + "\nC,A,B,A\nB,C,A,B\nA,B,C,C\n"
+    assert_ranks(read_warned(text, "'Least liked'"), "ABC", CYCLE)
+
+
+def test_paths_are_not_rankings():
+    paths = ["Home > Garden", "Home > Bath", "Home > Garden"]
+    record = read_warned(table("Aisle,A,B,C", paths, CYCLE), "'Aisle'")
+    assert_ranks(record, "ABC", CYCLE)
+
+
+def test_an_item_may_be_named_like_an_id():
+    ranks = permutations(30, 3)
+    assert_ranks(
+        read(table("Nurse,Pilot,Judge", ranks)), ["Nurse", "Pilot", "Judge"], ranks
+    )
+
+
+def test_ranks_between_ratings():
+    ranks, ratings = permutations(30, 3), permutations(30, 5, seed=1)[:, :3]
+    header = ",".join(f"{item}_rank,{item}_stars" for item in "abc")
+    record = read(table(header, np.dstack([ranks, ratings]).reshape(30, 6)))
+    assert_ranks(record, ["a_rank", "b_rank", "c_rank"], ranks)

@@ -80,7 +80,7 @@ def as_rows(layout, names, ranks, counts):
         return [["count", *names], *body]
     texts = [[n, spell(row, names, " > ", " = ".join)] for row, n in pairs]
     if layout == "text":
-        return [["count", "ranking"], *([n, text + " >"] for n, text in texts)]
+        return [["count", "ranking"], *texts]
     header = ["count", *(f"Choice {p + 1}" for p in range(len(names)))]
     return [header, *([n, *text.split(" > ")] for n, text in texts)]
 
