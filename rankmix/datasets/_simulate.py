@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import check_random_state, check_scalar
+from sklearn.utils import check_scalar
 
+from rankmix._estimators.keywords import make_generator
 from rankmix._rankings.names import named_table
 from rankmix._rankings.validation import column_slices
 from rankmix._rankings.writing import close_up
 from rankmix._record import RankingData
-
-Random = np.random.RandomState | np.random.Generator
 
 
 def make_rankings(
@@ -21,7 +20,7 @@ def make_rankings(
     *,
     kind: str = "top-k",
     missing: float = 0.0,
-    random_state: int | Random | None = None,
+    random_state: Any = None,
 ) -> RankingData:
     """Draw rankings from a model, and hide a share of their ranks.
 
@@ -77,8 +76,7 @@ def make_rankings(
     if not isinstance(kind, str) or kind not in _KINDS:
         raise ValueError(f"kind must be one of {tuple(_KINDS)}; got {kind!r}.")
     hide, unranked = _KINDS[kind]
-    is_generator = isinstance(random_state, np.random.Generator)
-    rng = random_state if is_generator else check_random_state(random_state)
+    rng = make_generator(random_state)
 
     ranks, labels, sizes = _draw(model, n_samples, rng)
     for columns in column_slices(sizes):
@@ -98,7 +96,7 @@ def make_rankings(
 
 
 def _draw(
-    model: Any, n_samples: int, rng: Random
+    model: Any, n_samples: int, rng: np.random.Generator
 ) -> tuple[NDArray, NDArray, tuple[int, ...]]:
     """Return complete rankings, their components and the size of each ranking."""
     if hasattr(model, "sample") and hasattr(model, "unranked"):
