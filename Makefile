@@ -22,7 +22,7 @@ build: $(VENV)/.core
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1"
+	$(BIN)/python -m pip install --quiet "setuptools>=77" "Cython>=3.1" "scipy>=1.11"
 	$(BIN)/python -m pip install --quiet --no-build-isolation --editable .
 	touch $@
 

@@ -1,11 +1,13 @@
 """Find the groups behind ranking data, with scikit-learn estimators."""
 
 from rankmix._estimators.classifier import MixtureClassifier
+from rankmix._estimators.isr import ISRMixture
 from rankmix._estimators.mixed import MixedMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
 from rankmix._rankings.transformer import RankTransformer
 
 __all__ = [
+    "ISRMixture",
     "MixedMixture",
     "MixtureClassifier",
     "PlackettLuceMixture",

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix._estimators.keywords import check_settings, make_generator
+from rankmix._estimators.keywords import check_count, check_settings, make_generator
 from rankmix._estimators.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._families.parameters import arrays, take
 from rankmix._families.product import Product
@@ -243,6 +244,36 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         self.n_iter_ = len(run.history)
         self.converged_ = run.converged
 
+    @classmethod
+    def _weighted(cls, weights: ArrayLike, keywords: dict[str, Any]) -> Self:
+        """Begin `from_parameters`: return a model that has only its weights."""
+        shares = np.asarray(weights, dtype=np.float64)
+        # Published weights are rounded, so their sum may be a little off.
+        if shares.ndim != 1 or not (shares >= 0).all() or abs(shares.sum() - 1) > 0.025:
+            raise ValueError(
+                f"weights must be one share per component, summing to 1; got {shares}."
+            )
+        if keywords.setdefault("n_components", len(shares)) != len(shares):
+            raise ValueError(f"n_components must be {len(shares)}, one per weight.")
+        model = cls(**keywords)
+        model.weights_, model._scoring_seed = shares, 0
+        return model
+
+    def _generator(self, random_state: Any) -> Generator:
+        """Start from the given seed, or else from the estimator's own."""
+        return make_generator(
+            self.random_state if random_state is None else random_state
+        )
+
+    def _draw_labels(
+        self, n_samples: int, random_state: Any
+    ) -> tuple[NDArray, Generator]:
+        """Begin `sample`: return each row's component, and the generator."""
+        check_is_fitted(self)
+        check_count(n_samples, "n_samples")
+        rng = self._generator(random_state)
+        return rng.choice(len(self.weights_), n_samples, p=self.weights_), rng
+
     def _mixture(self) -> Mixture:
         return Mixture(self.weights_, self._get_parameters())
 
@@ -265,9 +296,8 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         alike = np.isclose(table[:, None], table, rtol=1e-3, atol=1e-6).all(axis=2)
         if small.any():
             doubt = (
-                f"Component {small.argmax()} holds {weights[small][0] * problem.total:.2g} "
-                f"rows, below min_component_size={self.min_component_size}, and no fit "
-                "without such a component was found."
+                f"Component {small.argmax()} holds fewer rows than min_component_size="
+                f"{self.min_component_size}, and no fit without such a one was found."
             )
         elif np.triu(alike, 1).any():
             doubt = "Components {} and {} are the same.".format(

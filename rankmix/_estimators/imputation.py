@@ -36,15 +36,18 @@ def most_probable(parts: Sequence[Part], prior: NDArray, seed: int) -> NDArray:
     """
     with np.errstate(divide="ignore"):
         log_prior = np.log(prior)
-    results = []
-    for chunk in row_chunks(len(prior), MAX_LISTED_COMPLETIONS):
+    prepared = [family.prepare(encoded) for family, encoded, _ in parts]
+    results = np.hstack([rows.codes for rows in prepared])
+    partial = np.flatnonzero(~np.all([rows.is_complete for rows in prepared], axis=0))
+    for chunk in row_chunks(len(partial), MAX_LISTED_COMPLETIONS):
+        rows = partial[chunk]
         options = [
-            _options(family, encoded[chunk], parameters, prior.shape[1], seed)
+            _options(family, encoded[rows], parameters, prior.shape[1], seed)
             for family, encoded, parameters in parts
         ]
-        for own, *row in zip(log_prior[chunk], *options, strict=True):
-            results.append(_best_combination(own, row))
-    return np.array(results)
+        for row, *choices in zip(rows, *options, strict=True):
+            results[row] = _best_combination(log_prior[row], choices)
+    return results
 
 
 def _options(
@@ -54,7 +57,7 @@ def _options(
     n_components: int,
     seed: int,
 ) -> list[tuple[NDArray, NDArray]]:
-    """Return for each row some completions (N, m) and their log-probabilities (N, K)."""
+    """Return for each row some completions (N, m) and their log-probability (N, K)."""
 
     def scores(owners: NDArray, ranks: NDArray) -> NDArray:
         data = family.prepare(family.completed(encoded[owners], ranks))

@@ -12,7 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.imputation import draw_completions, most_probable
-from rankmix._estimators.keywords import check_count, make_generator
+from rankmix._estimators.keywords import check_count
 from rankmix._estimators.summary import Summary, consensus_text, format_table
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
@@ -102,8 +102,8 @@ class RankingMixture(BaseMixture):
             The rows to complete.
         n_draws : int, default=None
             None gives each row's most probable completion. It is exact where a
-            ranking has at most 720 completions, and otherwise the best that a local
-            search finds. A number gives that many draws from the model.
+            ranking has up to 720 completions that can be scored exactly, and else a
+            guess near the centres. A number gives that many draws from the model.
         random_state : int, RandomState, Generator or None, default=None
             The seed of the draws. The default is the estimator's own.
 
@@ -146,10 +146,7 @@ class RankingMixture(BaseMixture):
         labels : ndarray of shape (n_samples,)
             The component that each row came from.
         """
-        check_is_fitted(self)
-        check_count(n_samples, "n_samples")
-        rng = self._generator(random_state)
-        labels = rng.choice(len(self.weights_), n_samples, p=self.weights_)
+        labels, rng = self._draw_labels(n_samples, random_state)
         return self._family().sample(self._get_parameters(), labels, rng) + 1.0, labels
 
     def rank_probabilities(self, ranking: int = 0) -> NDArray:
@@ -198,17 +195,12 @@ class RankingMixture(BaseMixture):
         check_is_fitted(self)
         if given is None:
             numbered = [item + 1 for m in self._sizes for item in range(m)]
-            given = getattr(self, "feature_names_in_", numbered)
+            given = getattr(self, "feature_names_in_", self._given_names or numbered)
         if len(given) != self.n_features_in_:
             raise ValueError(
                 f"item_names has {len(given)} names for {self.n_features_in_} columns."
             )
         return [str(name) for name in given]
-
-    def _generator(self, random_state: Any) -> np.random.Generator:
-        return make_generator(
-            self.random_state if random_state is None else random_state
-        )
 
     def _one_ranking(self, ranking: int) -> tuple[RankingFamily, Any]:
         check_is_fitted(self)
@@ -219,14 +211,16 @@ class RankingMixture(BaseMixture):
 
     def _check_rows(self, X: Any, reset: bool) -> NDArray:
         n_items, unranked = self.n_items, self.unranked
+        if reset:
+            self._given_names = tuple(getattr(X, "item_names", ()))
         if isinstance(X, RankingData):
             # A keyword that the user has set wins over what the record says.
             n_items = X.n_items if n_items is None else n_items
             unranked = X.unranked if unranked == "last" else unranked
             if not reset and unranked != self._unranked:
                 raise ValueError(
-                    f"The record reads unranked items as {unranked!r}, but the model "
-                    f"as {self._unranked!r}. Pass record.data to read it the model's way."
+                    f"The record reads unranked items as {unranked!r}, the model as "
+                    f"{self._unranked!r}. Pass record.data to read it the model's way."
                 )
             X = X.data
         refuse_names(X)
@@ -277,23 +271,9 @@ class RankingMixture(BaseMixture):
         cls, weights: ArrayLike, n_columns: int, keywords: dict[str, Any]
     ) -> Self:
         """Begin `from_parameters`: a model with its weights and layout, no more."""
-        weights = np.asarray(weights, dtype=np.float64)
-        if (
-            weights.ndim != 1
-            or not (weights >= 0).all()
-            or abs(weights.sum() - 1) > 0.02
-        ):
-            raise ValueError(
-                f"weights must be one share for each component, summing to 1; got {weights}."
-            )
-        if keywords.setdefault("n_components", len(weights)) != len(weights):
-            raise ValueError(
-                f"n_components must be {len(weights)}, one for each weight."
-            )
-        model = cls(**keywords)
+        model = cls._weighted(weights, keywords)
         model._set_layout(model.n_items, model.unranked, n_columns)
-        model.n_features_in_, model.weights_ = n_columns, weights
-        model._scoring_seed = int(make_generator(0).integers(1 << 62))
+        model.n_features_in_, model._given_names = n_columns, ()
         return model
 
     def _filled(self, attributes: dict[str, Any], given: Any) -> Self:

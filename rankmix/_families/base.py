@@ -88,6 +88,10 @@ class Family(ABC):
         """
         return Score(self.log_prob(data, parameters))
 
+    def rough_log_prob(self, data: Any, parameters: Parameters, seed: int) -> NDArray:
+        """Score well enough to tell SEM's runs apart, where `score` is slow."""
+        return self.score(data, parameters, seed).log_prob
+
     def improve(self, data: Any, parameters: Parameters, shares: NDArray) -> Parameters:
         """Try the discrete moves that `update` leaves out, with the same promise."""
         return parameters

@@ -1,7 +1,7 @@
 """Families with a central ranking and one number for how tightly rows follow it."""
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -77,39 +77,59 @@ class ConsensusFamily(RankingFamily):
         # The items trade places, so a centre with ties keeps its blocks.
         blocks = np.sort(parameters.centers, axis=1)
         centers = np.take_along_axis(blocks, ranks_of(keys), axis=1)
-        return parameters._replace(centers=centers)
+        # A near-certain component would lose all its rows with its old centre.
+        thetas = np.minimum(parameters.thetas, 3 * self.initial_theta())
+        return Consensus(centers, thetas)
 
     def update(
         self, data: Rows, parameters: Consensus, shares: NDArray, log_prob: NDArray
     ) -> Consensus:
-        """Take a Newton step in theta by finite differences, if it gains."""
-
-        def value(thetas: NDArray) -> NDArray:
-            moved = parameters._replace(thetas=thetas)
-            return np.einsum("cn,cn->c", shares, self.log_prob(data, moved))
-
+        """Take a Newton step in theta."""
         thetas, unit = parameters.thetas, self.initial_theta()
-        width = 1e-3 * (unit + thetas)
-        here = np.einsum("cn,cn->c", shares, log_prob)
-        near, far = value(thetas + width), value(thetas + 2 * width)
-        bend = (here - 2 * near + far) / width**2
-        slope = (near - here) / width - bend * width / 2
+        slope, bend = self.derivatives(data, parameters, shares, log_prob)
         reach = unit + thetas / 2
         steps = slope / np.maximum(-bend, np.abs(slope) / reach + 1e-300)
-        best, pending = thetas, np.abs(steps) > 1e-9 * unit
-        for fraction in (1, 0.25):
-            if pending.any():
-                tried = np.clip(thetas + fraction * steps, 0, self.max_theta)
-                gains = pending & (value(tried) >= here)
-                best = np.where(gains, tried, best)
-                pending &= ~gains & (np.abs(steps) > 0.01 * unit)
-        return parameters._replace(thetas=best)
+        tried = np.clip(thetas + steps, 0, self.max_theta)
+        # A short step stays where the parabola holds; a long one has to show a gain.
+        long = np.flatnonzero(np.abs(tried - thetas) > 0.1 * reach)
+        for fraction in (0.25, 0.05, 0):
+            if long.size:
+                moved = self.log_prob(
+                    data, Consensus(parameters.centers[long], tried[long])
+                )
+                long = long[((moved - log_prob[long]) * shares[long]).sum(axis=1) < 0]
+                tried[long] = np.clip(thetas + fraction * steps, 0, self.max_theta)[
+                    long
+                ]
+        return parameters._replace(thetas=tried)
 
-    def improve(self, data: Rows, parameters: Consensus, shares: NDArray) -> Consensus:
-        """Climb to centres that no move betters in the observed likelihood."""
-        centers = parameters.centers.copy()
+    def derivatives(
+        self, data: Any, parameters: Consensus, shares: NDArray, log_prob: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return two derivatives in theta of the weighted log-likelihood, each (C,)."""
+        centers, thetas = parameters
+        width = 1e-3 * (self.initial_theta() + thetas)
+        near, far = (
+            ((self.log_prob(data, Consensus(centers, moved)) - log_prob) * shares).sum(
+                axis=1
+            )
+            for moved in (thetas + width, thetas + 2 * width)
+        )
+        bend = (far - 2 * near) / width**2
+        return near / width - bend * width / 2, bend
+
+    def improve(self, data: Any, parameters: Consensus, shares: NDArray) -> Consensus:
         # At theta = 0 every centre fits alike, so look from a little further in.
         thetas = np.maximum(parameters.thetas, 0.02 * self.initial_theta())
+        centers = self.climb(data, parameters.centers, thetas, shares)
+        moved = Consensus(centers, parameters.thetas)
+        return self._keep_gains(data, parameters, moved, shares)
+
+    def climb(
+        self, data: Any, centers: NDArray, thetas: NDArray, shares: NDArray
+    ) -> NDArray:
+        """Return centres that no move betters in the observed likelihood."""
+        centers = centers.copy()
         active = np.flatnonzero(shares.any(axis=1))
         while active.size:
             here = centers[active, None]
@@ -119,15 +139,14 @@ class ConsensusFamily(RankingFamily):
             best = values.argmax(axis=1)
             centers[active] = candidates[np.arange(len(active)), best]
             active = active[best > 0]
-        moved = Consensus(centers, parameters.thetas)
-        return self._keep_gains(data, parameters, moved, shares)
+        return centers
 
     def neighbours(self, centers: NDArray) -> NDArray:
         """Return the centres (C, N, m) that one move reaches from each of `centers`."""
         return insertion_moves(self.n_items)[:, centers].swapaxes(0, 1)
 
     def rate_centers(
-        self, data: Rows, candidates: NDArray, thetas: NDArray, shares: NDArray
+        self, data: Any, candidates: NDArray, thetas: NDArray, shares: NDArray
     ) -> NDArray:
         """Return the weighted log-likelihood (C, N) of each component's candidates."""
         values = np.empty(candidates.shape[:2])

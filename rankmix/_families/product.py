@@ -72,6 +72,10 @@ class Product:
             sum(log_probs), sum(e**2 for e in row_errors) ** 0.5, sum(shared_errors)
         )
 
+    def rough_log_prob(self, data: tuple, parameters: tuple, seed: int) -> NDArray:
+        parts = self._each(data, parameters)
+        return sum(f.rough_log_prob(d, p, seed) for f, d, p in parts)
+
     def cost(self, data: tuple) -> float:
         return sum(f.cost(part) for f, part in self._each(data))
 

@@ -60,8 +60,12 @@ class RankingFamily(Family):
     def prepare(self, encoded: NDArray) -> Rows:
         return Rows(encoded, self.unranked)
 
+    def codes(self, encoded: NDArray) -> NDArray:
+        """Return the rows' codes, without whatever else the family encodes."""
+        return np.ascontiguousarray(encoded, dtype=np.int16)
+
     def informative(self, encoded: NDArray) -> NDArray:
-        return encoded[:, : self.n_items].any(axis=1)
+        return self.codes(encoded).any(axis=1)
 
     def features(self, data: Rows) -> NDArray:
         return data.mean_ranks * (12**0.5 / self.n_items)
@@ -102,14 +106,14 @@ class RankingFamily(Family):
 
     def completed(self, encoded: NDArray, ranks: NDArray) -> NDArray:
         """Return encoded rows with these completions in place of their codes."""
-        return np.hstack([ranks, encoded[:, self.n_items :]])
+        return ranks
 
     def mode(
         self, encoded: NDArray, parameters: Parameters, labels: NDArray
     ) -> NDArray:
         """Guess the most probable completion of each row under its component."""
-        codes = encoded[:, : self.n_items].astype(np.int16)
-        return complete_by(codes, self.centers(parameters)[labels], self.unranked)
+        centers = self.centers(parameters)[labels]
+        return complete_by(self.codes(encoded), centers, self.unranked)
 
     def rank_probabilities(self, parameters: Parameters, seed: int) -> NDArray:
         """Return P(item i takes position j), shaped (C, m, m)."""
@@ -149,8 +153,7 @@ class RankingFamily(Family):
         self, encoded: NDArray, own: Parameters, rng: Generator
     ) -> NDArray:
         distinct, inverse = distinct_rows(encoded)
-        codes = distinct[:, : self.n_items].astype(np.int16)
-        ranks, owners = all_completions(codes, self.unranked)
+        ranks, owners = all_completions(self.codes(distinct), self.unranked)
         data = self.prepare(self.completed(distinct[owners], ranks))
         log_prob = self.score(data, own, kernel_seed(rng)).log_prob[0]
         starts = np.searchsorted(owners, np.arange(len(distinct)))
@@ -181,10 +184,9 @@ class CompletionChain(Chain):
         rng: Generator,
     ) -> None:
         self.family = family
-        self.encoded = np.ascontiguousarray(encoded, dtype=np.int16)
-        self.codes = np.ascontiguousarray(self.encoded[:, : family.n_items])
+        self.codes = family.codes(encoded)
         self.labels = labels
-        self.ranks = family.mode(self.encoded, parameters, labels)
+        self.ranks = family.mode(self.codes, parameters, labels)
 
     def log_prob(self, parameters: Parameters) -> NDArray:
         centers = self.family.centers(parameters)

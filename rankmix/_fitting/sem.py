@@ -47,8 +47,10 @@ def run_sem(
         kept.append(take(sampler.mixture, order))
     mixture = _summarize(problem, kept)
     family = problem.family
-    score = family.score(problem.data, mixture.parameters, problem.scoring_seed)
-    shares, log_likelihood = problem.expect(score.log_prob, mixture.weights[None])
+    log_prob = family.rough_log_prob(
+        problem.data, mixture.parameters, problem.scoring_seed
+    )
+    shares, log_likelihood = problem.expect(log_prob, mixture.weights[None])
     objective = log_likelihood[0] + family.log_prior(mixture.parameters).sum()
     return Run(mixture, float(objective), shares[0], np.array(history), converged)
 

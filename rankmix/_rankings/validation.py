@@ -20,7 +20,7 @@ def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:
     if n_items is None:
         n_items = n_columns
     sizes = tuple(n_items) if np.iterable(n_items) else (n_items,)
-    if not all(isinstance(size, numbers.Integral) and size >= 2 for size in sizes):
+    if not all(isinstance(size, numbers.Integral) and int(size) > 1 for size in sizes):
         raise ValueError(
             f"Each ranking needs a whole number of at least 2 items; got {n_items!r} "
             f"for n_items, with {n_columns} feature(s) in X."

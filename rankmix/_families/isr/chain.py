@@ -1,0 +1,61 @@
+"""ISR under SEM-Gibbs: each row keeps a completion and an order of presentation."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.isr_counts import count_mistakes, count_wins, rename
+from rankmix._core.isr_gibbs import sweep
+from rankmix._core.ordering import best_orderings
+from rankmix._families.base import Chain
+from rankmix._families.consensus import Consensus
+from rankmix._families.isr.rows import ISRRows
+from rankmix._families.ranking import kernel_seed
+from rankmix._rankings.encoding import invert
+
+
+def random_times(n: int, m: int, rng: Generator) -> NDArray:
+    return rng.permuted(np.tile(np.arange(m, dtype=np.int16), (n, 1)), axis=1)
+
+
+class ISRChain(Chain):
+    """Labels are drawn on renamed states, for the reason given in CompletionChain."""
+
+    def __init__(
+        self, rows: ISRRows, ranks: NDArray, labels: NDArray, rng: Generator
+    ) -> None:
+        self.codes, self.anywhere = rows.codes, rows.unranked == "anywhere"
+        self.fixed = rows.is_shown.astype(np.uint8)
+        self.labels = labels.astype(np.intp)
+        self.orderings = invert(ranks)
+        shown = np.where(rows.times < 0, random_times(*ranks.shape, rng), rows.times)
+        self.times = np.take_along_axis(shown, self.orderings, axis=1)
+
+    def log_prob(self, parameters: Consensus) -> NDArray:
+        """Leave out the chance of the order of presentation, a constant."""
+        centers, thetas = parameters
+        comparisons, mistakes = count_mistakes(
+            self.codes, self.fixed, self.orderings, self.times, centers, self.labels
+        )
+        thetas = thetas[:, None]
+        return -thetas * mistakes - np.log1p(np.exp(-thetas)) * comparisons
+
+    def advance(
+        self, parameters: Consensus, labels: NDArray, rng: Generator, n_sweeps: int = 1
+    ) -> None:
+        labels = labels.astype(np.intp)
+        state = self.codes, self.fixed, self.orderings
+        rename(*state, parameters.centers, self.labels, labels)
+        self.labels = labels
+        seed = kernel_seed(rng)
+        sweep(*state, self.times, *parameters, labels, self.anywhere, n_sweeps, seed)
+
+    def update(self, parameters: Consensus, shares: NDArray) -> Consensus:
+        wins = count_wins(self.orderings, self.times, shares)
+        centers = best_orderings(wins, parameters.centers)
+        agrees = centers[:, :, None] < centers[:, None, :]
+        right, wrong = ((wins * side).sum(axis=(1, 2)) for side in (agrees, ~agrees))
+        # A draw without a mistake must not make mistakes impossible from then on.
+        wrong = np.maximum(wrong, 0.05 * shares.sum() / shares.shape[1])
+        thetas = np.log(np.maximum(right / wrong, 1))
+        return Consensus(centers, np.where(right > 0, thetas, parameters.thetas))

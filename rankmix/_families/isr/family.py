@@ -1,0 +1,149 @@
+"""The ISR family. Theta is the log-odds of a right comparison."""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.isr_gibbs import draw_rankings
+from rankmix._families.base import Score
+from rankmix._families.consensus import Consensus, ConsensusFamily
+from rankmix._families.isr.chain import ISRChain, random_times
+from rankmix._families.isr.rows import (
+    ISRRows,
+    complete_row_cost,
+    split_times,
+    with_times,
+)
+from rankmix._families.isr.scoring import (
+    estimated_log_prob,
+    exact_log_prob,
+    pattern_table,
+    release_large_tables,
+)
+from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, kernel_seed
+from rankmix._rankings.encoding import invert
+
+# A row is scored exactly if that takes at most this many nanoseconds per component.
+MAX_EXACT_COST = 6e6
+N_REPLICATES = 16
+
+
+class ISR(ConsensusFamily):
+    def prepare(self, encoded: NDArray) -> ISRRows:
+        return ISRRows(encoded, self.unranked)
+
+    def codes(self, encoded: NDArray) -> NDArray:
+        return split_times(encoded)[0]
+
+    def completed(self, encoded: NDArray, ranks: NDArray) -> NDArray:
+        return with_times(ranks, split_times(encoded)[1])
+
+    def log_prob(self, data: ISRRows, parameters: Consensus) -> NDArray:
+        return exact_log_prob(data, parameters)
+
+    def score(self, data: ISRRows, parameters: Consensus, seed: int) -> Score:
+        n_particles = max(16, self.n_items // 2)
+        score = self._score(
+            data, parameters, seed, MAX_EXACT_COST, N_REPLICATES, n_particles
+        )
+        release_large_tables()
+        return score
+
+    def rough_log_prob(
+        self, data: ISRRows, parameters: Consensus, seed: int
+    ) -> NDArray:
+        particle_cost = 8.0 * self.n_items**2
+        return self._score(data, parameters, seed, 40 * particle_cost, 1, 12).log_prob
+
+    def cost(self, data: ISRRows) -> float:
+        m = self.n_items
+        if data.all_in_table:
+            return len(data) * (40.0 + m**3 / 4)
+        if data.routes.cost.max() > MAX_EXACT_COST:
+            return np.inf
+        # A step scores the rows four times, and now and then tries every centre near.
+        return float(data.routes.cost.sum() + 100 * len(data)) * (4 + m * m / 8)
+
+    def derivatives(
+        self, data: ISRRows, parameters: Consensus, shares: NDArray, log_prob: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        if not data.all_in_table:
+            return super().derivatives(data, parameters, shares, log_prob)
+        return pattern_table(data).derivatives(data.codes, *parameters, shares)
+
+    def climb(
+        self, data: ISRRows, centers: NDArray, thetas: NDArray, shares: NDArray
+    ) -> NDArray:
+        if not data.all_in_table:
+            return super().climb(data, centers, thetas, shares)
+        step = max(1, 20_000 // len(data))
+        return np.concatenate(
+            [
+                pattern_table(data).climb(data.codes, centers[c], thetas[c], shares[c])
+                for c in (
+                    slice(start, start + step) for start in range(0, len(thetas), step)
+                )
+            ]
+        )
+
+    def rate_centers(
+        self, data: ISRRows, candidates: NDArray, thetas: NDArray, shares: NDArray
+    ) -> NDArray:
+        """Skip the rows that other components hold, as each costs a lattice."""
+        rated = []
+        for c in range(len(thetas)):
+            own = np.flatnonzero(shares[c] > 1e-14 * shares[c].max())
+            one = slice(c, c + 1)
+            arguments = candidates[one], thetas[one], shares[one, own]
+            rated.append(super().rate_centers(data.subset(own), *arguments))
+        return np.concatenate(rated)
+
+    def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
+        times = random_times(len(labels), self.n_items, rng)
+        labels = labels.astype(np.intp)
+        return invert(draw_rankings(times, *parameters, labels, kernel_seed(rng)))
+
+    def chain(
+        self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
+    ) -> ISRChain:
+        ranks = self.mode(encoded, parameters, labels)
+        return ISRChain(self.prepare(encoded), ranks, labels, rng)
+
+    def resample(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Consensus,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
+    ) -> NDArray:
+        """The orders of presentation start afresh, so this needs sweeps to burn in."""
+        chain = ISRChain(self.prepare(codes), ranks, labels, rng)
+        for _ in range(0, n_sweeps, 5):
+            chain.advance(parameters, labels, rng, 5)
+        return invert(chain.orderings)
+
+    def max_listed_completions(self) -> int:
+        affordable = 4 * MAX_EXACT_COST / complete_row_cost(self.n_items)
+        return int(np.clip(affordable, 1, MAX_LISTED_COMPLETIONS))
+
+    def _score(
+        self,
+        data: ISRRows,
+        parameters: Consensus,
+        seed: int,
+        max_cost: float,
+        n_replicates: int,
+        n_particles: int,
+    ) -> Score:
+        if data.all_in_table or data.routes.cost.max() <= max_cost:
+            return Score(exact_log_prob(data, parameters))
+        exact = data.routes.cost <= max_cost
+        log_prob, error = np.zeros((2, len(parameters.thetas), len(data)))
+        if exact.any():
+            log_prob[:, exact] = exact_log_prob(data.subset(exact), parameters)
+        log_prob[:, ~exact], error[:, ~exact] = estimated_log_prob(
+            data.subset(~exact), parameters, n_replicates, n_particles, seed
+        )
+        return Score(log_prob, error)

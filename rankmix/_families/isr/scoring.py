@@ -1,0 +1,116 @@
+"""Send each row to the kernel that its route names, or to the particles."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from rankmix._core.isr_blocks import block_log_prob
+from rankmix._core.isr_lanes import lane_log_prob
+from rankmix._core.isr_particles import particle_log_prob
+from rankmix._core.isr_table import PatternTable
+from rankmix._families.consensus import Consensus
+from rankmix._families.isr.rows import ISRRows, Method, with_times
+from rankmix._rankings.completions import all_completions
+from rankmix._rankings.encoding import invert
+
+# Kernels return to Python after about this many nanoseconds, so that Ctrl-C works.
+CALL_COST = 4e8
+# A table is dropped past the first size after scoring, and past the second at once.
+KEPT_TABLE_BYTES, MAX_TABLE_BYTES = 64 << 20, 512 << 20
+
+_tables: dict[tuple[int, bool], PatternTable] = {}
+
+
+def pattern_table(rows: ISRRows) -> PatternTable:
+    """Return this process's table for rows of this kind."""
+    key = rows.codes.shape[1], rows.unranked == "anywhere"
+    table = _tables.get(key)
+    if table is None or table.n_bytes > MAX_TABLE_BYTES:
+        table = _tables[key] = PatternTable(*key)
+    return table
+
+
+def release_large_tables() -> None:
+    for key, table in list(_tables.items()):
+        if table.n_bytes > KEPT_TABLE_BYTES:
+            _tables.pop(key, None)
+
+
+def exact_log_prob(rows: ISRRows, parameters: Consensus) -> NDArray:
+    """Return log-probabilities (C, n) of rows that all have an exact route."""
+    if rows.all_in_table:
+        return np.log(pattern_table(rows).probabilities(rows.codes, *parameters))
+    routes = rows.routes
+    log_prob = np.empty((len(parameters.thetas), len(rows)))
+    by_size = np.where(routes.method == Method.LANES, routes.size, 0)
+    groups = (by_size * len(Method) + routes.method) * 2 + rows.is_shown
+    for group in np.unique(groups):
+        members = np.flatnonzero(groups == group)
+        costs = routes.cost[members]
+        if routes.method[members[0]] == Method.COMPLETIONS:
+            # Completions take memory as well as time.
+            costs = np.maximum(
+                costs * len(log_prob), 2e3 * np.exp(rows.log_n_completions[members])
+            )
+        else:
+            costs = costs * len(log_prob)
+        for part in _calls(members, costs):
+            log_prob[:, part] = _by_one_method(rows, part, parameters)
+    return log_prob
+
+
+def estimated_log_prob(
+    rows: ISRRows, parameters: Consensus, n_replicates: int, n_particles: int, seed: int
+) -> tuple[NDArray, NDArray]:
+    """Return the log of an unbiased estimate (C, n), and its standard error."""
+    n_components, m = parameters.centers.shape
+    log_prob, error = np.zeros((2, n_components, len(rows)))
+    cost = 8.0 * m * m * n_replicates * n_particles * n_components
+    for shown in (False, True):
+        members = np.flatnonzero(rows.is_shown == shown)
+        for part in _calls(members, np.full(len(members), cost)):
+            replicates = particle_log_prob(
+                rows.codes[part],
+                rows.times[part, : m * shown],
+                *parameters,
+                rows.unranked == "anywhere",
+                n_replicates,
+                n_particles,
+                seed,
+            )
+            mean = logsumexp(replicates, axis=2) - np.log(n_replicates)
+            log_prob[:, part] = mean
+            if n_replicates > 1:
+                ratios = np.exp(replicates - mean[..., None])
+                error[:, part] = ratios.std(axis=2, ddof=1) / np.sqrt(n_replicates)
+    return log_prob, error
+
+
+def _calls(members: NDArray, costs: NDArray) -> Iterator[NDArray]:
+    if len(members):
+        cuts = np.flatnonzero(np.diff(np.cumsum(costs) // CALL_COST)) + 1
+        yield from np.split(members, cuts)
+
+
+def _by_one_method(rows: ISRRows, part: NDArray, parameters: Consensus) -> NDArray:
+    method, sizes, codes = (
+        rows.routes.method[part[0]],
+        rows.routes.size[part],
+        rows.codes[part],
+    )
+    if method == Method.TABLE:
+        return exact_log_prob(rows.subset(part), parameters)
+    if method == Method.LANES:
+        return lane_log_prob(invert(codes), sizes[0], *parameters)
+    if method == Method.BLOCKS:
+        times = rows.times[part, : codes.shape[1] * rows.is_shown[part[0]]]
+        return block_log_prob(codes, times, *parameters, sizes.max())
+    ranks, owners = all_completions(codes, rows.unranked)
+    completed = ISRRows(with_times(ranks, rows.times[part][owners]), rows.unranked)
+    log_prob = exact_log_prob(completed, parameters)
+    starts = np.searchsorted(owners, np.arange(len(part)))
+    largest = np.maximum.reduceat(log_prob, starts, axis=1)
+    sums = np.add.reduceat(np.exp(log_prob - largest[:, owners]), starts, axis=1)
+    return largest + np.log(sums)
