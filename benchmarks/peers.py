@@ -138,6 +138,7 @@ class Run:
     cpu: float
     wall: float
     peak: float
+    added: float
     log_likelihood: float
     effective_draws: float = np.nan
     kept: bool = False
@@ -167,6 +168,8 @@ def exact_log_likelihood(job: Job, X: pd.DataFrame, answer: dict) -> float:
     weights = answer.pop("weights").ravel()
     if job.estimator == "MixedMixture":
         answer = {"parameters": mixed_parameters(X, answer)}
+    else:
+        X = X.to_numpy()  # these centres carry no item names
     model = getattr(rankmix, job.estimator).from_parameters(
         weights=weights / weights.sum(), **answer, **job.options
     )
@@ -190,7 +193,8 @@ def run_rankmix(job: Job, X: pd.DataFrame, seed: int, n_draws: int) -> Run:
     )
     if not job.posterior:
         fit = measure(model.fit, X)
-        return Run(fit.cpu, fit.wall, fit.peak, float(fit.value.score_samples(X).sum()))
+        score = float(fit.value.score_samples(X).sum())
+        return Run(fit.cpu, fit.wall, fit.peak, fit.added, score)
 
     from rankmix.inference import sample_posterior
 
@@ -206,7 +210,7 @@ def run_rankmix(job: Job, X: pd.DataFrame, seed: int, n_draws: int) -> Run:
         "concentrations": theta.mean(),
     }
     score = exact_log_likelihood(job, X, answer)
-    return Run(fit.cpu, fit.wall, fit.peak, score, effective_draws(theta))
+    return Run(fit.cpu, fit.wall, fit.peak, fit.added, score, effective_draws(theta))
 
 
 def table_for_r(X: pd.DataFrame) -> str:
@@ -248,7 +252,7 @@ def run_peer(
     text, kept = call_peer(job.peer, table_for_r(X), settings, keep)
     lines = map(str.split, text.splitlines())
     answer = {name: np.array(numbers, dtype=float) for name, *numbers in lines}
-    cost = [answer.pop(name).item() for name in ("cpu", "wall", "peak")]
+    cost = [answer.pop(name).item() for name in ("cpu", "wall", "peak", "added")]
     if not answer:
         return Run(*cost, log_likelihood=np.nan, kept=kept)
     draws, reported = answer.pop("draws", None), answer.pop("reported", None)

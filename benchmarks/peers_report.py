@@ -49,6 +49,12 @@ def seconds(runs: pd.DataFrame) -> str:
     return text
 
 
+def megabytes(runs: pd.DataFrame) -> str:
+    if runs.peak.isna().all():
+        return "-"
+    return f"{runs.peak.max():,.0f} ({runs.added.max():,.0f})"
+
+
 def span(runs: pd.DataFrame) -> str:
     ends = runs.log_likelihood.agg(["min", "max"]).dropna()
     return " to ".join(dict.fromkeys(f"{end:.1f}" for end in ends)) or "-"
@@ -84,8 +90,8 @@ def answer_row(result: Comparison) -> dict[str, str]:
         "Peer": result.peer,
         "rankmix, log-likelihood": span(result.ours),
         "Peer, log-likelihood": span(result.theirs),
-        "rankmix, peak MB": rounded(result.ours.peak.max()),
-        "Peer, peak MB": rounded(result.theirs.peak.max()),
+        "rankmix, peak MB (added)": megabytes(result.ours),
+        "Peer, peak MB (added)": megabytes(result.theirs),
     }
 
 
@@ -101,13 +107,14 @@ def report(results: list[Comparison], n_draws: int, versions: dict[str, str]) ->
     )
     paragraphs = [
         "A whole default fit of rankmix against one default start of the peer, on one "
-        f"thread each. rankmix's seeds per job: {len(results[0].ours)}. Times are "
+        f"thread each. Fits of rankmix per job: {len(results[0].ours)}. Times are "
         "medians, and the ratio is of "
         f"CPU time. A chain has {n_draws:,} draws; draws/s counts effective draws of "
         "theta per CPU second, and in that row the ratio compares those.",
         markdown_table([speed_row(result) for result in results]),
         "The exact log-likelihood of each side's answer, from the worst seed to the "
-        "best (higher is better), and the largest peak memory of the whole process.",
+        "best (higher is better), and the largest peak memory of the whole process, "
+        "with the part that the fit added to the interpreter and its libraries.",
         markdown_table([answer_row(result) for result in results]),
         f"Measured by `benchmarks/peers.py` on {machine()}, with {software}.",
     ]
@@ -129,7 +136,7 @@ def plot(results: list[Comparison]) -> Any:
     speed.plot(targets, rows + 0.36, "k^", markersize=5, label="target")
     speed.set(xscale="log", xlabel="Times as fast as the peer, in CPU time")
     speed.invert_yaxis()
-    speed.legend(loc="lower right")
+    figure.legend(loc="outside lower left", frameon=False)
 
     gains = [
         result.ours.log_likelihood.median() - result.theirs.log_likelihood.median()
@@ -137,10 +144,10 @@ def plot(results: list[Comparison]) -> Any:
     ]
     bars = answer.barh(labels, gains, height=0.6, color="tab:orange")
     answer.bar_label(bars, fmt="{:+,.1f}", padding=3)
-    answer.set(xlabel="Log-likelihood above the peer's (medians)")
+    answer.set(xlabel="Log-likelihood above the peer's")
     for axes, origin in ((speed, 1), (answer, 0)):
         axes.axvline(origin, color="gray", linewidth=0.8)
         axes.use_sticky_edges = False
-        axes.margins(x=0.15, y=0.02)
+        axes.margins(x=0.2, y=0.02)
         axes.spines[["top", "right"]].set_visible(False)
     return figure
