@@ -1,0 +1,203 @@
+"""Draws of a mixture's parameters, from the bootstrap or from the posterior."""
+
+import numbers
+from collections.abc import Iterator, Mapping
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.utils import check_scalar
+
+from rankmix._estimators.summary import Summary, format_table
+from rankmix._optional import import_extra
+from rankmix._public import public
+from rankmix._rankings.validation import column_slices
+from rankmix.inference._parameters import ranking_layouts
+
+
+@public("rankmix.inference")
+class Draws(Mapping):
+    """Draws of a mixture's parameters, whose components keep the model's labels.
+
+    `bootstrap` and `sample_posterior` return it. Each parameter is named as the
+    model's attribute without the underscore, and is shaped
+    ``(n_chains, n_draws, *shape of the attribute)``; the bootstrap has one chain.
+    Read it as ``draws.weights`` or ``draws["weights"]``. The parameters of a
+    `MixedMixture` are named ``variable__key``, as in ``draws["age__means"]``.
+
+    Attributes
+    ----------
+    model : estimator
+        A copy of the fitted mixture whose labels the draws keep.
+    method : {"bootstrap", "posterior"}
+        Where the draws come from.
+    n_items : tuple of int
+        The number of items in each ranking.
+    item_names : tuple of str
+        The items of all rankings in turn.
+
+    Examples
+    --------
+    >>> from rankmix import ISRMixture
+    >>> from rankmix.datasets import load_quiz
+    >>> from rankmix.inference import bootstrap
+    >>> X = load_quiz("writers")
+    >>> model = ISRMixture(random_state=0).fit(X)
+    >>> draws = bootstrap(model, X, n_draws=50)
+    >>> draws.reliabilities.shape
+    (1, 50, 1, 1)
+    >>> lower, upper = draws.interval("reliabilities")
+    >>> (lower < model.reliabilities_) & (model.reliabilities_ < upper)
+    array([[ True]])
+    """
+
+    def __init__(self, model: Any, values: Mapping[str, NDArray], method: str) -> None:
+        self.model, self.method = deepcopy(model), method
+        self._values = dict(values)
+        layouts = ranking_layouts(model)
+        # Plain values, so that a pickle names no private class.
+        self._names = {name: own.item_names for name, own in layouts.items()}
+        self.n_items = sum((own.n_items for own in layouts.values()), ())
+        self.item_names = sum(self._names.values(), ())
+
+    # A mapping would compare its arrays with ==, which has no single answer.
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
+    def __getitem__(self, name: str) -> NDArray:
+        if name not in self._values:
+            raise KeyError(f"There are no draws of {name!r}, only of {list(self)}.")
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __getattr__(self, name: str) -> NDArray:
+        # Unpickling asks for attributes before there are any.
+        values = self.__dict__.get("_values", {})
+        if name not in values:
+            raise AttributeError(f"There are no draws of {name!r}, only {[*values]}.")
+        return values[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self]
+
+    def __repr__(self) -> str:
+        return f"Draws({self._size_text()} of {', '.join(self)})"
+
+    def interval(self, name: str, level: float = 0.95) -> tuple[NDArray, NDArray]:
+        """Return the ends of the central interval of every entry of a parameter.
+
+        Parameters
+        ----------
+        name : str
+            The parameter, such as ``"weights"``. ``"centers"`` gives the interval of
+            each item's rank, in whole ranks; a tie has its lowest position.
+        level : float, default=0.95
+            The share of the draws that an interval holds.
+
+        Returns
+        -------
+        lower, upper : ndarray
+            Each is shaped as the model's attribute.
+        """
+        check_level(level)
+        lower, upper = self._quantiles(name, [(1 - level) / 2, (1 + level) / 2])
+        return lower, upper
+
+    def tie_probabilities(self, ranking: int = 0) -> NDArray:
+        """Return the share of draws whose centre ties items i and j, (K, m, m).
+
+        `ranking` picks one of a row's rankings. Only `ClusteredMallows` has ties.
+        """
+        if not self.n_items:
+            raise ValueError("The model has no ranking, so it has no ties.")
+        last = len(self.n_items) - 1
+        check_scalar(ranking, "ranking", numbers.Integral, min_val=0, max_val=last)
+        centers = np.concatenate([self._pooled(name) for name in self._names], axis=2)
+        ranks = centers[..., column_slices(self.n_items)[ranking]]
+        ties = [
+            (ranks[..., [item]] == ranks).mean(axis=0)
+            for item in range(self.n_items[ranking])
+        ]
+        return np.stack(ties, axis=1)
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """List the median and the central interval of every parameter.
+
+        Returns
+        -------
+        str
+            A table, which a notebook shows as HTML.
+        """
+        check_level(level)
+        shares = [0.5, (1 - level) / 2, (1 + level) / 2]
+        ends = {name: self._quantiles(name, shares) for name in self._of_components()}
+        rows = []
+        for k in range(self["weights"].shape[2]):
+            lead = str(k)
+            for name, values in ends.items():
+                for index in np.ndindex(values.shape[2:]):
+                    cells = [f"{value[k][index]:.4g}" for value in values]
+                    rows.append([lead, *cells, self._label(name, index)])
+                    lead = ""
+        headings = ["component", "median", *(f"{100 * s:.4g}%" for s in shares[1:])]
+        return format_table(self.model, [*headings, f"of {self._size_text()}"], rows)
+
+    def to_arviz(self) -> Any:
+        """Return the draws as ArviZ's ``posterior`` group, with named dimensions."""
+        arviz = import_extra("arviz", "arviz")
+        dims, coords = {}, {}
+        for name in self._of_components():
+            dims[name] = ["component"]
+            if items := self._items(name):
+                dimension = name.removesuffix(name.rpartition("__")[2]) + "item"
+                dims[name].append(dimension)
+                if len(set(items)) == len(items):
+                    coords[dimension] = list(items)
+            elif name in ("concentrations", "reliabilities"):
+                dims[name].append("ranking")
+        if int(arviz.__version__.partition(".")[0]) < 1:
+            return arviz.from_dict(posterior=self._values, dims=dims, coords=coords)
+        return arviz.from_dict({"posterior": self._values}, dims=dims, coords=coords)
+
+    def _pooled(self, name: str) -> NDArray:
+        values = self[name]
+        return values.reshape(-1, *values.shape[2:])
+
+    def _quantiles(self, name: str, shares: list[float]) -> NDArray:
+        values = self._pooled(name)
+        if values.dtype.kind != "f":
+            return np.quantile(values, shares, axis=0, method="inverted_cdf")
+        # The k-th of n draws has k / (n + 1) below it on average. NumPy's default
+        # would make the intervals of a few hundred draws too short.
+        return np.quantile(values, shares, axis=0, method="weibull")
+
+    def _of_components(self) -> list[str]:
+        return [name for name, values in self.items() if values.ndim > 2]
+
+    def _items(self, name: str) -> tuple[str, ...]:
+        """Return the names along a parameter's last axis, if it runs over items."""
+        variable, bar, key = name.rpartition("__")
+        items = self._names.get(f"{variable}{bar}centers", ())
+        return items if key in ("centers", "worths") else ()
+
+    def _label(self, name: str, index: tuple[int, ...]) -> str:
+        if items := self._items(name):
+            return f"{name}[{items[index[0]]}]"
+        return name if self[name][0, 0, 0].size == 1 else f"{name}{list(index)}"
+
+    def _size_text(self) -> str:
+        n_chains, n_draws = self["weights"].shape[:2]
+        chains = f"{n_chains} chains of " if n_chains > 1 else ""
+        return f"{chains}{n_draws:,} {self.method} draws"
+
+
+def check_level(level: Any) -> None:
+    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+        raise ValueError(
+            f"level must lie between 0 and 1, as 0.95 does; got {level!r}."
+        )
