@@ -14,7 +14,6 @@ from rankmix._estimators.base import BaseMixture, weights_of
 from rankmix._estimators.keywords import (
     check_choice,
     check_count,
-    make_generator,
     with_shared_text,
 )
 from rankmix._estimators.mixed_blocks import Block, RankingBlock, make_blocks
@@ -258,7 +257,7 @@ class MixedMixture(BaseMixture):
         if interval is not None:
             ends = imputer.intervals(memberships, interval, rng)
             return tuple(shaped_as(table, columns, end) for end in ends)
-        rows = np.tile(np.arange(len(encoded)), n_draws)
+        rows = np.tile(np.arange(len(encoded)), n_draws or 1)
         filled = imputer.draw(rows, draw_rows(memberships[rows], rng), rng)
         draws = as_array([filled.get(j, c.values[rows]) for j, c in enumerate(columns)])
         return draws.reshape(-1, len(encoded), len(columns))
@@ -308,26 +307,6 @@ class MixedMixture(BaseMixture):
                     lead = ["", ""]
         return format_table(self, ["component", "share", "variables"], rows)
 
-    def _generator(self, random_state: Any) -> np.random.Generator:
-        return make_generator(
-            self.random_state if random_state is None else random_state
-        )
-
-    def _draw_labels(self, n_samples: int, random_state: Any) -> tuple:
-        check_is_fitted(self)
-        check_count(n_samples, "n_samples")
-        rng = self._generator(random_state)
-        return rng.choice(len(self.weights_), n_samples, p=self.weights_), rng
-
-    @classmethod
-    def _weighted(cls, weights: ArrayLike, keywords: dict[str, Any]) -> Self:
-        shares = np.asarray(weights, dtype=np.float64)
-        if shares.ndim != 1 or not (shares >= 0).all() or abs(shares.sum() - 1) > 0.02:
-            raise ValueError(f"weights must be shares that sum to 1; got {weights}.")
-        model = cls(**{**keywords, "n_components": len(shares)})
-        model.weights_, model._scoring_seed = shares, 0
-        return model
-
     def _search(self, X: Any, sample_weight: Any, *arguments: Any) -> None:
         # Categories and units are learnt with the weights, which a record carries.
         if not isinstance(X, RankingData):
@@ -342,6 +321,10 @@ class MixedMixture(BaseMixture):
         validate_data(self, table, reset=reset, skip_check_array=True)
         if reset:
             self._learn(X, columns)
+        elif isinstance(X, RankingData) and X.n_items:
+            for block in self._blocks():
+                if isinstance(block, RankingBlock):
+                    block.check_reading(X)
         return np.hstack(
             [
                 block.encode([columns[p] for p in block.positions], warn=not reset)
@@ -362,7 +345,7 @@ class MixedMixture(BaseMixture):
             if inferred and inferred[0].positions[0] < n_ranks:
                 raise ValueError(
                     "The model of a ranking is never inferred. Name it, as in "
-                    f'variables=[("vote", PlackettLuceMixture(), slice(0, {n_ranks}))]; '
+                    f'variables=[("vote", PlackettLuceMixture(), slice({n_ranks}))]; '
                     'remainder="infer" then adds the covariates.'
                 )
             variables += inferred
@@ -370,7 +353,7 @@ class MixedMixture(BaseMixture):
         weights, floor = weights_of(X, None, len(columns[0].values)), self._floor()
         for block in self._blocks():
             if isinstance(block, RankingBlock) and isinstance(X, RankingData):
-                block.follow(X)
+                block.lay_out(*block.layout_of(X))
             block.learn([columns[p] for p in block.positions], weights, floor)
 
     def _floor(self) -> float | None:
@@ -386,7 +369,7 @@ class MixedMixture(BaseMixture):
 
     def _lay_out(self, variables: list[Variable], labels: Sequence) -> None:
         check_distinct(variables, labels)
-        self._variables = [tuple(variable) for variable in variables]
+        self._variables: list[tuple] = [tuple(variable) for variable in variables]
         self._states: dict[str, dict] = {}
 
     def _blocks(self) -> list[Block]:

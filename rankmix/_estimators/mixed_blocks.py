@@ -355,14 +355,23 @@ class RankingBlock(Block):
         self.estimator._check_sizes(sizes)
         self.state.update(sizes=sizes, unranked=unranked)
 
-    def follow(self, record: RankingData) -> None:
+    def layout_of(self, record: RankingData) -> tuple[Any, str]:
         """Read a record's rankings as it says, unless the estimator's keywords do."""
         n_items, unranked = self.estimator.n_items, self.estimator.unranked
         if n_items is None and self.positions == list(range(sum(record.n_items))):
             n_items = record.n_items
         if unranked == "last" and max(self.positions) < sum(record.n_items):
             unranked = record.unranked
-        self.lay_out(n_items, unranked)
+        return n_items, unranked
+
+    def check_reading(self, record: RankingData) -> None:
+        theirs, ours = self.layout_of(record)[1], self.state["unranked"]
+        if theirs != ours:
+            raise ValueError(
+                f"The record's reading of unranked items is {theirs!r}, and that of "
+                f"{self.variables[0].name!r} is {ours!r}. Pass a data frame to keep "
+                "the model's."
+            )
 
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
         if not self.state:

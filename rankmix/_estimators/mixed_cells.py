@@ -120,35 +120,33 @@ def _builtin(cell: Any) -> Any:
 
 def _read_cells(column: Column, read: Callable[[Any], Any]) -> tuple[list, NDArray]:
     """Read each distinct cell once; return the results and each row's index."""
-    index: dict[Any, int] = {}
+    cells, inverse = _distinct_cells(column)
     results: list = []
-    inverse = []
-    for row, cell in enumerate(_cells(column)):
-        try:
-            key = frozenset(cell) if isinstance(cell, set) else cell
-            if isinstance(key, float) and key != key:
-                key = None
-            if key not in index:
-                index[key] = len(results)
-                results.append(read(_plain(key)))
-        except TypeError:
-            raise TypeError(
-                f"{_where(column, row)} Each cell of the argument must be a string, a "
-                "number, an interval or a set."
-            ) from None
-        except ValueError as error:
-            raise ValueError(f"{_where(column, row)} {error}") from None
-        inverse.append(index[key])
-    return results, np.array(inverse, dtype=np.intp)
+    try:
+        for cell in cells:
+            results.append(read(_plain(cell)))
+    except (TypeError, ValueError) as error:
+        where = _where(column, int((inverse == len(results)).argmax()))
+        raise type(error)(f"{where} {error}") from None
+    return results, inverse
 
 
-def _cells(column: Column) -> list:
+def _distinct_cells(column: Column) -> tuple[list, NDArray]:
     if column.values.dtype.kind in "mMc":
         raise TypeError(
             f"Column {column.label!r} has dtype {column.values.dtype}. Convert it to "
             "real numbers or categories, or leave it out of `variables`."
         )
-    return column.values.tolist()
+    if column.values.dtype != object:
+        distinct, inverse = np.unique(column.values, return_inverse=True)
+        return distinct.tolist(), inverse
+    cells = [frozenset(c) if type(c) is set else c for c in column.values.tolist()]
+    try:
+        index = {cell: i for i, cell in enumerate(dict.fromkeys(cells))}
+    except TypeError:
+        # Some cell cannot be hashed, and reading them all will name it.
+        return cells, np.arange(len(cells))
+    return list(index), np.fromiter(map(index.get, cells), np.intp, len(cells))
 
 
 def _plain(cell: Any) -> Any:
@@ -160,7 +158,9 @@ def _plain(cell: Any) -> Any:
         return None
     if isinstance(cell, numbers.Number | frozenset) or _is_interval(cell):
         return cell if cell == cell else None
-    raise TypeError
+    raise TypeError(
+        "Each cell of the argument must be a string, a number, an interval or a set."
+    )
 
 
 def _is_interval(cell: Any) -> bool:

@@ -126,8 +126,8 @@ def _positions(name: str, columns: Any, labels: Sequence) -> tuple[int, ...]:
         columns = everything[start : stop : columns.step]
     elif isinstance(columns, str) or not np.iterable(columns):
         columns = [columns]
-    elif np.asarray(columns).dtype == bool and len(columns) == len(labels):
-        columns = np.flatnonzero(columns)
+    elif (mask := np.asarray(columns)).dtype == bool and len(mask) == len(labels):
+        columns = np.flatnonzero(mask)
     positions = tuple(_position(name, column, labels) for column in columns)
     if not positions:
         raise ValueError(f"The variable {name!r} has no column.")

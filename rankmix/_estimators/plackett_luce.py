@@ -22,7 +22,7 @@ class PlackettLuceMixture(RankingMixture):
 
     A judge fills the places from first to last, each time choosing among the items
     left in proportion to their worths. Complete rows, top-k rows, ties and subsets
-    have exact probabilities at any size, and rows with gaps up to 18 items at least.
+    have exact probabilities at any size, and rows with gaps up to 19 items at least.
     A prior of 0.01 first places for each item keeps every worth positive.
 
     Parameters

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core import plackett_luce as exact
-from rankmix._core import plackett_luce_sampling as sampling
-from rankmix._families.base import Score
+from rankmix._core.plackett_luce import log_prob as exact_log_prob
+from rankmix._core.plackett_luce import statistics
+from rankmix._core.plackett_luce_sampling import estimate, swap_items
+from rankmix._families.base import Chain, Score
 from rankmix._families.plackett_luce_rows import RaceRows
 from rankmix._families.ranking import RankingFamily, kernel_seed
 from rankmix._rankings.encoding import FREE, invert, ranks_of
@@ -18,6 +19,8 @@ PRIOR_WINS = 0.01
 MIN_WORTH = 1e-100
 N_RUNS, N_PARTICLES = 16, 256
 MAX_INTEGRATED_ITEMS = 64
+# The nanoseconds that SEM spends on one item of a simulated completion.
+COMPLETION_COST = 200
 
 
 class Worths(NamedTuple):
@@ -40,6 +43,8 @@ class PlackettLuce(RankingFamily):
         return self.n_items - 1
 
     def cost(self, data: RaceRows) -> float:
+        if data.choices is not None:
+            return data.choices.cost
         return float(data.costs.sum()) if data.is_exact.all() else np.inf
 
     def centers(self, parameters: Worths) -> NDArray:
@@ -52,19 +57,27 @@ class PlackettLuce(RankingFamily):
         return normalized(1 / (shares @ finish + PRIOR_WINS))
 
     def log_prob(self, data: RaceRows, parameters: Worths) -> NDArray:
+        if data.choices is not None:
+            return data.choices.log_prob(parameters.worths)
+        return self._row_by_row(data, parameters)
+
+    def _row_by_row(self, data: RaceRows, parameters: Worths) -> NDArray:
+        """Score the exact rows, each with the same rounding among any other rows."""
         log_prob = np.empty((len(parameters.worths), len(data)))
         for batch in data.batches:
-            log_prob[:, batch.rows] = exact.log_prob(batch, parameters.worths)
+            log_prob[:, batch.rows] = exact_log_prob(batch, parameters.worths)
         return log_prob
 
     def update(
         self, data: RaceRows, parameters: Worths, shares: NDArray, log_prob: NDArray
     ) -> Worths:
         """Take the minorise-maximise step, with the finishing times as hidden data."""
-        wins, exposure = sum(
-            exact.statistics(batch, parameters.worths, shares[:, batch.rows])
-            for batch in data.batches
-        )
+        worths = parameters.worths
+        if data.choices is not None:
+            wins, exposure = data.choices.statistics(worths, shares)
+        else:
+            parts = [statistics(b, worths, shares[:, b.rows]) for b in data.batches]
+            wins, exposure = np.sum(parts, axis=0)
         return normalized((wins + PRIOR_WINS) / (exposure + PRIOR_WINS * self.n_items))
 
     def log_prior(self, parameters: Worths) -> NDArray:
@@ -77,7 +90,7 @@ class PlackettLuce(RankingFamily):
         return normalized(np.exp(values - values.max(axis=1, keepdims=True)))
 
     def score(self, data: RaceRows, parameters: Worths, seed: int) -> Score:
-        log_prob = self.log_prob(data, parameters)
+        log_prob = self._row_by_row(data, parameters)
         if data.is_exact.all():
             return Score(log_prob)
         errors = np.zeros(log_prob.shape)
@@ -87,13 +100,20 @@ class PlackettLuce(RankingFamily):
             codes = data.codes[row]
             slots[fixed + data.holes[row, fixed]] = codes[data.order[row, fixed]]
             for k, worths in enumerate(parameters.worths):
-                logs = sampling.estimate(
-                    codes, slots, worths, seed, N_RUNS, N_PARTICLES
-                )
+                logs = estimate(codes, slots, worths, seed, N_RUNS, N_PARTICLES)
                 runs = np.exp(logs - logs.max())
                 log_prob[k, row] = logs.max() + np.log(runs.mean())
                 errors[k, row] = runs.std(ddof=1) / runs.mean() / N_RUNS**0.5
         return Score(log_prob, errors)
+
+    def chain(
+        self, encoded: NDArray, parameters: Worths, labels: NDArray, rng: Generator
+    ) -> Chain:
+        """Simulate completions only where that is cheaper than summing over them."""
+        data = self.prepare(encoded)
+        if self.cost(data) <= COMPLETION_COST * data.codes.size:
+            return Chain(self, data)
+        return super().chain(encoded, parameters, labels, rng)
 
     def sample(self, parameters: Worths, labels: NDArray, rng: Generator) -> NDArray:
         worths = parameters.worths[labels]
@@ -115,7 +135,7 @@ class PlackettLuce(RankingFamily):
         racing = np.where(absent, 0, worths)
         order = invert(np.where(absent, self.n_items, ranks))
         n_head = _head_lengths(np.take_along_axis(codes, order, axis=1), absent)
-        sampling.swap_items(order, codes, n_head, racing, kernel_seed(rng), n_sweeps)
+        swap_items(order, codes, n_head, racing, kernel_seed(rng), n_sweeps)
         times = _finishing_times(order, n_head, racing, rng)
         times[absent] = rng.standard_exponential(absent.sum()) / worths[absent]
         return ranks_of(times)

@@ -6,16 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 from scipy.special import comb
 
 from rankmix._core.plackett_luce import MAX_HOLES, MAX_SUBSET_TIE
 from rankmix._rankings.encoding import FREE, Rows, invert
 from rankmix._rankings.validation import tie_starts
 
-# Costs are nanoseconds for one component. This one admits any row of 18 items.
+# Costs are nanoseconds for one component. This one admits any row of 19 items.
 MAX_ROW_COST = 1e8
 # A kernel returns to Python after about this much work, so that Ctrl-C is heard.
 BATCH_COST = 5e7
+# Limits on `Choices`: a set of items is one integer, and all sets are one table.
+MAX_BITS, MAX_MEMBERS = 62, 1 << 22
 
 
 class Batch(NamedTuple):
@@ -28,6 +31,34 @@ class Batch(NamedTuple):
     n_fixed: NDArray
     max_sets: int
     cost: float
+
+
+class Choices(NamedTuple):
+    """Rows without ties or holes, as choices of one item from a set of items.
+
+    Ballots share few such sets, and each set's worth is then needed only once.
+    """
+
+    terms: sparse.csr_array  # (n, m + sets): 1 for an item chosen, -1 for its set
+    transposed: sparse.csc_array  # kept, as making it takes longer than a small step
+    members: NDArray  # (m, sets)
+
+    @property
+    def cost(self) -> float:
+        n_sets = self.members.shape[1]
+        per_row = 12.0 * self.terms.shape[0] + 1.5 * self.terms.nnz
+        return per_row + 15 * n_sets + 0.3 * self.members.size + 2000
+
+    def log_prob(self, worths: NDArray) -> NDArray:
+        logs = np.log(np.hstack([worths, worths @ self.members]))
+        return np.ascontiguousarray((self.terms @ logs.T).T)
+
+    def statistics(self, worths: NDArray, shares: NDArray) -> NDArray:
+        """Return the wins and exposure, as the kernel does."""
+        wins, visits = np.split(self.transposed @ shares.T, [worths.shape[1]])
+        return np.array(
+            [wins.T, (-visits.T / (worths @ self.members)) @ self.members.T]
+        )
 
 
 class RaceRows(Rows):
@@ -56,6 +87,33 @@ class RaceRows(Rows):
             self._batch(slice(first, end) if whole else exact[first:end])
             for first, end in pairwise(edges)
         ]
+
+    @cached_property
+    def choices(self) -> Choices | None:
+        """The rows as choices, if all allow that and it is quicker than the kernel."""
+        n, m = self.codes.shape
+        places = np.arange(m)
+        chosen = places < self.starts[np.arange(n), self.n_fixed - 1, None]
+        has_ties = (chosen & (self.starts != places)).any()
+        if m > MAX_BITS or has_ties or self.holes.any():
+            return None
+        bits = (1 << self.order.astype(np.int64)) * (places < self.n_fixed[:, None])
+        left = np.cumsum(bits[:, ::-1], axis=1)[:, ::-1]
+        sets, index = np.unique(left[chosen], return_inverse=True)
+        terms = sparse.csr_array(
+            (
+                np.tile([1.0, -1.0], len(index)),
+                np.column_stack([self.order[chosen], m + index]).ravel(),
+                np.r_[0, 2 * np.cumsum(chosen.sum(axis=1))],
+            ),
+            shape=(n, m + len(sets)),
+        )
+        if len(sets) * m > MAX_MEMBERS:
+            return None
+        choices = Choices(
+            terms, terms.T, (sets >> places[:, None] & 1).astype(np.float64)
+        )
+        return choices if choices.cost < self.costs.sum() else None
 
     def _batch(self, rows: NDArray | slice) -> Batch:
         return Batch(

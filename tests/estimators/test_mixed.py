@@ -1,5 +1,6 @@
 import pickle
 import pickletools
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ def test_a_blank_row_says_nothing():
 @pytest.mark.parametrize("algorithm", ["em", "sem"])
 def test_planted_parameters_are_found(algorithm):
     X = survey(1500)
-    model = MixedMixture(VARIABLES, algorithm=algorithm, **QUICK).fit(X)
+    model = MixedMixture(VARIABLES, algorithm=algorithm, max_iter=80, **QUICK).fit(X)
     assert model.score(X) > TRUTH.score(X)
     assert_allclose(model.weights_, TRUTH.weights_, atol=0.03)
     assert list(model.parameters_) == list(PARAMETERS)
@@ -231,6 +232,8 @@ def test_a_record_brings_its_reading_counts_and_covariates():
     assert_allclose(model.parameters_["age"]["means"], [32.5])
     alone = PlackettLuceMixture(random_state=0).fit(record)
     assert_allclose(model.parameters_["vote"]["worths"], alone.worths_, atol=1e-3)
+    with pytest.raises(ValueError, match="reading of unranked"):
+        model.predict(replace(record, unranked="anywhere"))
     with pytest.raises(ValueError, match="never inferred"):
         MixedMixture().fit(record)
 

@@ -132,6 +132,27 @@ def test_batches_do_not_change_the_result(monkeypatch):
     )
 
 
+@pytest.mark.parametrize("unranked", oracle.READINGS)
+def test_the_table_of_choices_agrees_with_the_kernel(unranked):
+    rng = np.random.default_rng(0)
+    X = np.argsort(rng.random((300, 6)), axis=1) + 1.0
+    family, data = prepared(
+        np.where(rng.integers(7, size=(300, 1)) < X, N, X), unranked
+    )
+    parameters, shares = random_worths(6, spread=5), rng.random((2, 300))
+    assert_allclose(
+        data.choices.log_prob(parameters.worths),
+        family.score(data, parameters, 0).log_prob,
+        atol=1e-12,
+    )
+    assert_allclose(
+        data.choices.statistics(parameters.worths, shares),
+        kernel.statistics(*data.batches, parameters.worths, shares),
+    )
+    X[0, :2] = 0
+    assert prepared(X, "last")[1].choices is None
+
+
 def test_an_estimate_lies_within_its_error(monkeypatch):
     row = np.full(14, N)
     row[:5] = [3, 6, 6, 9, 13]
@@ -151,7 +172,7 @@ def test_an_estimate_lies_within_its_error(monkeypatch):
     assert_array_equal(alone.log_prob[:, 0], score.log_prob[:, 1])
 
 
-@pytest.mark.parametrize(("m", "is_exact"), [(18, True), (40, False)])
+@pytest.mark.parametrize(("m", "is_exact"), [(19, True), (20, False)])
 def test_the_limit_of_exact_rows(m, is_exact):
     row = np.full(m, N)
     row[0] = m - 1

@@ -90,7 +90,7 @@ class Categorical(ColumnFamily):
 
     def informative(self, encoded: NDArray) -> NDArray:
         has_choice = np.array(self.n_levels)[self._owners[self._first_levels]] > 1
-        return encoded[:, has_choice].any(axis=1)
+        return encoded @ has_choice > 0
 
     def n_parameters(self) -> int:
         return sum(self.n_levels) - len(self.n_levels)
