@@ -28,7 +28,7 @@ def split_consensus(
 
 def as_table(values: Any, name: str) -> NDArray:
     """Return a parameter with one row per component as a 2-D array."""
-    table = np.asarray(values, dtype=np.float64)
+    table = np.asarray(values, dtype=np.float64, order="C")
     if table.ndim != 2:
         raise ValueError(f"{name} must be 2-D, one row per component; got {values!r}.")
     return table
