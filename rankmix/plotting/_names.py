@@ -1,0 +1,34 @@
+"""Item names as labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+MAX_LENGTH = 40
+# Without these, matplotlib reads "$5 or $10" as mathematics.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def short_labels(names: Sequence[str], limit: int = MAX_LENGTH) -> list[str]:
+    """Put names on one line and cut long ones short, but never make two alike."""
+    lines = [" ".join(str(name).split()) for name in names]
+    # The cut moves away from the part in which names differ.
+    for n_last in (limit // 3, 0, 2 * limit // 3):
+        labels = [_cut(line, limit, n_last) for line in lines]
+        if len(set(labels)) == len(set(lines)):
+            return labels
+    return short_labels(lines, limit + 8)
+
+
+def _cut(line: str, limit: int, n_last: int) -> str:
+    if len(line) <= limit:
+        return line
+    first, last = line[: limit - 1 - n_last], line[len(line) - n_last :]
+    return f"{first.rstrip()}…{last.lstrip()}"
+
+
+def split_heading(names: list[str]) -> tuple[str, list[str]]:
+    """Take apart names of the form "ranking: item", if they share the ranking."""
+    headings, colons, items = zip(*(n.partition(": ") for n in names), strict=True)
+    if all(colons) and len(set(headings)) == 1:
+        return headings[0], list(items)
+    return "", names
