@@ -2,12 +2,14 @@
 
 from rankmix._estimators.classifier import MixtureClassifier
 from rankmix._estimators.isr import ISRMixture
+from rankmix._estimators.mallows import MallowsMixture
 from rankmix._estimators.mixed import MixedMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
 from rankmix._rankings.transformer import RankTransformer
 
 __all__ = [
     "ISRMixture",
+    "MallowsMixture",
     "MixedMixture",
     "MixtureClassifier",
     "PlackettLuceMixture",

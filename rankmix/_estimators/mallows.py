@@ -1,0 +1,182 @@
+"""Mixtures of Mallows models."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+from numpy.typing import ArrayLike, NDArray
+
+from rankmix._estimators.consensus import (
+    as_table,
+    check_centers,
+    check_spreads,
+    join_consensus,
+    split_consensus,
+)
+from rankmix._estimators.keywords import check_choice, with_shared_text
+from rankmix._estimators.ranking import RankingMixture
+from rankmix._families.mallows import FAMILIES, MallowsFamily
+from rankmix._families.ranking import RankingFamily
+from rankmix._public import public
+
+
+@public("rankmix")
+@with_shared_text
+class MallowsMixture(RankingMixture):
+    """Mixture of Mallows models, under one of six distances.
+
+    Within a component, a ranking's probability is proportional to
+    ``exp(-theta * d)``, where d is its distance from the component's centre. A ranking
+    may have up to 1,000 items.
+
+    Parameters
+    ----------
+    n_components : int, default=1
+        The number of groups of judges.
+    distance : str, default="kendall"
+        What counts as straying from the centre:
+
+        - "kendall": pairs of items in the other order;
+        - "cayley": swaps of any two items;
+        - "hamming": items in another position;
+        - "footrule": the sum of the absolute differences of the ranks;
+        - "spearman": the sum of their squares;
+        - "ulam": items that must be taken out and put back elsewhere.
+    %(ranking_keywords)s
+    %(fitting_keywords)s
+
+    Attributes
+    ----------
+    centers_ : ndarray of shape (n_components, n_features)
+        Each component's consensus, as ranks from 1.
+    concentrations_ : ndarray of shape (n_components, n_rankings)
+        Theta, not scaled by the number of items: 0 is pure noise. It is capped at 20,
+        so that every ranking has a finite score.
+    %(fitted_attributes)s
+
+    See Also
+    --------
+    rankmix.metrics.rank_distance : The same distances, between two rankings.
+
+    Notes
+    -----
+    The likelihood of complete rankings is exact, except beyond 20 items for "spearman"
+    and 60 for "ulam", where the normaliser is estimated. That of top-k rows is exact
+    at any size for "kendall", "cayley", "hamming" and "footrule". Other rows are
+    summed exactly where that is affordable, and otherwise estimated.
+    `log_likelihood_error_` reports the error of every estimate.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from rankmix import MallowsMixture
+    >>> X = [[1, 2, 3, 4], [1, 2, 4, 3], [4, 3, 2, 1], [np.nan, np.nan, 1, 2]]
+    >>> model = MallowsMixture(2, random_state=0).fit(X, sample_weight=[20, 5, 10, 4])
+    >>> model.centers_
+    array([[1, 2, 3, 4],
+           [4, 3, 2, 1]])
+    >>> model.predict([[np.nan, np.nan, np.nan, 1]])
+    array([1])
+    """
+
+    _max_items = 1000
+    _attribute_names = ("centers", "concentrations")
+    concentrations_: NDArray
+
+    def __init__(
+        self,
+        n_components: int = 1,
+        *,
+        distance: str = "kendall",
+        n_items: Sequence[int] | None = None,
+        unranked: str = "last",
+        algorithm: str = "auto",
+        n_init: int = 10,
+        patience: int | str = "auto",
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+        min_component_size: float = 3,
+        warm_start: bool = False,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        super().__init__(
+            n_components,
+            n_items=n_items,
+            unranked=unranked,
+            algorithm=algorithm,
+            n_init=n_init,
+            patience=patience,
+            max_iter=max_iter,
+            tol=tol,
+            min_component_size=min_component_size,
+            warm_start=warm_start,
+            random_state=random_state,
+            n_jobs=n_jobs,
+            verbose=verbose,
+        )
+        self.distance = distance
+
+    @classmethod
+    def from_parameters(
+        cls,
+        weights: ArrayLike,
+        centers: Any,
+        concentrations: ArrayLike,
+        **keywords: Any,
+    ) -> Self:
+        """Build a fitted model from known parameters.
+
+        Parameters
+        ----------
+        weights : array-like of shape (n_components,)
+            The components' shares. They keep their order.
+        centers : array-like of shape (n_components, n_features)
+            Ranks from 1. A data frame gives item names.
+        concentrations : array-like of shape (n_components, n_rankings)
+            Values of theta, from 0 to 20.
+        **keywords
+            Keywords of the constructor, such as `distance` and `unranked`.
+
+        Returns
+        -------
+        MallowsMixture
+            A model that predicts, scores and samples.
+
+        Examples
+        --------
+        >>> from rankmix import MallowsMixture
+        >>> model = MallowsMixture.from_parameters([1], [[1, 2, 3]], [[0.5]])
+        >>> round(model.score([[3, 1, 2]]), 3)
+        -2.154
+        """
+        table = as_table(centers, "centers")
+        model = cls._blank(weights, table.shape[1], keywords)
+        shape = model.n_components, len(model._sizes)
+        attributes = {
+            "centers": check_centers(table, model.n_components, model._sizes),
+            "concentrations": check_spreads(
+                concentrations, "concentrations", shape, 0, MallowsFamily.max_theta
+            ),
+        }
+        return model._filled(attributes, centers)
+
+    def _ranking_families(
+        self, sizes: tuple[int, ...], unranked: str
+    ) -> list[RankingFamily]:
+        check_choice(self.distance, "distance", tuple(FAMILIES))
+        return [FAMILIES[self.distance](m, unranked) for m in sizes]
+
+    def _to_attributes(self, parameters: tuple) -> dict[str, Any]:
+        centers, thetas = join_consensus(parameters)
+        return {"centers": centers, "concentrations": thetas}
+
+    def _from_attributes(
+        self, attributes: dict[str, Any], sizes: tuple[int, ...]
+    ) -> tuple:
+        return split_consensus(
+            attributes["centers"], attributes["concentrations"], sizes
+        )
+
+    def _spreads(self) -> tuple[str, NDArray]:
+        return "concentration", self.concentrations_

@@ -1,0 +1,392 @@
+"""What the six Mallows families share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from math import factorial
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.distances import paired_distances
+from rankmix._core.mallows_chain import annealed_log_weights, move_completions
+from rankmix._families.base import Chain, Score
+from rankmix._families.consensus import Consensus, ConsensusFamily, insertion_moves
+from rankmix._families.mallows.blocks import BlockRows
+from rankmix._families.mallows.normalizers import (
+    Normalizer,
+    Staged,
+    log_mean,
+    log_mean_error,
+)
+from rankmix._families.mallows.sums import ListedSum, Sum
+from rankmix._families.mallows.theta import Moments, solve_thetas
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.completions import all_rankings, complete_by
+from rankmix._rankings.validation import row_chunks
+
+# The routes of rows that take none of the family's sums.
+EMPTY, ESTIMATED = -1, -2
+# The cells of all the listed completions that are held at one time.
+MAX_LISTED_CELLS = 5e6
+# Costs are in nanoseconds: one Metropolis move, an exact mode, and one step of the
+# search for a centre by the observed likelihood.
+MOVE_COST, MAX_MODE_COST, MAX_CLIMBING_COST = 200, 2e5, 2e8
+# At this theta a draw is one of the nearest completions.
+FROZEN = 50.0
+N_ANNEALED_PATHS, N_ANNEALED_SWEEPS = 16, 64
+
+Index = NDArray | slice
+
+
+class MallowsRows(BlockRows):
+    """Rows, sorted by the way in which the family sums over their completions."""
+
+    def __init__(self, codes: NDArray, family: "MallowsFamily") -> None:
+        super().__init__(codes, family.unranked)
+        self.family = family
+
+    @cached_property
+    def routes(self) -> NDArray:
+        """Each row's index in the family's `sums`, or EMPTY, or ESTIMATED."""
+        if self.is_complete.all():
+            return np.zeros(len(self), dtype=np.int8)
+        routes = np.where(self.codes.any(axis=1), ESTIMATED, EMPTY).astype(np.int8)
+        for route, way in enumerate(self.family.sums):
+            left = np.flatnonzero(routes == ESTIMATED)
+            for chunk in row_chunks(len(left), self.codes.shape[1]):
+                work = way.work(self.family.metric, self.select(left[chunk]))
+                routes[left[chunk][np.isfinite(work)]] = route
+        return routes
+
+    @cached_property
+    def listed_cells(self) -> NDArray:
+        """The memory that each row's listed completions take."""
+        cells = np.zeros(len(self))
+        if ListedSum in self.family.sums:
+            listed = self.routes == self.family.sums.index(ListedSum)
+            if listed.any():
+                cells[listed] = np.exp(self.log_n_completions[listed])
+        return cells * self.codes.shape[1]
+
+    @cached_property
+    def parts(self) -> list[tuple[Index, Sum]]:
+        """The rows of each route, with their sum."""
+        parts: list[tuple[Index, Sum]] = []
+        for route, way in enumerate(self.family.sums):
+            chosen = self.routes == route
+            if chosen.any():
+                index = slice(None) if chosen.all() else np.flatnonzero(chosen)
+                parts.append((index, self.family.start_sum(way, self.select(index))))
+        return parts
+
+    @cached_property
+    def cost(self) -> float:
+        if (self.routes == ESTIMATED).any():
+            return np.inf
+        if self.listed_cells.sum() > MAX_LISTED_CELLS:
+            return np.inf
+        return sum(part.cost() for _, part in self.parts)
+
+    @cached_property
+    def is_observed(self) -> bool:
+        """Whether the M step imputes nothing."""
+        return all(
+            part.is_observed or part.rows.is_complete.all() for _, part in self.parts
+        )
+
+    def select(self, index: Index) -> BlockRows:
+        return BlockRows(self.codes[index], self.unranked)
+
+
+class MallowsFamily(ConsensusFamily):
+    """P(x) = exp(-theta * d(x, centre)) / Z(theta), for one distance d."""
+
+    metric: ClassVar[int]
+    # The first must take complete rows.
+    sums: ClassVar[tuple[type[Sum], ...]]
+    # Whether the centre's order within each tie is the nearest completion.
+    sorts_ties: ClassVar[bool] = True
+
+    @property
+    @abstractmethod
+    def normalizer(self) -> Normalizer:
+        """Return Z for this number of items. Costly ones are kept for all families."""
+
+    @abstractmethod
+    def fit_centers(
+        self, tables: list[Any], centers: NDArray, weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return centres no worse than `centers`, and their total distances (C,).
+
+        `tables` come from the statistics of rows whose total weights are `weights`.
+        """
+
+    def theta_unit(self) -> float:
+        """Return the theta above which the model is far from uniform."""
+        return 1.0
+
+    def log_normalizer(self, thetas: NDArray) -> NDArray:
+        """Return log Z for thetas of any shape."""
+        thetas = np.asarray(thetas, dtype=np.float64)
+        return self.normalizer.log_values(thetas.ravel()).reshape(thetas.shape)
+
+    def start_sum(self, way: type[Sum], rows: BlockRows) -> Sum:
+        return way(self.metric, self.normalizer, rows)
+
+    def prepare(self, encoded: NDArray) -> MallowsRows:
+        return MallowsRows(encoded, self)
+
+    def cost(self, data: MallowsRows) -> float:
+        # The second term is the search for the centre.
+        return data.cost + 3000 + 30 * self.n_items**2
+
+    def initial_theta(self) -> float:
+        return self.theta_unit()
+
+    def log_prob(self, data: MallowsRows, parameters: Consensus) -> NDArray:
+        parameters = _contiguous(parameters)
+        log_normalizers = self.normalizer.log_values(parameters.thetas)[:, None]
+        log_prob = np.zeros((len(log_normalizers), len(data)))
+        for index, part in data.parts:
+            log_sums = part.log_sums(parameters)
+            log_sums -= log_normalizers
+            if isinstance(index, slice):
+                return log_sums
+            log_prob[:, index] = log_sums
+        return log_prob
+
+    def score(self, data: MallowsRows, parameters: Consensus, seed: int) -> Score:
+        parameters = _contiguous(parameters)
+        log_prob = self._log_prob_in_pieces(data, parameters)
+        row_error = np.zeros(log_prob.shape)
+        estimated = np.flatnonzero(data.routes == ESTIMATED)
+        log_normalizers = self.normalizer.log_values(parameters.thetas)[:, None]
+        for start in range(0, len(estimated), 32):
+            index = estimated[start : start + 32]
+            log_sums, errors = self.estimate(data.select(index), parameters, seed)
+            log_prob[:, index], row_error[:, index] = log_sums - log_normalizers, errors
+        shared_error = self.normalizer.errors(parameters.thetas)[:, None]
+        return Score(log_prob, row_error, shared_error)
+
+    def estimate(
+        self, rows: BlockRows, parameters: Consensus, seed: int
+    ) -> tuple[NDArray, NDArray]:
+        """Estimate the log-sums (C, n) that no exact way reaches, with their errors."""
+        log_weights = annealed_log_weights(
+            self.metric,
+            self.unranked == "anywhere",
+            rows.codes,
+            complete_by(rows.codes, np.arange(self.n_items), self.unranked),
+            *parameters,
+            self.theta_unit(),
+            seed,
+            N_ANNEALED_PATHS,
+            N_ANNEALED_SWEEPS,
+        )
+        log_sums = log_mean(log_weights) + rows.log_n_completions
+        return log_sums, log_mean_error(log_weights)
+
+    def update(
+        self,
+        data: MallowsRows,
+        parameters: Consensus,
+        shares: NDArray,
+        log_prob: NDArray | None = None,
+    ) -> Consensus:
+        """Move each centre, then solve for its theta."""
+        if not data.parts:
+            return parameters
+        parameters = _contiguous(parameters)
+        tables, weights, block_weights = self.collect(data, parameters, shares)
+        centers, totals = self.fit_centers(tables, parameters.centers, weights)
+        moments = self._weighted_moments(weights, block_weights)
+        thetas = solve_thetas(moments, totals, parameters.thetas, self.max_theta)
+        return Consensus(centers, thetas)
+
+    def collect(
+        self, data: MallowsRows, parameters: Consensus, shares: NDArray
+    ) -> tuple[list[Any], NDArray, NDArray | None]:
+        """Return all parts' tables, their total weight, and their block weights."""
+        tables, weights, block_weights = [], np.zeros(len(shares)), None
+        for index, part in data.parts:
+            own = np.ascontiguousarray(shares[:, index])
+            statistics = part.statistics(parameters, own)
+            tables.append(statistics.table)
+            weights += own.sum(axis=1)
+            if statistics.block_weights is not None:
+                block_weights = statistics.block_weights
+        return tables, weights, block_weights
+
+    def improve(
+        self, data: MallowsRows, parameters: Consensus, shares: NDArray
+    ) -> Consensus:
+        """Where imputed items hold a centre back, judge moves by the rows alone."""
+        if data.is_observed or self._n_neighbours * data.cost > MAX_CLIMBING_COST:
+            return parameters
+        return super().improve(data, parameters, shares)
+
+    def neighbours(self, centers: NDArray) -> NDArray:
+        return self._moves[:, centers].swapaxes(0, 1)
+
+    def chain(
+        self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
+    ) -> Chain:
+        data = self.prepare(encoded)
+        if np.isfinite(data.cost) and data.is_observed:
+            return Chain(self, data)
+        return super().chain(encoded, parameters, labels, rng)
+
+    def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
+        ranks = np.zeros((len(labels), self.n_items), dtype=np.int16)
+        for chunk in row_chunks(*ranks.shape):
+            ranks[chunk] = self.complete(ranks[chunk], parameters, labels[chunk], rng)
+        return ranks
+
+    def complete(
+        self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        seeds = draw_seeds(rng, len(labels))
+        ranks, left = self._draw_exactly(encoded, parameters, labels, seeds, np.inf)
+        if left.any():
+            ranks[left] = super().complete(encoded[left], parameters, labels[left], rng)
+        return ranks
+
+    def resample(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Consensus,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
+    ) -> NDArray:
+        seeds = draw_seeds(rng, len(labels))
+        budget = MOVE_COST * n_sweeps * self.n_items
+        moved, left = self._draw_exactly(codes, parameters, labels, seeds, budget)
+        moved[left] = self.walk(
+            codes[left], ranks[left], parameters, labels[left], seeds[left], n_sweeps
+        )
+        return moved
+
+    def mode(self, encoded: NDArray, parameters: Consensus, labels: NDArray) -> NDArray:
+        """Find the nearest completion: exactly if that is cheap, else by annealing."""
+        ranks = super().mode(encoded, parameters, labels)
+        rows = self.prepare(encoded)
+        doubtful = np.flatnonzero(
+            rows.has_free if self.sorts_ties else ~rows.is_complete
+        )
+        codes, labels, guess = rows.codes[doubtful], labels[doubtful], ranks[doubtful]
+        seeds, ones = np.zeros(len(codes), np.uint64), np.ones(len(parameters.thetas))
+        frozen = parameters._replace(thetas=FROZEN * ones)
+        found, left = self._draw_exactly(codes, frozen, labels, seeds, MAX_MODE_COST)
+        warm = parameters._replace(thetas=2 * ones)
+        found[left] = self.walk(
+            codes[left], guess[left], warm, labels[left], seeds[left], 50, optimize=True
+        )
+        centers = parameters.centers[labels]
+        old, new = (paired_distances(self.metric, r, centers) for r in (guess, found))
+        ranks[doubtful[new < old]] = found[new < old]
+        return ranks
+
+    def walk(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Consensus,
+        labels: NDArray,
+        seeds: NDArray,
+        n_sweeps: int,
+        optimize: bool = False,
+    ) -> NDArray:
+        """Move completions by Metropolis steps, a few rows at a time."""
+        moved = np.empty(codes.shape, dtype=np.int16)
+        for chunk in row_chunks(len(codes), self.n_items * (1 + n_sweeps // 8)):
+            moved[chunk] = move_completions(
+                self.metric,
+                self.unranked == "anywhere",
+                np.ascontiguousarray(codes[chunk], dtype=np.int16),
+                np.ascontiguousarray(ranks[chunk], dtype=np.int16),
+                parameters.centers[labels[chunk]],
+                parameters.thetas[labels[chunk]],
+                seeds[chunk],
+                n_sweeps,
+                optimize,
+            )
+        return moved
+
+    def _draw_exactly(
+        self,
+        codes: NDArray,
+        parameters: Consensus,
+        labels: NDArray,
+        seeds: NDArray,
+        max_work: float,
+    ) -> tuple[NDArray, NDArray]:
+        """Complete the rows that some sum can draw cheaply, and mark the others."""
+        rows, parameters = self.prepare(codes), _contiguous(parameters)
+        ranks, left = rows.codes.copy(), ~rows.is_complete
+        for way in self.sums:
+            if way.can_draw and left.any():
+                index = np.flatnonzero(left)
+                index = index[way.work(self.metric, rows.select(index)) < max_work]
+                if index.size:
+                    part = self.start_sum(way, rows.select(index))
+                    ranks[index] = part.draw(parameters, labels[index], seeds[index])
+                    left[index] = False
+        return ranks, left
+
+    def _log_prob_in_pieces(self, data: MallowsRows, parameters: Consensus) -> NDArray:
+        pieces = list(_pieces(data.listed_cells, MAX_LISTED_CELLS))
+        if len(pieces) <= 1:
+            return self.log_prob(data, parameters)
+        return np.hstack(
+            [self.log_prob(self.prepare(data.codes[p]), parameters) for p in pieces]
+        )
+
+    def _weighted_moments(
+        self, weights: NDArray, block_weights: NDArray | None
+    ) -> Moments:
+        normalizer = self.normalizer
+        if block_weights is None:
+            return lambda thetas: weights * normalizer.moments(thetas)
+        assert isinstance(normalizer, Staged)
+        # A block of s items cancels the first s stages of its row's normaliser.
+        stages = weights[:, None] - block_weights[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return lambda thetas: (normalizer.stage_moments(thetas) * stages).sum(axis=2)
+
+    @property
+    def _n_neighbours(self) -> int:
+        m = self.n_items
+        return factorial(m) if m <= 4 else 3 * m * m // 2
+
+    @cached_property
+    def _moves(self) -> NDArray:
+        """All centres if they are few, else each move of one item and each swap."""
+        m = self.n_items
+        if m <= 4:
+            return all_rankings(m)
+        first, second = np.triu_indices(m, 1)
+        swaps = np.tile(np.arange(m, dtype=np.int16), (len(first), 1))
+        swaps[np.arange(len(first)), [first, second]] = second, first
+        return distinct_rows(np.vstack([insertion_moves(m), swaps]))[0]
+
+
+def draw_seeds(rng: Generator, n: int) -> NDArray:
+    """Draw the seeds of n streams."""
+    return rng.integers(1 << 62, size=n, dtype=np.uint64)
+
+
+def _contiguous(parameters: Consensus) -> Consensus:
+    return Consensus(
+        np.ascontiguousarray(parameters.centers, dtype=np.int16),
+        np.ascontiguousarray(parameters.thetas, dtype=np.float64),
+    )
+
+
+def _pieces(sizes: NDArray, limit: float) -> Iterator[slice]:
+    """Cut rows into runs whose sizes sum to about `limit` at most."""
+    starts = np.flatnonzero(np.diff(sizes.cumsum() // limit, prepend=-1))
+    return map(slice, starts, [*starts[1:], len(sizes)])

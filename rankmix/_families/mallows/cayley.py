@@ -1,0 +1,91 @@
+"""Cayley's distance: the fewest swaps of two items that turn one ranking into another."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._core.cayley_cycles import draw_cycles, swap_gains
+from rankmix._core.distances import Metric, cross_distances, position_counts
+from rankmix._families.consensus import MIN_GAIN, Consensus
+from rankmix._families.mallows.base import MallowsRows
+from rankmix._families.mallows.blocks import BlockRows
+from rankmix._families.mallows.itemwise import assign, by_commonest_positions
+from rankmix._families.mallows.normalizers import Staged
+from rankmix._families.mallows.searched import Searched, Weighted
+from rankmix._families.mallows.sums import (
+    ListedSum,
+    StagedSum,
+    Statistics,
+    distance_work,
+    is_interleaved,
+)
+from rankmix._rankings.encoding import invert
+
+
+class Seatings(Staged):
+    """At stage j an item starts a cycle, or joins one behind any of j - 1 others."""
+
+    def __init__(self, m: int) -> None:
+        self.n_others = np.arange(float(m))
+
+    def stage_moments(self, thetas: NDArray) -> NDArray:
+        odds = np.exp(-thetas)[:, None] * self.n_others
+        joins = odds / (1 + odds)
+        return np.array([np.log1p(odds), joins, joins / (1 + odds)])
+
+
+class CycleSum(StagedSum):
+    """Rows with at most one block, whose open paths close up as if they were items."""
+
+    @classmethod
+    def work(cls, metric: int, rows: BlockRows) -> NDArray:
+        n_blocks = rows.blocks.sum_by_row(np.ones(len(rows.blocks)))
+        suits = (n_blocks <= 1) & ~is_interleaved(rows)
+        return np.where(suits, 3 * distance_work(metric, rows.codes.shape[1]), np.inf)
+
+    def distances(self, centers: NDArray) -> NDArray:
+        return cross_distances(self.metric, self.rows.blocks.fixed, centers)
+
+    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+        return Statistics((self.rows.blocks.fixed, shares), self.block_weights(shares))
+
+    def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
+        centers, thetas = parameters.centers[labels], parameters.thetas[labels]
+        return draw_cycles(self.rows.blocks.fixed, centers, thetas, seeds)
+
+
+class Cayley(Searched):
+    metric = Metric.CAYLEY
+    sums = (CycleSum, ListedSum)
+    sorts_ties = False
+
+    @cached_property
+    def normalizer(self) -> Seatings:
+        return Seatings(self.n_items)
+
+    def initial_theta(self) -> float:
+        return float(np.log1p(self.n_items / 4))
+
+    def initialize(self, data: MallowsRows, shares: NDArray) -> Consensus:
+        return by_commonest_positions(super().initialize(data, shares), data, shares)
+
+    def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
+        """Return Hamming's centres."""
+        weights = rows[1].sum(axis=1)[:, None, None]
+        return assign(weights - position_counts(*rows), centers)[0]
+
+    def step_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
+        """Make the best swap."""
+        gains = swap_gains(rows[0], invert(centers), rows[1]).reshape(len(centers), -1)
+        moving = np.flatnonzero(gains.max(axis=1) > MIN_GAIN * rows[1].sum(axis=1))
+        a, b = np.divmod(gains[moving].argmax(axis=1), self.n_items)
+        moved = centers.copy()
+        moved[moving, a], moved[moving, b] = centers[moving, b], centers[moving, a]
+        return moved
+
+    def rank_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
+        """An item is at home with weight 1, and in each other position with q."""
+        q = np.exp(-parameters.thetas)[:, None, None]
+        at_home = parameters.centers[:, :, None] == np.arange(self.n_items)
+        return np.where(at_home, 1, q) / (1 + (self.n_items - 1) * q)

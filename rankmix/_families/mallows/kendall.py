@@ -1,0 +1,123 @@
+"""Kendall's distance: the number of pairs that two rankings order differently."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._core.distances import Metric
+from rankmix._core.kendall_insertion import insertion_log_weights
+from rankmix._core.kendall_signs import kendall_distances, pair_margins
+from rankmix._core.ordering import best_orderings
+from rankmix._families.consensus import Consensus
+from rankmix._families.mallows.base import MallowsFamily
+from rankmix._families.mallows.blocks import BlockRows
+from rankmix._families.mallows.normalizers import Staged, log_mean, log_mean_error
+from rankmix._families.mallows.sums import LatticeSum, StagedSum, Statistics
+from rankmix._rankings.encoding import invert
+
+N_PATHS = 128
+
+
+class Insertions(Staged):
+    """Stage j inserts the centre's j-th item, which passes 0 to j - 1 others."""
+
+    def __init__(self, m: int) -> None:
+        self.passed = np.arange(float(m))
+        self.powers = self.passed ** np.arange(3)[:, None, None]
+
+    def stage_moments(self, thetas: NDArray) -> NDArray:
+        # Unlike the closed forms, running sums lose nothing near theta = 0.
+        sums = (self.powers * np.exp(thetas[:, None] * -self.passed)).cumsum(axis=2)
+        sums[1:] /= sums[0]
+        sums[2] -= sums[1] ** 2
+        np.log(sums[0], out=sums[0])
+        return sums
+
+
+class PairSum(StagedSum):
+    """Rows that are lists of blocks. Only the pairs between blocks meet the centre."""
+
+    @classmethod
+    def work(cls, metric: int, rows: BlockRows) -> NDArray:
+        work = 3 + 0.15 * rows.codes.shape[1] ** 2 + 8 * ~rows.is_complete
+        return np.where(rows.has_free, np.inf, work)
+
+    @cached_property
+    def n_decided(self) -> NDArray:
+        m, blocks = self.rows.codes.shape[1], self.rows.blocks
+        return (m * (m - 1) - blocks.sum_by_row(blocks.sizes * (blocks.sizes - 1))) / 2
+
+    def distances(self, centers: NDArray) -> NDArray:
+        return kendall_distances(self.rows.codes, centers, self.n_decided)
+
+    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+        # Every centre meets each pair once, so it does not matter which pairs the
+        # decided weight is spread over.
+        m = self.rows.codes.shape[1]
+        level = shares @ self.n_decided / (m * (m - 1))
+        counts = pair_margins(self.rows.codes, shares) / 2 + level[:, None, None]
+        return Statistics(counts, self.block_weights(shares))
+
+    def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
+        return self.rows.blocks.draw(self.metric, parameters, labels, seeds)
+
+
+class Kendall(MallowsFamily):
+    """Its tables (C, m, m) weigh the rows that put item a before item b."""
+
+    metric = Metric.KENDALL
+    sums = (PairSum, LatticeSum)
+
+    @cached_property
+    def normalizer(self) -> Insertions:
+        return Insertions(self.n_items)
+
+    def theta_unit(self) -> float:
+        return 3 / self.n_items
+
+    def fit_centers(
+        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        counts = sum(tables[1:], tables[0])
+        centers = best_orderings(counts, centers)
+        turned = centers[:, :, None] > centers[:, None, :]
+        return centers, (counts * turned).sum(axis=(1, 2))
+
+    def estimate(
+        self, rows: BlockRows, parameters: Consensus, seed: int
+    ) -> tuple[NDArray, NDArray]:
+        if self.unranked != "anywhere":
+            return super().estimate(rows, parameters, seed)
+        log_weights = insertion_log_weights(
+            rows.codes, invert(rows.codes), *parameters, seed, N_PATHS
+        )
+        return log_mean(log_weights), log_mean_error(log_weights)
+
+    def preference_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
+        """Two items g apart are turned round by what stage g + 1 adds to stage g."""
+        means = self.normalizer.stage_moments(parameters.thetas)[1]
+        turned = np.diff(means, axis=1, prepend=0)
+        gaps = parameters.centers[:, None, :] - parameters.centers[:, :, None]
+        chances = turned[np.arange(len(gaps))[:, None, None], np.abs(gaps)]
+        return np.where(gaps > 0, 1 - chances, chances)
+
+    def rank_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
+        return np.array(
+            [
+                self._positions_by_home(theta)[center]
+                for center, theta in zip(*parameters, strict=True)
+            ]
+        )
+
+    def _positions_by_home(self, theta: float) -> NDArray:
+        """Follow every item's position while the later ones are inserted."""
+        chances = np.zeros((self.n_items, self.n_items))
+        for j in range(self.n_items):
+            slots = np.exp(-theta * np.arange(j, -1, -1))
+            slots /= slots.sum()
+            pushed = chances[:j, :j] * slots.cumsum()[:j]
+            chances[:j, :j] -= pushed
+            chances[:j, 1 : j + 1] += pushed
+            chances[j, : j + 1] = slots
+        return chances

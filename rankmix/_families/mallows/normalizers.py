@@ -1,0 +1,146 @@
+"""Three ways to know Z(theta), the sum of exp(-theta * d) over all rankings."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+
+class Normalizer(ABC):
+    """Each value depends on its own theta alone, not on the others beside it."""
+
+    @abstractmethod
+    def moments(self, thetas: NDArray) -> NDArray:
+        """Return log Z and the mean and variance of the distance, shaped (3, C)."""
+
+    def log_values(self, thetas: NDArray) -> NDArray:
+        return self.moments(thetas)[0]
+
+    def errors(self, thetas: NDArray) -> NDArray:
+        """Return the Monte Carlo standard error of log Z."""
+        return np.zeros(len(thetas))
+
+
+class Staged(Normalizer):
+    """A distance that is a sum of m independent stages, so that Z is a product.
+
+    The first s stages are the normaliser of s items.
+    """
+
+    @abstractmethod
+    def stage_moments(self, thetas: NDArray) -> NDArray:
+        """Return `moments` for each stage, shaped (3, C, m)."""
+
+    def moments(self, thetas: NDArray) -> NDArray:
+        return self.stage_moments(thetas).sum(axis=2)
+
+    def log_values_by_size(self, thetas: NDArray) -> NDArray:
+        """Return log Z (C, m) for 1 to m items."""
+        return self.stage_moments(thetas)[0].cumsum(axis=1)
+
+
+class Counted(Normalizer):
+    """From the log of the number of rankings at each distance 0, 1, 2, ...
+
+    Several rows of `log_counts` are independent estimates, whose mean is used.
+    """
+
+    def __init__(self, log_counts: NDArray) -> None:
+        self.replicates = np.atleast_2d(log_counts)
+        self.log_counts = log_mean(self.replicates.T)
+        self.distances = np.arange(len(self.log_counts))
+
+    def distribution(self, thetas: NDArray) -> tuple[NDArray, NDArray]:
+        """Return log Z (C,) and the probability (C, distances) of each distance."""
+        terms = self.log_counts - thetas[:, None] * self.distances
+        largest = terms.max(axis=1, keepdims=True)
+        terms = np.exp(terms - largest)
+        total = terms.sum(axis=1, keepdims=True)
+        return (largest + np.log(total))[:, 0], terms / total
+
+    def moments(self, thetas: NDArray) -> NDArray:
+        log_values, chances = self.distribution(thetas)
+        mean = (chances * self.distances).sum(axis=1)
+        variance = (chances * (self.distances - mean[:, None]) ** 2).sum(axis=1)
+        return np.array([log_values, mean, variance])
+
+    def errors(self, thetas: NDArray) -> NDArray:
+        if len(self.replicates) == 1:
+            return super().errors(thetas)
+        terms = self.replicates - thetas[:, None, None] * self.distances
+        return log_mean_error(logsumexp(terms, axis=2))
+
+
+class Interpolated(Normalizer):
+    """From values of log Z at the Chebyshev nodes of a few ranges of theta.
+
+    It is for distances that are even, so that Z is a polynomial in exp(-2 theta). Each
+    range of ``x = 1 - exp(-2 theta)`` is twice as long as the one before, which keeps
+    it well away from that polynomial's zeros: at degree 20 the error is rounding's.
+    A range is worked out when first used.
+
+    `evaluate` maps thetas to log Z and its standard error, and `scale` is a theta
+    below which the model is nearly uniform.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[NDArray], tuple[NDArray, NDArray]],
+        scale: float,
+        degree: int = 20,
+    ) -> None:
+        self.evaluate, self.degree = evaluate, degree
+        n_halvings = max(1, int(np.ceil(-np.log2(2 * scale))))
+        lower = 0.5 ** np.arange(n_halvings, 0, -1)
+        self.edges = np.r_[0, lower, 0.75, 0.875, 1]
+        self.widths = np.diff(self.edges)
+        self.known = np.zeros(len(self.widths), dtype=bool)
+        # For each range: log Z, its first two derivatives in x, and its error.
+        self.series = np.zeros((len(self.widths), 4, degree + 1))
+
+    def moments(self, thetas: NDArray) -> NDArray:
+        log_values, slope, bend, _ = self._look_up(thetas)
+        rate = 2 * np.exp(-2 * thetas)
+        return np.array([log_values, -rate * slope, rate * (rate * bend - 2 * slope)])
+
+    def errors(self, thetas: NDArray) -> NDArray:
+        return np.abs(self._look_up(thetas)[3])
+
+    def _look_up(self, thetas: NDArray) -> NDArray:
+        x = -np.expm1(-2 * thetas)
+        ranges = np.searchsorted(self.edges[1:-1], x)
+        for index in set(ranges[~self.known[ranges]].tolist()):
+            self._work_out(index)
+        angles = np.arccos(2 * (x - self.edges[ranges]) / self.widths[ranges] - 1)
+        basis = np.cos(angles[:, None, None] * np.arange(self.degree + 1))
+        return (self.series[ranges] * basis).sum(axis=2).T
+
+    def _work_out(self, index: int) -> None:
+        # These nodes include both ends, so that the ranges join.
+        nodes = chebyshev.chebpts2(self.degree + 1)
+        x = self.edges[index] + self.widths[index] * (nodes + 1) / 2
+        log_values, errors = self.evaluate(-np.log(np.maximum(1 - x, 1e-30)) / 2)
+        series = chebyshev.chebfit(nodes, log_values, self.degree)
+        for order in range(3):
+            derived = chebyshev.chebder(series, order, 2 / self.widths[index])
+            self.series[index, order, : len(derived)] = derived
+        self.series[index, 3, :2] = chebyshev.chebfit(nodes, errors, 1)
+        self.known[index] = True
+
+
+def log_mean(log_weights: NDArray) -> NDArray:
+    """Average independent estimates along the last axis, in log space."""
+    return np.logaddexp.reduce(log_weights, axis=-1) - np.log(log_weights.shape[-1])
+
+
+def log_mean_error(log_weights: NDArray) -> NDArray:
+    """Return the jackknife standard error of `log_mean`.
+
+    Unlike the delta method, it grows without bound when one weight dominates.
+    """
+    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
+    without = np.maximum(weights.sum(axis=-1, keepdims=True) - weights, 1e-16)
+    return np.log(without).std(axis=-1) * np.sqrt(log_weights.shape[-1] - 1)

@@ -1,0 +1,166 @@
+"""Spearman's distance: the sum of the squared differences of the ranks."""
+
+from functools import cache, cached_property, partial
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.distances import Metric
+from rankmix._core.mallows_blocks import block_log_sums, spearman_log_weights
+from rankmix._families.consensus import MIN_GAIN, Consensus
+from rankmix._families.mallows.base import draw_seeds
+from rankmix._families.mallows.blocks import BlockRows, Incidence
+from rankmix._families.mallows.itemwise import (
+    MAX_PERMANENT,
+    MAX_WHOLE_PERMANENT,
+    BlockSum,
+    Itemwise,
+    exact_log_normalizers,
+    fixed_log_weights,
+    identities,
+    whole_block,
+)
+from rankmix._families.mallows.normalizers import Interpolated, log_mean, log_mean_error
+from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum
+from rankmix._rankings.encoding import invert, ranks_of
+
+N_BLOCK_PATHS = 256
+# The steps of importance sampling spent on Z at one theta.
+NORMALIZER_STEPS = 4e7
+# From this theta on, items stray so little that log Z grows linearly with m, to
+# within rounding, after this many items.
+LOCAL_THETA, LOCAL_ITEMS = 1.0, 14
+
+
+class RankSum(Sum):
+    """Complete rows, whose distance is linear in their ranks.
+
+    The products are of whole numbers, so no value depends on how BLAS groups them.
+    """
+
+    is_observed = True
+    can_draw = False
+
+    @classmethod
+    def work(cls, metric: int, rows: BlockRows) -> NDArray:
+        return np.where(rows.is_complete, 3 + 0.3 * rows.codes.shape[1], np.inf)
+
+    @cached_property
+    def ranks(self) -> NDArray:
+        return self.rows.codes.astype(np.float64)
+
+    def log_sums(self, parameters: Consensus) -> NDArray:
+        log_sums = parameters.centers.astype(np.float64) @ self.ranks.T
+        log_sums -= _sum_of_squares(self.ranks.shape[1])
+        log_sums *= 2 * parameters.thetas[:, None]
+        return log_sums
+
+    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+        return Statistics(shares @ self.ranks)
+
+
+class Spearman(Itemwise):
+    """The centre is the order of the mean ranks, so a table may be their sums (C, m)."""
+
+    metric = Metric.SPEARMAN
+    sums = (RankSum, BlockSum, LatticeSum)
+
+    @property
+    def normalizer(self) -> Interpolated:
+        return _normalizer(self.n_items)
+
+    def theta_unit(self) -> float:
+        return 4 / self.n_items**2
+
+    def fit_centers(
+        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        positions = np.arange(float(self.n_items))
+        sums = np.sum([t @ positions if t.ndim == 3 else t for t in tables], axis=0)
+        # The present order settles ties.
+        centers = ranks_of(sums + (MIN_GAIN * weights[:, None] + 1e-300) * centers)
+        agreement = (sums * centers).sum(axis=1)
+        return centers, 2 * (weights * _sum_of_squares(self.n_items) - agreement)
+
+    def estimate(
+        self, rows: BlockRows, parameters: Consensus, seed: int
+    ) -> tuple[NDArray, NDArray]:
+        if self.unranked == "anywhere" and rows.has_free.any():
+            return self._estimate_apart(rows, parameters, seed)
+        blocks, thetas = rows.blocks, parameters.thetas
+        large, orders = blocks.sizes > MAX_PERMANENT, invert(parameters.centers)
+        codes = rows.codes[blocks.owners[large]]
+        log_weights = spearman_log_weights(
+            blocks.flags[large], orders, thetas, codes, seed, N_BLOCK_PATHS
+        )
+        terms, errors = np.zeros((2, len(thetas), len(blocks)))
+        terms[:, ~large] = block_log_sums(
+            self.metric, blocks.flags[~large], orders, thetas
+        )
+        terms[:, large], errors[:, large] = (
+            log_mean(log_weights),
+            log_mean_error(log_weights),
+        )
+        own = Incidence(blocks.owners, np.arange(len(blocks)), (len(rows), len(blocks)))
+        log_sums = fixed_log_weights(self.metric, blocks, parameters) + own.add_up(
+            terms
+        )
+        return log_sums, np.sqrt(own.add_up(errors**2))
+
+    def _estimate_apart(
+        self, rows: BlockRows, parameters: Consensus, seed: int
+    ) -> tuple[NDArray, NDArray]:
+        """Anneal the rows with free items, and take the others block by block."""
+        results = np.empty((2, len(parameters.thetas), len(rows)))
+        for chosen, way in ((rows.has_free, super()), (~rows.has_free, self)):
+            if chosen.any():
+                some = BlockRows(rows.codes[chosen], self.unranked)
+                results[:, :, chosen] = way.estimate(some, parameters, seed)
+        return results[0], results[1]
+
+    def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
+        """Draw exactly up to 20 items, and beyond by a chain from the centre."""
+        if self.n_items <= MAX_WHOLE_PERMANENT:
+            return super().sample(parameters, labels, rng)
+        start, seeds = parameters.centers[labels], draw_seeds(rng, len(labels))
+        # A swap is of any reach, so the chain mixes in a time logarithmic in m.
+        n_sweeps = int(30 * np.log2(self.n_items))
+        return self.walk(0 * start, start, parameters, labels, seeds, n_sweeps)
+
+
+def _sum_of_squares(m: int) -> float:
+    return (m - 1) * m * (2 * m - 1) / 6
+
+
+@cache
+def _normalizer(m: int) -> Interpolated:
+    if m <= MAX_WHOLE_PERMANENT:
+        return Interpolated(
+            partial(exact_log_normalizers, Metric.SPEARMAN, m), 2 / m**2
+        )
+    # A higher degree would only follow the noise.
+    return Interpolated(partial(estimate_log_normalizers, m), 2 / m**2, degree=6)
+
+
+def estimate_log_normalizers(m: int, thetas: NDArray) -> tuple[NDArray, NDArray]:
+    """Return log Z and its standard error. The same theta gives the same value."""
+    log_values, errors = np.zeros((2, len(thetas)))
+    local = thetas >= LOCAL_THETA
+    shorter, longer = (
+        exact_log_normalizers(Metric.SPEARMAN, size, thetas[local])[0]
+        for size in (LOCAL_ITEMS, LOCAL_ITEMS + 1)
+    )
+    log_values[local] = shorter + (m - LOCAL_ITEMS) * (longer - shorter)
+    center = identities(m, 1)
+    for index in np.flatnonzero(~local):
+        theta = thetas[[index]]
+        # A path looks only at the items near enough to have any weight.
+        reach = min(m / 2, 10 / np.sqrt(theta[0] + 1e-12))
+        n_paths = max(64, int(NORMALIZER_STEPS / (m * (reach + 10) * 2)))
+        log_weights = spearman_log_weights(
+            whole_block(m), center, theta, center, 0, n_paths
+        )
+        log_values[index] = log_mean(log_weights[0, 0])
+        errors[index] = log_mean_error(log_weights[0, 0])
+    return log_values, errors
