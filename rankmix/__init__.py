@@ -1,6 +1,7 @@
 """Find the groups behind ranking data, with scikit-learn estimators."""
 
 from rankmix._estimators.classifier import MixtureClassifier
+from rankmix._estimators.clustered_mallows import ClusteredMallows
 from rankmix._estimators.isr import ISRMixture
 from rankmix._estimators.mallows import MallowsMixture
 from rankmix._estimators.mixed import MixedMixture
@@ -8,6 +9,7 @@ from rankmix._estimators.plackett_luce import PlackettLuceMixture
 from rankmix._rankings.transformer import RankTransformer
 
 __all__ = [
+    "ClusteredMallows",
     "ISRMixture",
     "MallowsMixture",
     "MixedMixture",
