@@ -19,14 +19,6 @@ from rankmix._core.clustered_model cimport (
 from rankmix._core.random cimport below, stream
 
 
-cdef struct Ties:
-    # Items may trade places with those of the same code: slots low to high of `items`.
-    int16_t items[MAX_ITEMS]
-    int16_t low[MAX_ITEMS]
-    int16_t high[MAX_ITEMS]
-    Py_ssize_t first_roaming  # the slots from here on hold items that stand anywhere
-
-
 def run_chains(
     const int16_t[:, ::1] codes,
     const int16_t[:, ::1] orders,

@@ -46,25 +46,33 @@ cdef inline void read_center(
 cdef inline int block_distance(
     const Center* center, const int16_t* order, Py_ssize_t block, int16_t* left
 ) noexcept nogil:
-    """Price one block, and take its items from the counts `left` in each group."""
-    cdef Py_ssize_t position, group
+    """Price one block, and take its items from those `left` up to each group.
+
+    `left` is padded to a multiple of 8, so that the compiler can update it in vectors.
+    """
+    cdef Py_ssize_t position, start, lane
+    cdef int16_t group, lowest
     cdef int total = 0
-    for position in range(center.start[block], center.start[block + 1]):
-        left[center.group[order[position]]] -= 1
-    for position in range(center.start[block], center.start[block + 1]):
-        if center.kendall:
-            for group in range(center.group[order[position]] + 1):
-                total += left[group]
-        else:
+    if not center.kendall:
+        for position in range(center.start[block], center.start[block + 1]):
             total += center.group[order[position]] != block
+        return total
+    for position in range(center.start[block], center.start[block + 1]):
+        group = center.group[order[position]]
+        for start in range(0, center.n_groups, 8):
+            lowest = group - start
+            for lane in range(8):
+                left[start + lane] -= <int16_t>lane >= lowest
+    for position in range(center.start[block], center.start[block + 1]):
+        total += left[center.group[order[position]]]
     return total
 
 
 cdef inline int distance(const Center* center, const int16_t* order) noexcept nogil:
-    cdef int16_t left[MAX_ITEMS]
+    cdef int16_t left[MAX_ITEMS + 8]
     cdef Py_ssize_t block
     cdef int total = 0
-    memcpy(left, center.size, center.n_groups * sizeof(int16_t))
+    memcpy(left, center.start + 1, center.n_groups * sizeof(int16_t))
     for block in range(center.n_groups):
         total += block_distance(center, order, block, left)
     return total

@@ -22,6 +22,7 @@ from rankmix._core.clustered_filling cimport (
     tie_end,
 )
 from rankmix._core.clustered_model cimport (
+    FREE,
     MAX_ITEMS,
     Center,
     block_distance,
@@ -223,11 +224,11 @@ cdef Sum sum_by_blocks(Walk* walk) noexcept nogil:
     """Price the leading blocks whose items are known, and sum over the others."""
     cdef const Center* center = &walk.center
     cdef const Row* row = &walk.row
-    cdef int16_t left[MAX_ITEMS]
+    cdef int16_t left[MAX_ITEMS + 8]
     cdef Py_ssize_t block = 0, start = 0, stop, index, code
     cdef int known = 0
     cdef Sum total = Sum(0, 0, 0)
-    memcpy(left, center.size, center.n_groups * sizeof(int16_t))
+    memcpy(left, center.start + 1, center.n_groups * sizeof(int16_t))
     while row.n_chain == center.m and block < center.n_groups:
         stop = center.start[block + 1]
         if stop < center.m and row.codes[row.order[stop]] != stop:
@@ -235,23 +236,39 @@ cdef Sum sum_by_blocks(Walk* walk) noexcept nogil:
         known += block_distance(center, row.order, block, left)
         block, start = block + 1, stop
     if block < center.n_groups:
-        if row.n_chain < center.m and not walk.anywhere:
-            count_open_positions(walk)
-        begin_at(center, row, start, &walk.levels[block].before)
-        walk.chain_keys[row.n_chain] = 0
-        for index in range(row.n_chain - 1, walk.levels[block].before.rest - 1, -1):
-            code = row.codes[row.order[index]]
-            code = row.n_chain - code if walk.anywhere else code
-            walk.chain_keys[index] = walk.chain_keys[index + 1] + fold(
-                0, code * MAX_ITEMS + center.group[row.order[index]]
-            )
-        total = remembered(walk, block)
+        total = sum_from(walk, block)
     for index in range(start):
         code = index - row.codes[row.order[index]]
         total.log_mass += LOG_FACTORIALS[code + 1] - LOG_FACTORIALS[code]
     total.log_mass -= walk.theta * known
     total.mean += known
     return total
+
+
+cdef Sum sum_from(Walk* walk, Py_ssize_t block) noexcept nogil:
+    """Sum over the blocks from the first one whose items are not known."""
+    cdef const Center* center = &walk.center
+    cdef const Row* row = &walk.row
+    cdef Py_ssize_t index, code, start = center.start[block]
+    cdef uint64_t key = 0, word
+    walk.chain_keys[row.n_chain] = 0
+    for index in range(center.m - 1, start - 1, -1):
+        code = row.codes[row.order[index]]
+        if walk.anywhere and code != FREE:
+            code = row.n_chain - code
+        word = fold(0, (code + 1) * MAX_ITEMS + center.group[row.order[index]])
+        key += word
+        if index < row.n_chain:
+            walk.chain_keys[index] = walk.chain_keys[index + 1] + word
+    # Many rows end alike, and this key spares them the counting of their items.
+    key = key if key else 1
+    cdef Slot* slot = find(walk.slots, walk.n_slots, key)
+    if slot.key:
+        return slot.value
+    if row.n_chain < center.m and not walk.anywhere:
+        count_open_positions(walk)
+    begin_at(center, row, start, &walk.levels[block].before)
+    return keep(walk, key, remembered(walk, block))
 
 
 cdef uint64_t state_key(const Walk* walk, Py_ssize_t block) noexcept nogil:
@@ -296,9 +313,10 @@ cdef Sum remembered(Walk* walk, Py_ssize_t block) noexcept nogil:
         return Sum(0, 0, 0)
     cdef uint64_t key = state_key(walk, block)
     cdef Slot* slot = find(walk.slots, walk.n_slots, key)
-    if slot.key:
-        return slot.value
-    cdef Sum total = fill_block(walk, block)
+    return slot.value if slot.key else keep(walk, key, fill_block(walk, block))
+
+
+cdef Sum keep(Walk* walk, uint64_t key, Sum total) noexcept nogil:
     if walk.budget >= 0:
         find(walk.slots, walk.n_slots, key)[0] = Slot(key, total)
         walk.n_states += 1

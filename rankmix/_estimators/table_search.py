@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 from rankmix._core.ordering import pair_counts
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.fits import Fit
-from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.tables import agreement
 from rankmix._families.consensus import Consensus
 from rankmix._families.parameters import discrete_part, take
@@ -35,7 +34,7 @@ class Survey(NamedTuple):
 def settle_tables(
     problem: Problem, settings: Settings, rng: Generator, run: Run
 ) -> tuple[Run, dict[str, list]]:
-    """Refit while a full search finds better centres; return it as `search_results_`."""
+    """Refit while a full search finds better centres; also return that search."""
     surveys = _survey_all(problem, run, rng)
     for _ in range(MAX_ROUNDS):
         chosen = tuple(
@@ -51,14 +50,18 @@ def settle_tables(
         rival = fit_mixture(problem, settings, rng, [start], explore=False)[0]
         if not _replaces(problem, settings, rival, run):
             break
-        run = rival._replace(history=np.r_[run.history, rival.history])
+        history = np.r_[run.history, rival.history][-settings.max_iter :]
+        order = np.argsort(-rival.mixture.weights, kind="stable")
+        order = np.sort(order) if problem.has_labels else order
+        run = rival._replace(
+            mixture=take(rival.mixture, order),
+            shares=rival.shares[order],
+            history=history,
+        )
         surveys = _survey_all(problem, run, rng)
-    # Components are numbered as the estimator will number them.
-    order = np.argsort(-run.mixture.weights, kind="stable")
-    order = np.sort(order) if problem.has_labels else order
     records = [
-        {"component": number, "ranking": ranking, **record}
-        for number, component in enumerate(order)
+        {"component": component, "ranking": ranking, **record}
+        for component in range(len(run.shares))
         for ranking, own in enumerate(surveys)
         for record in own[component].records
     ]
@@ -101,15 +104,13 @@ def _survey(
         data = family.prepare(family.complete(data.codes, own, labels, rng))
     fits = family.survey(data, own.centers[0], float(own.thetas[0]), weights)
     pairs = pair_counts(data.codes, np.ascontiguousarray(weights[None]))[0]
-    total = float(weights.sum())
     records = [
         {
             "group_sizes": fit.table,
             "center": tuple((fit.center + 1).tolist()),
             "concentration": float(fit.theta),
             "log_likelihood": float(fit.log_likelihood),
-            "log_likelihood_error": total
-            * normalizer(fit.table, family.kendall).error(fit.theta),
+            "log_likelihood_error": float(fit.error),
             "information_criterion": float(fit.information),
             "agreement": agreement(pairs, fit.center),
             "imputed": imputed,

@@ -12,7 +12,11 @@ from scipy.optimize import linear_sum_assignment
 from rankmix._core.clustered_allocation import anneal, best_allocation
 from rankmix._core.clustered_distances import pairs_within
 from rankmix._core.ordering import pair_counts
-from rankmix._families.clustered.normalizers import MAX_THETA, normalizer
+from rankmix._families.clustered.normalizers import (
+    MAX_THETA,
+    normalizer,
+    screening_normalizer,
+)
 from rankmix._families.clustered.rows import ClusteredRows
 from rankmix._families.clustered.tables import (
     Table,
@@ -28,6 +32,8 @@ from rankmix._rankings.validation import row_chunks
 # Kendall's allocation is exact within both limits; every table of 12 items is.
 MAX_SUBSET_ITEMS, MAX_SUBSET_STEPS = 16, 200_000
 ANNEALING_STEPS_PER_PAIR = 20
+# From here on Kendall's normalisers are dear, so tables are screened by rough ones.
+MIN_SCREENED_ITEMS = 21
 
 
 class Fit(NamedTuple):
@@ -35,6 +41,7 @@ class Fit(NamedTuple):
     center: NDArray
     theta: float
     log_likelihood: float
+    error: float = 0.0  # the standard error that an estimated normaliser gives it
 
     @property
     def information(self) -> float:
@@ -81,14 +88,21 @@ class CompleteFitter(Fitter):
 
     def fit_tables(self, tables: list[Table], near: Fit) -> list[Fit]:
         order = self.order_of(near.center)
-        exact = [self.thorough and allocation_is_exact(table) for table in tables]
+        starts = [Fit(t, sorted_center(t)[order], near.theta, -np.inf) for t in tables]
+        if not self.data.kendall or len(order) < MIN_SCREENED_ITEMS:
+            return [
+                self._fit(start, self.thorough and allocation_is_exact(start.table))
+                for start in starts
+            ]
+        fits = [self._fit(start, False, rough=True) for start in starts]
+        bar = max(near.information, *(fit.information for fit in fits))
         return [
-            self._fit(table, sorted_center(table)[order], near.theta, best)
-            for table, best in zip(tables, exact, strict=True)
+            self._fit(fit, False) if fit.information + 3 * fit.error >= bar else fit
+            for fit in fits
         ]
 
     def polish(self, fit: Fit) -> Fit:
-        return self._fit(fit.table, fit.center, fit.theta, True)
+        return self._fit(fit, True)
 
     def pairs(self, table: Table) -> NDArray:
         """Weigh the rows that have one item in an earlier block than another."""
@@ -107,15 +121,16 @@ class CompleteFitter(Fitter):
         m = self.data.codes.shape[1]
         return np.array([np.bincount(r, self.weights, m) for r in self.data.codes.T])
 
-    def _fit(self, table: Table, start: NDArray, theta: float, best: bool) -> Fit:
-        if self.data.kendall:
-            center, total = self._allocate_by_pairs(table, start, best)
+    def _fit(self, start: Fit, best: bool, rough: bool = False) -> Fit:
+        table, kendall = start.table, self.data.kendall
+        if kendall:
+            center, total = self._allocate_by_pairs(table, start.center, best)
         else:
-            center, total = self._assign(table, start)
-        psi = normalizer(table, self.data.kendall)
-        theta = psi.solve(total / self.total, theta)
+            center, total = self._assign(table)
+        psi = screening_normalizer(table) if rough else normalizer(table, kendall)
+        theta = psi.solve(total / self.total, start.theta)
         log_likelihood = -theta * total - self.total * psi.moments(theta)[0]
-        return Fit(table, center, theta, log_likelihood)
+        return Fit(table, center, theta, log_likelihood, self.total * psi.error(theta))
 
     def _allocate_by_pairs(
         self, table: Table, start: NDArray, best: bool
@@ -128,7 +143,7 @@ class CompleteFitter(Fitter):
             center = anneal(pairs, start, n_steps, self.total / 2, 0)
         return center, max(float(np.vdot(pairs, center[:, None] >= center)), 0.0)
 
-    def _assign(self, table: Table, start: NDArray) -> tuple[NDArray, float]:
+    def _assign(self, table: Table) -> tuple[NDArray, float]:
         codes = sorted_center(table)
         hits = self.positions @ (codes[:, None] == codes)
         items, places = linear_sum_assignment(hits, maximize=True)
@@ -194,7 +209,8 @@ class PartialFitter(Fitter):
                 now, table = float(thetas[index]), tables[index]
                 value, safe, bold, hope = self._step(table, now, *own)
                 if value >= fits[index].log_likelihood:
-                    fits[index] = Fit(table, centers[index], now, value)
+                    error = self.total * normalizer(table, self.data.kendall).error(now)
+                    fits[index] = Fit(table, centers[index], now, value, error)
                     thetas[index], fallbacks[index], hopes[index] = bold, safe, hope
                 elif now != fallbacks[index]:
                     thetas[index], hopes[index] = fallbacks[index], np.inf

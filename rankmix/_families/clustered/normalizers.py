@@ -13,7 +13,7 @@ from rankmix._families.clustered.tables import Table
 from rankmix._families.consensus import ConsensusFamily
 
 MAX_THETA = ConsensusFamily.max_theta
-N_FITTING_DRAWS, N_SCORING_DRAWS = 1000, 20_000
+N_SCREENING_DRAWS, N_FITTING_DRAWS, N_SCORING_DRAWS = 100, 2000, 20_000
 # Knots are evenly spaced in log(1 + m * theta).
 KNOT_SPACING = 0.2
 
@@ -50,8 +50,8 @@ class EstimatedNormalizer:
 
     counts = None
 
-    def __init__(self, table: Table) -> None:
-        self.table, self.m = table, sum(table)
+    def __init__(self, table: Table, n_draws: int = N_FITTING_DRAWS) -> None:
+        self.table, self.m, self.n_draws = table, sum(table), n_draws
         self.knots: dict[int, tuple[float, float, float]] = {}
 
     def moments(self, theta: float) -> tuple[float, float, float]:
@@ -98,12 +98,10 @@ class EstimatedNormalizer:
     def _knot(self, index: int) -> tuple[float, float, float]:
         """Return log Psi, the mean distance and the error of the former."""
         if index not in self.knots:
-            draws = draw_rankings(
-                self.table, self._theta(index), N_FITTING_DRAWS, index
-            )
+            draws = draw_rankings(self.table, self._theta(index), self.n_draws, index)
             log_sum, error = average(draws.log_weights)
             mean = np.exp(draws.log_weights - log_sum) @ draws.distances
-            self.knots[index] = log_sum, float(mean) / N_FITTING_DRAWS, error
+            self.knots[index] = log_sum, float(mean) / self.n_draws, error
         return self.knots[index]
 
 
@@ -112,8 +110,17 @@ def _estimate(table: Table, theta: float, seed: int) -> Estimate:
     return average(draw_rankings(table, theta, N_SCORING_DRAWS, seed).log_weights)
 
 
+Normalizer = ExactNormalizer | EstimatedNormalizer
+
+
 @lru_cache(maxsize=8192)
-def normalizer(table: Table, kendall: bool) -> ExactNormalizer | EstimatedNormalizer:
+def screening_normalizer(table: Table) -> Normalizer:
+    """Return a cheap Kendall normaliser, good enough to rule a table out."""
+    return EstimatedNormalizer(table, N_SCREENING_DRAWS)
+
+
+@lru_cache(maxsize=8192)
+def normalizer(table: Table, kendall: bool) -> Normalizer:
     if not kendall:
         return ExactNormalizer(hamming.counts_by_distance(table))
     layers = lattice.build(table)

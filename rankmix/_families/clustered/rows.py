@@ -42,9 +42,15 @@ class ClusteredRows(Rows):
         return np.ascontiguousarray(self.codes[self.is_complete].T)
 
     @cached_property
+    def _partial_rows(self) -> NDArray:
+        """Rows of one shape come together, so the kernel branches alike."""
+        rows = np.flatnonzero(~self.is_complete)
+        return rows[self.codes[rows].sum(axis=1).argsort(kind="stable")]
+
+    @cached_property
     def _partial(self) -> tuple[NDArray, NDArray, bool]:
-        partial = ~self.is_complete
-        return self.codes[partial], self.orders[partial], self.unranked == "anywhere"
+        rows = self._partial_rows
+        return self.codes[rows], self.orders[rows], self.unranked == "anywhere"
 
     def distances(self, centers: NDArray) -> NDArray:
         """Return the distance from each centre to each complete row."""
@@ -59,7 +65,7 @@ class ClusteredRows(Rows):
             return complete
         logs = np.empty((len(centers), len(self)))
         logs[:, self.is_complete] = complete
-        logs[:, ~self.is_complete] = self._partial_sums(centers, thetas, budget)[0]
+        logs[:, self._partial_rows] = self._partial_sums(centers, thetas, budget)[0]
         return logs
 
     def totals(self, centers: NDArray, thetas: NDArray, shares: NDArray) -> NDArray:
@@ -72,8 +78,7 @@ class ClusteredRows(Rows):
         totals = np.array([-thetas * total, total, np.zeros(len(total))])
         if not self.all_complete:
             sums = self._partial_sums(centers, thetas, 0)
-            sums *= shares[:, ~self.is_complete]
-            totals += sums.sum(axis=2)
+            totals += np.einsum("kcn,cn->kc", sums, shares[:, self._partial_rows])
         return totals
 
     def _partial_sums(self, centers: NDArray, thetas: NDArray, budget: int) -> NDArray:

@@ -1,12 +1,13 @@
 """The choice of a table for one component."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rankmix._families.clustered.fits import Fit, Fitter
 from rankmix._families.clustered.tables import (
     Table,
     agreement,
     all_tables,
+    merges,
     neighbours,
     shifts,
     sorted_center,
@@ -23,12 +24,16 @@ def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
     """Return the fits tried, best first by the paper's equation 10."""
     m = len(start.center)
     if not fitter.thorough or m > MAX_EXHAUSTIVE_ITEMS:
-        return _climb(fitter, start, _information, neighbours, fitter.min_gain)
+        # The paper's start has too many groups more often than too few.
+        moves = [merges, shifts, neighbours]
+        return _climb(fitter, start, _information, moves, fitter.min_gain)
     start = fitter.polish(start)
     others = [table for table in all_tables(m) if table != start.table]
     fits = sorted(fitter.fit_tables(others, start), key=_information, reverse=True)
     fits[:N_POLISHED] = map(fitter.polish, fits[:N_POLISHED])
-    return _ranked([start, *fits], _information, fitter.min_gain)
+    # The start wins a tie, so that rounding moves no centre.
+    fits.append(start)
+    return sorted(fits, key=lambda f: -f.information - fitter.min_gain * (f is start))
 
 
 def by_agreement(fitter: Fitter, theta: float) -> list[Fit]:
@@ -40,7 +45,7 @@ def by_agreement(fitter: Fitter, theta: float) -> list[Fit]:
     """
     start = first_guess(fitter, None, theta)
     return _climb(
-        fitter, start, lambda fit: agreement(fitter.before, fit.center), shifts, 1e-12
+        fitter, start, lambda fit: agreement(fitter.before, fit.center), [shifts], 1e-12
     )
 
 
@@ -60,25 +65,26 @@ def _climb(
     fitter: Fitter,
     start: Fit,
     score: Callable[[Fit], float],
-    moves: Callable[[Table], list[Table]],
+    moves: Sequence[Callable[[Table], list[Table]]],
     min_gain: float,
 ) -> list[Fit]:
-    """Go to the best neighbouring table while it gains: the paper's Algorithm 4."""
+    """Go to the best neighbouring table while it gains: the paper's Algorithm 4.
+
+    Each kind of move is tried only where the earlier kinds find nothing.
+    """
     best = fitter.polish(start)
-    tried = {best.table: best}
-    while fresh := [table for table in moves(best.table) if table not in tried]:
+    tried, kind = {best.table: best}, 0
+    while kind < len(moves):
+        fresh = [table for table in moves[kind](best.table) if table not in tried]
+        kind += 1
+        if not fresh:
+            continue
         fits = fitter.fit_tables(fresh, best)
         tried.update(zip(fresh, fits, strict=True))
         rival = max(fits, key=score)
         if fitter.thorough or score(rival) > score(best) + min_gain:
             rival = tried[rival.table] = fitter.polish(rival)
-        if score(rival) <= score(best) + min_gain:
-            break
-        best = rival
+        if score(rival) > score(best) + min_gain:
+            best, kind = rival, 0
     del tried[best.table]
     return [best, *sorted(tried.values(), key=score, reverse=True)]
-
-
-def _ranked(fits: list[Fit], score: Callable[[Fit], float], lead: float) -> list[Fit]:
-    """Sort best first, with a small lead for the first so that it wins a tie."""
-    return sorted(fits, key=lambda f: score(f) + lead * (f is fits[0]), reverse=True)

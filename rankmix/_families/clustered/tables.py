@@ -47,7 +47,7 @@ def all_tables(m: int) -> list[Table]:
 
 
 def shifts(table: Table) -> list[Table]:
-    """List the tables in which one item has gone to an adjacent group, or past an end."""
+    """List the tables with one item moved to an adjacent group, or past an end."""
     padded, found = (0, *table, 0), []
     for index, (first, second) in enumerate(pairwise(padded)):
         for pair in ((first - 1, second + 1), (first + 1, second - 1)):
@@ -57,18 +57,21 @@ def shifts(table: Table) -> list[Table]:
     return [moved for moved in dict.fromkeys(found) if moved != table]
 
 
-def neighbours(table: Table) -> list[Table]:
-    """List the tables that one shift, merge or split reaches."""
-    merges = [
+def merges(table: Table) -> list[Table]:
+    return [
         (*table[:index], first + second, *table[index + 2 :])
         for index, (first, second) in enumerate(pairwise(table))
     ]
+
+
+def neighbours(table: Table) -> list[Table]:
+    """List the tables that one shift, merge or split reaches."""
     splits = [
         (*table[:index], first, size - first, *table[index + 1 :])
         for index, size in enumerate(table)
         for first in range(1, size)
     ]
-    return list(dict.fromkeys(shifts(table) + merges + splits))
+    return list(dict.fromkeys(shifts(table) + merges(table) + splits))
 
 
 def table_from_preferences(pairs: NDArray, mean_ranks: NDArray, n: float) -> Table:

@@ -1,0 +1,57 @@
+"""Group the Formula 1 drivers of 2015 and 2016 into the tiers of the points system.
+
+This is section 7.1 of Piancastelli and Friel (2024), "Clustered Mallows Model",
+arXiv:2403.12880.
+
+    python examples/formula1.py results.csv
+
+The file has one line per driver and race, with the columns season, race, driver and
+position; a driver who did not finish has a word such as DNF for a position. Such a
+table can be made from F1DB (https://github.com/f1db/f1db, CC BY 4.0).
+"""
+
+import argparse
+
+from rankmix import ClusteredMallows, MallowsMixture
+from rankmix.io import read_rankings
+
+POINTS = {"25": 1, "18": 1, "15": 1, "12, 10": 2, "8, 6, 4": 3, "2, 1": 2}
+COLUMNS = {"judge": ["season", "race"], "item": "driver", "rank": "position"}
+
+
+def regular_drivers(path):
+    """Return the races' ranks of the drivers who entered more than ten of them."""
+    ranks = read_rankings(path, layout="long", columns=COLUMNS).data
+    return ranks.loc[:, ranks.count() > 10].rank(axis=1, method="min")
+
+
+def report(ranks, unranked):
+    sizes = (*POINTS.values(), ranks.shape[1] - sum(POINTS.values()))
+    options = {"unranked": unranked, "n_init": 3, "patience": 4, "random_state": 0}
+    tiers = ClusteredMallows(group_sizes=sizes, **options).fit(ranks)
+    strict = MallowsMixture(**options).fit(ranks)
+    in_order, start = ranks.columns[strict.centers_[0].argsort()], 0
+    for points, size in POINTS.items():
+        tier = " = ".join(ranks.columns[tiers.centers_[0] == start + 1])
+        print(f"{points:>8}  {tier:<52}{' > '.join(in_order[start : start + size])}")
+        start += size
+    for model in (tiers, strict):
+        # mdl less bic is twice the penalty of the paper's criterion.
+        penalty = (model.mdl(ranks) - model.bic(ranks)) / 2
+        print(
+            f"{type(model).__name__}: theta {model.concentrations_.item():.3f}, "
+            f"log-likelihood {model.log_likelihood_:.1f} "
+            f"(error {model.log_likelihood_error_:.1f}), "
+            f"criterion {model.log_likelihood_ - penalty:.1f}"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("path", help="the results, one line per driver and race")
+    ranks = regular_drivers(parser.parse_args().path)
+    print("{} races, {} drivers".format(*ranks.shape))
+    print("\nDrivers who did not enter come behind all others")
+    report(ranks, "last")
+    print("\nDrivers who did not enter could have come anywhere")
+    report(ranks, "anywhere")
