@@ -47,7 +47,7 @@ class PlackettLuceMixture(RankingMixture):
     >>> X = [[1, 2, 3], [1, nan, nan], [2, 1, 3], [nan, nan, 1]]
     >>> model = PlackettLuceMixture(random_state=0).fit(X, sample_weight=[5, 3, 2, 1])
     >>> model.worths_.round(2)
-    array([[0.68, 0.29, 0.03]])
+    array([[0.73, 0.24, 0.03]])
     """
 
     _max_items = 1000

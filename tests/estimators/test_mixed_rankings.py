@@ -12,6 +12,7 @@ from rankmix.datasets import make_rankings
 QUICK = {"n_init": 2, "patience": 2, "random_state": 0}
 KINDS = [
     rankmix.ISRMixture(),
+    rankmix.MallowsMixture(),
     PlackettLuceMixture(),
 ]
 pytestmark = [

@@ -96,8 +96,8 @@ class Categorical(ColumnFamily):
         return sum(self.n_levels) - len(self.n_levels)
 
     def cost(self, data: CategoryRows) -> float:
-        per_cell = 6.0 if sparse.issparse(data.known) else 0.3
-        sets = 20.0 * data.sets.nnz + 5000 * bool(data.set_rows.size)
+        per_cell = 6.0 if sparse.issparse(data.known) else 0.5
+        sets = 40.0 * data.sets.nnz + 15000 * bool(data.set_rows.size)
         return per_cell * data.known.size + sets + 30 * len(self._owners) + 1000
 
     def features(self, data: CategoryRows) -> NDArray:

@@ -98,7 +98,7 @@ class Gaussian(NumberFamily):
         return 2 * self.n_variables
 
     def cost(self, data: GaussianRows) -> float:
-        return 0.3 * data.powers.size + 400.0 * len(data.intervals.rows) + 1000
+        return 0.5 * data.powers.size + 500.0 * len(data.intervals.rows) + 1000
 
     def initialize(self, data: GaussianRows, shares: NDArray) -> Normals:
         """Add one average row, so that a start from a few rows is not a spike."""

@@ -1,15 +1,16 @@
 """A block of correlated Gaussian columns, whose cells may be missing."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rankmix._core.multivariate_gaussian import condition
 from rankmix._families.columns import normal
 from rankmix._families.columns.base import TINY, Cells, NumberFamily, bounds
 from rankmix._families.columns.gaussian import Units
+from rankmix._families.parameters import take
 from rankmix._rankings.collapse import distinct_rows
 
 # Variances beyond this many floors would make a covariance singular to rounding.
@@ -21,26 +22,16 @@ class Ellipsoids(NamedTuple):
     covariances: NDArray  # (C, d, d)
 
 
-class Pattern(NamedTuple):
-    """Rows that miss the same cells."""
-
-    rows: NDArray
-    order: NDArray  # (d,): the known columns, then the missing ones
-    known: NDArray  # (known columns, rows)
-
-
 class BlockRows(NamedTuple):
-    patterns: list[Pattern]
-    guesses: NDArray  # (n, d)
+    """Rows grouped by the cells that they miss, as the kernel describes."""
 
-
-class Conditional(NamedTuple):
-    """The law of a pattern's missing cells, given its known ones."""
-
+    guesses: NDArray  # (n, d), 0 where missing
+    patterns: NDArray  # (n,): the pattern of each row
     rows: NDArray
-    columns: NDArray
-    means: NDArray  # (C, missing columns, rows)
-    roots: NDArray  # (C, missing, missing): a Cholesky factor of the covariance
+    starts: NDArray
+    orders: NDArray
+    n_known: NDArray
+    log_constants: NDArray  # (n,)
 
 
 class MultivariateGaussian(NumberFamily):
@@ -55,21 +46,25 @@ class MultivariateGaussian(NumberFamily):
         lower, upper = bounds(encoded)
         missing = lower != upper
         z = np.where(missing, 0, self.units.standardize(lower))
-        masks, inverse = distinct_rows(missing)
-        ends = np.cumsum(np.bincount(inverse))
-        groups = np.split(np.argsort(inverse, kind="stable"), ends[:-1])
-        patterns = [
-            Pattern(rows, np.argsort(mask, kind="stable"), z[rows].T[~mask])
-            for mask, rows in zip(masks, groups, strict=False)
-        ]
-        return BlockRows(patterns, z)
+        masks, patterns = distinct_rows(missing)
+        log_constants = normal.LOG_SQRT_2PI + np.log(self.units.scales)
+        return BlockRows(
+            np.ascontiguousarray(z),
+            patterns,
+            np.argsort(patterns, kind="stable"),
+            np.r_[0, np.cumsum(np.bincount(patterns))].astype(np.intp),
+            np.argsort(masks, axis=1, kind="stable"),
+            (~masks).sum(axis=1, dtype=np.intp),
+            (~masks * log_constants).sum(axis=1)[patterns],
+        )
 
     def n_parameters(self) -> int:
         return self.n_variables * (self.n_variables + 3) // 2
 
     def cost(self, data: BlockRows) -> float:
         n, d = data.guesses.shape
-        return n * d * (12 + 0.3 * d) + (len(data.patterns) + 1) * (8000 + 60.0 * d * d)
+        per_pattern = 40 * d + 4 * d**2 + 0.3 * d**3
+        return n * d * (40 + 1.5 * d) + (len(data.orders) + 20) * per_pattern
 
     def initialize(self, data: BlockRows, shares: NDArray) -> Ellipsoids:
         """Add uncorrelated rows, so that a start from a few rows is not flat."""
@@ -79,16 +74,7 @@ class MultivariateGaussian(NumberFamily):
         return self._from_sums(totals, shares @ z, seconds)
 
     def log_prob(self, data: BlockRows, parameters: Ellipsoids) -> NDArray:
-        log_prob = np.empty((len(parameters.means), len(data.guesses)))
-        log_constants = normal.LOG_SQRT_2PI + np.log(self.units.scales)
-        for pattern in data.patterns:
-            roots, scores = _whiten(pattern, parameters)
-            n_known = len(pattern.known)
-            diagonal = np.diagonal(roots, axis1=1, axis2=2)[:, :n_known]
-            constants = np.log(diagonal) + log_constants[pattern.order[:n_known]]
-            distances = np.einsum("cdn,cdn->cn", scores, scores)
-            log_prob[:, pattern.rows] = -distances / 2 - constants.sum(axis=1)[:, None]
-        return log_prob
+        return _condition(data, parameters)[0] - data.log_constants
 
     def update(
         self,
@@ -98,15 +84,10 @@ class MultivariateGaussian(NumberFamily):
         log_prob: NDArray,
     ) -> Ellipsoids:
         """Fill cells with their expectations, and add the variance that this hides."""
-        filled = np.repeat(data.guesses.T[None], len(shares), axis=0)
-        seconds = np.tile(TINY * np.eye(self.n_variables), (len(shares), 1, 1))
-        for rows, columns, means, roots in _conditionals(data, parameters):
-            filled[:, columns[:, None], rows] = means
-            weights = shares[:, rows].sum(axis=1)[:, None, None]
-            hidden = roots @ roots.swapaxes(1, 2)
-            seconds[:, columns[:, None], columns] += weights * hidden
-        seconds += (filled * shares[:, None]) @ filled.swapaxes(1, 2)
-        firsts = (filled @ shares[:, :, None])[:, :, 0]
+        _, filled, _, hidden = _condition(data, parameters, shares)
+        seconds = hidden + (filled.swapaxes(1, 2) * shares[:, None]) @ filled
+        seconds += TINY * np.eye(self.n_variables)
+        firsts = (shares[:, None] @ filled)[:, 0]
         totals = shares.sum(axis=1, keepdims=True) + TINY
         return self._from_sums(totals, firsts, seconds)
 
@@ -134,25 +115,22 @@ class MultivariateGaussian(NumberFamily):
     def complete(
         self, encoded: NDArray, parameters: Ellipsoids, labels: NDArray, rng: Generator
     ) -> NDArray:
-        values = bounds(encoded)[0].copy()
-        origins, scales, _ = self.units
-        data = self.prepare(encoded)
-        for rows, columns, means, roots in _conditionals(data, parameters):
-            drawn = means + roots @ rng.standard_normal(means.shape[1:])
-            z = drawn[labels[rows], :, np.arange(len(rows))]
-            values[rows[:, None], columns] = origins[columns] + scales[columns] * z
-        return values
+        lower, upper = bounds(encoded)
+        z = rng.standard_normal(lower.shape)
+        for label in np.unique(labels):
+            own = labels == label
+            data, shares = self.prepare(encoded[own]), np.ones((1, own.sum()))
+            z[own] = _condition(data, take(parameters, [label]), shares, z[own])[1][0]
+        drawn = self.units.origins + self.units.scales * z
+        return np.where(lower == upper, lower, drawn)
 
     def quantiles(
         self, encoded: NDArray, parameters: Ellipsoids, memberships: NDArray, q: float
     ) -> NDArray:
         lower, upper = bounds(encoded)
-        centers, deviations = np.zeros((2, len(memberships), *lower.shape))
         data = self.prepare(encoded)
-        for rows, columns, means, roots in _conditionals(data, parameters):
-            centers[:, rows, columns[:, None]] = means
-            spreads = np.linalg.norm(roots, axis=2, keepdims=True)
-            deviations[:, rows, columns[:, None]] = spreads
+        _, centers, variances, _ = _condition(data, parameters, memberships)
+        deviations = np.sqrt(variances)[:, data.patterns]
         missing = lower != upper
         cells = Cells.where(missing, lower, upper)
         values = lower.copy()
@@ -166,22 +144,5 @@ class MultivariateGaussian(NumberFamily):
         return values
 
 
-def _whiten(pattern: Pattern, parameters: Ellipsoids) -> tuple[NDArray, NDArray]:
-    """Return Cholesky factors in the pattern's order, and the known cells' scores."""
-    order, n_known = pattern.order, len(pattern.known)
-    roots = np.linalg.cholesky(parameters.covariances[:, order[:, None], order])
-    offsets = pattern.known - parameters.means[:, order[:n_known], None]
-    return roots, np.linalg.inv(roots[:, :n_known, :n_known]) @ offsets
-
-
-def _conditionals(data: BlockRows, parameters: Ellipsoids) -> Iterator[Conditional]:
-    for pattern in data.patterns:
-        n_known = len(pattern.known)
-        columns = pattern.order[n_known:]
-        if columns.size:
-            roots, scores = _whiten(pattern, parameters)
-            shifts = roots[:, n_known:, :n_known] @ scores
-            means = parameters.means[:, columns, None] + shifts
-            yield Conditional(
-                pattern.rows, columns, means, roots[:, n_known:, n_known:]
-            )
+def _condition(data: BlockRows, parameters: Ellipsoids, *arrays: NDArray) -> tuple:
+    return condition(data, *map(np.ascontiguousarray, (*parameters, *arrays)))
