@@ -116,7 +116,11 @@ def holds_ranks(table: Table, column: int, largest: float | None = None) -> bool
 def _values(table: Table, columns: list[int]) -> NDArray:
     """Return sampled ranks; zeros, codes below zero and non-finishers are NaN."""
     values = table.convert(table.sample_rows(columns), table.lexicon.rank)
-    return np.where((values > 0) & np.isfinite(values), values, np.nan)
+    values = np.where((values > 0) & np.isfinite(values), values, np.nan)
+    if table.job.layout == "ranking":
+        # Once ranks are declared, a row of ones is no sign of ticked boxes.
+        values[((values == 1) | np.isnan(values)).all(axis=1)] = np.nan
+    return values
 
 
 def ranking_share(values: NDArray, lenient: bool = False) -> float:

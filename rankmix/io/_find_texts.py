@@ -34,6 +34,9 @@ def _judge_lists(table: Table, column: int) -> str:
     if not any(re.search(r"[>;|,\u2192\u227b]", cell) for cell in cells):
         return ""
     separator = find_separator(cells)
+    is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))
+    if is_asked and separator == ">" and any(re.search(r"[^>]>[^>]", c) for c in cells):
+        return "ranking"
     lists = [
         [fold(name) for place in split_order(cell, separator) for name in place if name]
         for cell in cells
@@ -52,7 +55,6 @@ def _judge_lists(table: Table, column: int) -> str:
     is_complete = sum(len(names) == len(mentions) for names in lists) >= 0.9 * len(
         lists
     )
-    is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))
     if len(table.columns) == 1 or (is_asked and is_complete and n_lists):
         return "ranking"
     if separator == ">":
@@ -63,7 +65,7 @@ def _judge_lists(table: Table, column: int) -> str:
             for depth, place in enumerate(split_order(cell, separator))
             for name in filter(None, place)
         }
-        is_order = is_asked or is_complete or len(depths) > len(mentions)
+        is_order = is_complete or len(depths) > len(mentions)
         return "ranking" if is_order else "unsure"
     if not _has_cycle(pairs):
         return "unsure" if is_asked else "boxes"

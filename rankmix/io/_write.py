@@ -74,12 +74,13 @@ def write_preflib(
     """
     if isinstance(X, str | os.PathLike):
         raise TypeError("write_preflib takes the rankings first and the path second.")
-    names: Sequence[Any] = getattr(X, "item_names", ())
+    # On a frame, any attribute could be a column.
+    is_frame = hasattr(X, "columns")
+    names: Sequence[Any] = list(X.columns) if is_frame else getattr(X, "item_names", ())
     n_items = None
     if isinstance(X, RankingData):
         sample_weight = X.counts if sample_weight is None else sample_weight
         unranked, n_items, X = unranked or X.unranked, X.n_items, X.data
-    names = names or list(getattr(X, "columns", []))
     _check_distinct([str(name) for name in names])
     ranks = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
     names = names or range(1, ranks.shape[1] + 1)

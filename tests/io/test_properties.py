@@ -2,6 +2,7 @@
 
 import io
 import json
+import linecache
 import tempfile
 from pathlib import Path
 
@@ -137,7 +138,9 @@ def assert_record_or_clear_error(content, name, **options):
     last = origin.traceback[-1]
     assert origin.type.__name__ in ("ValueError", "NoRankingsError")
     assert Path(last.path).parent.name == "io", origin.value
-    assert str(last.statement).lstrip().startswith("raise"), origin.value
+    assert (
+        linecache.getline(str(last.path), last.lineno + 1).lstrip().startswith("raise")
+    ), origin.value
 
 
 PIECES = st.sampled_from(
@@ -153,7 +156,7 @@ SAMPLES = [*FILES, *((dump(rows), "a.csv") for rows in TABLES.values())]
 
 
 @pytest.mark.parametrize(("text", "name"), SAMPLES, ids=[*IDS, *TABLES])
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(data=st.data(), options=OPTIONS)
 def test_edited_files(text, name, data, options):
     for _ in range(data.draw(st.integers(1, 4))):

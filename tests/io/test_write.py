@@ -54,3 +54,9 @@ def test_a_refusal_leaves_the_file_alone(tmp_path, names, row, options, message)
     with pytest.raises(ValueError, match=message):
         write_preflib(pd.DataFrame([row], columns=names), path, **options)
     assert path.read_text() == "old"
+
+
+def test_a_column_may_be_named_like_an_attribute(tmp_path):
+    frame = pd.DataFrame([[2, 1]], columns=["item_names", "columns"])
+    record, _ = read_path(write_preflib(frame, tmp_path / "poll"))
+    assert_ranks(record, frame.columns, [[2, 1]])
