@@ -17,7 +17,20 @@ from libc.math cimport exp, log
 from libc.stdint cimport int16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
+
+cdef extern from *:
+    """
+    #ifdef __GNUC__
+    #define prefetch __builtin_prefetch
+    #else
+    #define prefetch(address)
+    #endif
+    """
+    void prefetch(const void* address) noexcept
+
 cdef enum:
+    # Rows whose look-ups wait for memory together.
+    GROUP = 16
     MAX_ITEMS = 9
     MAX_TERMS = 40
     # A pattern has four bits for each item, and its number of items above them all.
@@ -70,6 +83,14 @@ cdef inline double dot(const double* a, const double* b, int n) noexcept:
     return (s0 + s2) + (s1 + s3)
 
 
+cdef inline double mean_of(const double[::1] values) noexcept:
+    cdef double total = 0
+    cdef Py_ssize_t i
+    for i in range(values.shape[0]):
+        total += values[i]
+    return total / values.shape[0]
+
+
 @cython.final
 cdef class PatternTable:
     """The coefficients of the patterns of `m` items that have been needed so far."""
@@ -107,13 +128,19 @@ cdef class PatternTable:
         result = np.empty((centers.shape[0], codes.shape[0]))
         cdef double[:, ::1] out = result
         cdef double powers[MAX_TERMS]
-        cdef Py_ssize_t c, row
-        cdef Slot* slot
+        cdef uint64_t patterns[GROUP]
+        cdef Py_ssize_t c, first, i, size
         for c in range(centers.shape[0]):
             self.fill_powers(thetas[c], powers)
-            for row in range(codes.shape[0]):
-                slot = self.find(pattern_of(&codes[row, 0], &centers[c, 0], self.m))
-                out[c, row] = dot(self.terms(slot), powers, self.width)
+            for first in range(0, codes.shape[0], GROUP):
+                size = min(GROUP, codes.shape[0] - first)
+                for i in range(size):
+                    patterns[i] = pattern_of(&codes[first + i, 0], &centers[c, 0], self.m)
+                self.fetch(patterns, size)
+                for i in range(size):
+                    out[c, first + i] = dot(
+                        self.terms(self.find(patterns[i])), powers, self.width
+                    )
         return result
 
     def derivatives(
@@ -129,7 +156,7 @@ cdef class PatternTable:
         cdef double powers[MAX_TERMS]
         cdef double firsts[MAX_TERMS]
         cdef double seconds[MAX_TERMS]
-        cdef double share, scale, mean, total, means, variances, wrong
+        cdef double share, scale, mean, total, means, variances, wrong, least
         cdef const double* terms
         cdef Py_ssize_t c, row, d
         for c in range(centers.shape[0]):
@@ -137,9 +164,10 @@ cdef class PatternTable:
             for d in range(self.width):
                 firsts[d], seconds[d] = d * powers[d], d * d * powers[d]
             total = means = variances = 0
+            least = 1e-9 * mean_of(shares[c])
             for row in range(codes.shape[0]):
                 share = shares[c, row]
-                if share > 0:
+                if share > least:
                     terms = self.terms(
                         self.find(pattern_of(&codes[row, 0], &centers[c, 0], self.m))
                     )
@@ -167,21 +195,33 @@ cdef class PatternTable:
         cdef int16_t[:, ::1] out = result
         cdef uint64_t[::1] patterns = np.empty(codes.shape[0], dtype=np.uint64)
         cdef double[::1] weights = np.empty(codes.shape[0])
-        cdef double total
+        cdef double powers[MAX_TERMS]
+        cdef double mean, gain
         cdef Py_ssize_t c, row, n
         for c in range(centers.shape[0]):
-            total, n = 0, 0
+            mean, n = mean_of(shares[c]), 0
+            # Rows that hardly belong have no vote, until the result is checked.
             for row in range(codes.shape[0]):
-                total += shares[c, row]
-            for row in range(codes.shape[0]):
-                # No row loses more than 200 in log-probability, so the rows left out
-                # cannot undo the least gain that `climb_one` accepts.
-                if shares[c, row] * codes.shape[0] > 1e-8 * total:
+                if shares[c, row] > 1e-3 * mean:
                     patterns[n] = pattern_of(&codes[row, 0], &centers[c, 0], self.m)
-                    weights[n] = shares[c, row] / total
+                    weights[n] = shares[c, row] / (mean * codes.shape[0])
                     n += 1
-            if n:
-                self.climb_one(&patterns[0], &weights[0], n, thetas[c], &out[c, 0])
+            self.fill_powers(thetas[c], powers)
+            self.n_climbs += 1
+            if not n or not self.climb_one(
+                &patterns[0], &weights[0], n, powers, &out[c, 0]
+            ):
+                continue
+            gain = 0
+            for row in range(codes.shape[0]):
+                gain += shares[c, row] * (
+                    self.log_value(pattern_of(&codes[row, 0], &out[c, 0], self.m), powers)
+                    - self.log_value(
+                        pattern_of(&codes[row, 0], &centers[c, 0], self.m), powers
+                    )
+                )
+            if gain <= 0:
+                out[c, :] = centers[c]
         return result
 
     cdef int climb_one(
@@ -189,14 +229,12 @@ cdef class PatternTable:
         uint64_t* patterns,
         const double* weights,
         Py_ssize_t n,
-        double theta,
+        const double* powers,
         int16_t* center,
     ) except -1:
-        cdef double powers[MAX_TERMS]
-        cdef int m = self.m, move = 0, n_failed = 0, source, target, item
+        """Return the number of moves made."""
+        cdef int m = self.m, move = 0, n_failed = 0, n_moves = 0, source, target, item
         cdef Py_ssize_t row
-        self.fill_powers(theta, powers)
-        self.n_climbs += 1
         cdef double value, best = self.rate(patterns, weights, n, 0, 0, powers, -1e300)
         while n_failed < m * m:
             source, target = move // m, move % m
@@ -204,8 +242,8 @@ cdef class PatternTable:
             if target == source or target == source - 1:
                 continue
             value = self.rate(patterns, weights, n, source, target, powers, best)
-            if value > best + 2e-6:
-                best, n_failed = value, 0
+            if value > best + 1e-9:
+                best, n_failed, n_moves = value, 0, n_moves + 1
                 for row in range(n):
                     patterns[row] = moved(patterns[row], source, target)
                 for item in range(m):
@@ -214,7 +252,7 @@ cdef class PatternTable:
                     else:
                         center[item] -= center[item] > source
                         center[item] += center[item] >= target
-        return 0
+        return n_moves
 
     cdef double rate(
         self,
@@ -228,17 +266,39 @@ cdef class PatternTable:
     ) except? 1:
         """Return the mean log-probability after a move, or stop once below `bar`."""
         cdef double value = 0
-        cdef Slot* slot
-        cdef Py_ssize_t row
-        for row in range(n):
-            slot = self.find(moved(patterns[row], source, target))
-            if slot.climb != self.n_climbs:
-                slot.climb = self.n_climbs
-                slot.log_value = log(dot(self.terms(slot), powers, self.width))
-            value += weights[row] * slot.log_value
+        cdef uint64_t group[GROUP]
+        cdef Py_ssize_t first, i, size
+        for first in range(0, n, GROUP):
+            size = min(GROUP, n - first)
+            for i in range(size):
+                group[i] = moved(patterns[first + i], source, target)
+            self.fetch(group, size)
+            for i in range(size):
+                value += weights[first + i] * self.log_value(group[i], powers)
             if value < bar:
                 break
         return value
+
+    cdef inline double log_value(self, uint64_t pattern, const double* powers) except? 1:
+        cdef Slot* slot = self.find(pattern)
+        if slot.climb != self.n_climbs:
+            slot.climb = self.n_climbs
+            slot.log_value = log(dot(self.terms(slot), powers, self.width))
+        return slot.log_value
+
+    cdef inline void fetch(self, const uint64_t* patterns, Py_ssize_t n) noexcept:
+        """Start loading what these patterns need, if the table outgrows the cache."""
+        cdef Py_ssize_t i, d
+        cdef const double* terms
+        if self.n_entries < 2000:
+            return
+        for i in range(n):
+            prefetch(&self.slots[self.home(patterns[i])])
+        for i in range(n):
+            terms = self.terms(self.probe(patterns[i]))
+            for d in range(0, self.width, 8):
+                prefetch(terms + d)
+            prefetch(terms + self.width - 1)
 
     cdef void fill_powers(self, double theta, double* powers) noexcept:
         cdef double r = exp(-theta), power = (1 + r) ** -self.degree
@@ -251,9 +311,11 @@ cdef class PatternTable:
     cdef inline double* terms(self, Slot* slot) noexcept:
         return self.coefficients + <size_t>slot.entry * self.width
 
+    cdef inline size_t home(self, uint64_t pattern) noexcept:
+        return (pattern * 0x9E3779B97F4A7C15ULL) >> 36 & (self.n_slots - 1)
+
     cdef inline Slot* probe(self, uint64_t pattern) noexcept:
-        cdef size_t mask = self.n_slots - 1
-        cdef size_t index = (pattern * 0x9E3779B97F4A7C15ULL) >> 36 & mask
+        cdef size_t index = self.home(pattern), mask = self.n_slots - 1
         while self.slots[index].pattern != pattern and self.slots[index].pattern:
             index = (index + 1) & mask
         return &self.slots[index]

@@ -66,14 +66,11 @@ class ConsensusFamily(RankingFamily):
     def perturb(self, parameters: Consensus, rng: Generator) -> Consensus:
         """Move one or two items of each centre, mostly by a few places."""
         keys = ranks_of(parameters.centers).astype(np.float64)
-        n, m = keys.shape
-        for _ in range(rng.integers(1, 3)):
-            items = rng.integers(m, size=n)
-            steps = (rng.geometric(0.5, n) + 0.5) * rng.choice([-1, 1], n)
-            now = keys[np.arange(n), items]
-            keys[np.arange(n), items] += np.where(
-                (now + steps < -1) | (now + steps > m), -steps, steps
-            )
+        m = self.n_items
+        for row in keys:
+            for item in rng.integers(m, size=rng.integers(1, 3)):
+                step = (rng.geometric(0.5) + 0.5) * (1 if rng.random() < 0.5 else -1)
+                row[item] += step if -1 < row[item] + step < m else -step
         # The items trade places, so a centre with ties keeps its blocks.
         blocks = np.sort(parameters.centers, axis=1)
         centers = np.take_along_axis(blocks, ranks_of(keys), axis=1)

@@ -17,8 +17,12 @@ def map_arrays(function: Callable[..., NDArray], *records: Parameters) -> Parame
     first = records[0]
     if not isinstance(first, tuple):
         return function(*records)
-    parts = [map_arrays(function, *parts) for parts in zip(*records, strict=True)]
-    return first._make(parts) if hasattr(first, "_make") else tuple(parts)
+    parts = [
+        map_arrays(function, *part) if isinstance(part[0], tuple) else function(*part)
+        for part in zip(*records, strict=True)
+    ]
+    # This serves named tuples too, and is on the path of every EM step.
+    return tuple.__new__(type(first), parts)
 
 
 def arrays(parameters: Parameters) -> list[NDArray]:

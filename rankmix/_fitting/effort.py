@@ -53,11 +53,12 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     step_cost = n_components * _step_cost(problem, algorithm)
     patience = settings.patience
     if isinstance(patience, str):
-        wanted = 8 if n_components == 1 else 4 * n_components**2
-        wanted *= len(problem.family.factors) ** 0.5
+        # A trial leaves a poor optimum about once in 25 tries, and less with more
+        # components.
+        wanted = max(8, 22 * n_components * (n_components - 1) ** 0.5)
         patience = int(min(wanted, PATIENCE_COST / (STEPS[algorithm] * step_cost)))
-    round_size = min(patience, max(4, patience // 3), 32)
-    batch_size = int(np.clip(BATCH_COST / step_cost, 1, 32)) if algorithm == "em" else 1
+    round_size = min(patience, max(8, -(-patience // 3)), 64)
+    batch_size = int(np.clip(BATCH_COST / step_cost, 1, 64)) if algorithm == "em" else 1
     return Effort(algorithm, patience, round_size, batch_size)
 
 

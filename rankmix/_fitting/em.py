@@ -16,10 +16,12 @@ from rankmix._families.parameters import (
     put,
     take,
 )
-from rankmix._fitting.problem import Mixture, Problem, Run
+from rankmix._fitting.problem import Mixture, Problem, Run, Start
 
 # A run gives up when this many more cycles like its last would not reach the bar.
 HOPE = 8.0
+# A centre is looked at again once this part of its component's rows has changed.
+MIN_DRIFT = 0.02
 
 
 class Batch(NamedTuple):
@@ -34,7 +36,7 @@ class Batch(NamedTuple):
 
 def run_em(
     problem: Problem,
-    starts: list[Mixture],
+    starts: list[Start],
     max_iter: int,
     tol: float,
     bar: float = -np.inf,
@@ -43,9 +45,13 @@ def run_em(
 
     A run also ends, unconverged, once it has no hope of an objective above `bar`.
     """
-    stacked = map_arrays(lambda *parts: np.stack(parts), *starts)
+    stacked = map_arrays(lambda *parts: np.array(parts), *(s.mixture for s in starts))
     batch = _expect(problem, stacked.weights, _flat(stacked.parameters))
     ids = np.arange(len(starts))
+    settled = np.zeros_like(batch.shares)
+    for index, start in enumerate(starts):
+        if start.settled is not None:
+            settled[index] = start.settled
     histories: list[list[float]] = [[] for _ in starts]
     runs: dict[int, Run] = {}
     max_strides = np.full(len(starts), 4.0)
@@ -61,7 +67,12 @@ def run_em(
         gains = batch.objective - before
         ending = (gains <= tol) | (batch.objective + HOPE * gains < bar)
         # Moves on centres cost many steps, so they wait while they find nothing.
-        batch, centers_moved = _improve(problem, batch, ending | centers_moved, tol)
+        drift = np.abs(batch.shares - settled).sum(axis=2)
+        due = (ending | centers_moved)[:, None] & (
+            drift > MIN_DRIFT * batch.shares.sum(axis=2)
+        )
+        settled[due] = batch.shares[due]
+        batch, centers_moved = _improve(problem, batch, due, tol)
         steps.append(batch.objective)
         n_iter += len(steps)
         for index, values in zip(ids, np.transpose(steps).tolist(), strict=True):
@@ -71,8 +82,8 @@ def run_em(
             converged = gains[place] <= tol and not centers_moved[place]
             runs[ids[place]] = _run(batch, place, histories[ids[place]], converged)
         if done.any():
-            batch, ids, max_strides, centers_moved = take(
-                (batch, ids, max_strides, centers_moved), ~done
+            batch, ids, max_strides, centers_moved, settled = take(
+                (batch, ids, max_strides, centers_moved, settled), ~done
             )
     return [runs[index] for index in range(len(starts))]
 
@@ -160,20 +171,20 @@ def _cycle(
 def _improve(
     problem: Problem, batch: Batch, due: NDArray, tol: float
 ) -> tuple[Batch, NDArray]:
-    """Try moves on the centres of the mixtures that are due; mark those that gain."""
+    """Try moves on the centres that are due (B, K); mark the mixtures that gain."""
     gained = np.zeros(len(due), dtype=bool)
     if not due.any():
         return batch, gained
-    old, shares = _flat(take((batch.parameters, batch.shares), due))
+    old, shares = take((batch.parameters, batch.shares), due)
     new = problem.family.improve(problem.data, old, shares)
-    changed = np.zeros(due.sum(), dtype=bool)
+    changed = np.zeros(len(shares), dtype=bool)
     for before, after in zip(arrays(old), arrays(new), strict=True):
         changed |= (before != after).reshape(len(changed), -1).any(axis=1)
     if not changed.any():
         return batch, gained
-    places = np.flatnonzero(due)[changed]
+    places = np.unique(np.nonzero(due)[0][changed])
     previous = take(batch, places)
-    parameters = take(new, np.repeat(changed, batch.weights.shape[1]))
+    parameters = _flat(take(put(batch.parameters, due, new), places))
     moved = _better(previous, _expect(problem, previous.weights, parameters))
     gained[places] = moved.objective > previous.objective + tol
     return put(batch, places, moved), gained

@@ -8,8 +8,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._families.parameters import concatenate, discrete_part, put, take
-from rankmix._fitting.problem import Mixture, Problem, Run
-from rankmix._fitting.starts import LEAK, draw_rows, squared_distances
+from rankmix._fitting.problem import Mixture, Problem, Run, Start
+from rankmix._fitting.starts import LEAK
 
 
 class Proposal(NamedTuple):
@@ -22,22 +22,26 @@ class Proposal(NamedTuple):
 Move = Callable[[Problem, Run, Generator], Proposal]
 
 
-def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Mixture]:
+def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]:
     """Change each parent by one move, chosen at random."""
     weights, parameters = parents[0].mixture
-    moves: list[Move] = []
-    if discrete_part(parameters).any():
-        moves += [_nudge] if len(weights) == 1 else [_nudge, _clone]
+    has_centers = bool(discrete_part(parameters).any())
+    odds: dict[Move, float] = {_nudge: has_centers, _restart: 1}
     if len(weights) > 1 and not problem.has_labels:
-        moves += [_replace, _merge_and_split, _resplit]
-    else:
-        moves += [_restart]
-    chosen = rng.integers(len(moves), size=len(parents))
+        odds = {_nudge: has_centers, _clone: 2 * has_centers, _replace: 3}
+        odds |= {_replace_two: len(weights) > 2, _merge_and_split: 1, _resplit: 1.5}
+    moves, chances = list(odds), np.array(list(odds.values()), dtype=np.float64)
+    chosen = rng.choice(len(moves), len(parents), p=chances / chances.sum())
     proposals = [
         moves[index](problem, parent, rng)
         for index, parent in zip(chosen, parents, strict=True)
     ]
-    return _realize(problem, proposals)
+    starts = []
+    for mixture, parent in zip(_realize(problem, proposals), parents, strict=True):
+        before, after = (discrete_part(m.parameters) for m in (parent.mixture, mixture))
+        kept = (before == after).all(axis=1, keepdims=True)
+        starts.append(Start(mixture, parent.shares * kept))
+    return starts
 
 
 def grow(mixture: Mixture, n_components: int) -> Mixture:
@@ -96,13 +100,27 @@ def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
 def _replace(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Replace one component by the neighbourhood of a row."""
     dropped = _victim_first(run.mixture.weights, rng)[0]
-    seed = problem.features[draw_rows(problem.counts[None], rng)]
-    order = squared_distances(seed, problem.features)[0].argsort(kind="stable")
+    return Proposal(run.mixture, {dropped: _neighbourhood(problem, run, rng)})
+
+
+def _replace_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    dropped = _victim_first(run.mixture.weights, rng)[:2]
+    return Proposal(
+        run.mixture, {k: _neighbourhood(problem, run, rng) for k in dropped}
+    )
+
+
+def _neighbourhood(problem: Problem, run: Run, rng: Generator) -> NDArray:
+    """Return shares for the rows nearest to one that is drawn at random."""
+    seed = np.searchsorted(problem.counts.cumsum(), problem.total * rng.random())
+    seed = min(seed, len(problem) - 1)
+    distances = problem.squared_norms - 2 * (problem.features @ problem.features[seed])
+    order = distances.argsort(kind="stable")
     size = problem.total / len(run.shares) * rng.uniform(0.3, 1) ** 2
     near = order[: np.searchsorted(problem.counts[order].cumsum(), size) + 1]
     shares = np.zeros(len(problem))
     shares[near] = problem.counts[near]
-    return Proposal(run.mixture, {dropped: shares})
+    return shares
 
 
 def _merge_and_split(problem: Problem, run: Run, rng: Generator) -> Proposal:

@@ -22,6 +22,14 @@ class Mixture(NamedTuple):
     parameters: Parameters
 
 
+class Start(NamedTuple):
+    """Where a run begins."""
+
+    mixture: Mixture
+    # The shares (K, n) for which each centre is known to be best; zero where none is.
+    settled: NDArray | None = None
+
+
 class Run(NamedTuple):
     """Where one run of EM or SEM ended."""
 
@@ -71,6 +79,10 @@ class Problem:
     @cached_property
     def features(self) -> NDArray:
         return self.family.features(self.data)
+
+    @cached_property
+    def squared_norms(self) -> NDArray:
+        return np.einsum("nd,nd->n", self.features, self.features)
 
     @cached_property
     def total(self) -> float:

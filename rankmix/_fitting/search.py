@@ -14,7 +14,7 @@ from tqdm.auto import tqdm
 from rankmix._fitting.effort import SAMPLE_SIZE, Effort, choose_algorithms, plan
 from rankmix._fitting.em import run_em
 from rankmix._fitting.moves import grow, propose
-from rankmix._fitting.problem import Mixture, Problem, Run, Settings
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.starts import first_guesses
 from rankmix._threads import single_threaded_blas
@@ -79,7 +79,9 @@ class _Search:
     ) -> list[Run]:
         """Return the best distinct optima found, best first."""
         tol = max(self.settings.tol * problem.total, SAME_OPTIMUM / 4)
-        runs = self._refine(problem, effort, starts, tol, N_KEPT_IN_TRIAL)
+        runs = self._refine(
+            problem, effort, list(map(Start, starts)), tol, N_KEPT_IN_TRIAL
+        )
         elite = self._select(problem, runs)
         n_failed = 0
         while n_failed < effort.patience:
@@ -89,7 +91,11 @@ class _Search:
                 len(elite), effort.round_size, p=chances / chances.sum()
             )
             trials = propose(problem, [elite[index] for index in parents], self.rng)
-            bar = best.objective if self._is_sound(problem, best) else -np.inf
+            bar = (
+                best.objective + SAME_OPTIMUM
+                if self._is_sound(problem, best)
+                else -np.inf
+            )
             runs = self._refine(problem, effort, trials, tol, N_KEPT_IN_TRIAL, bar)
             elite = self._select(problem, elite + runs)
             gained = self._merit(problem, elite[0]) > self._merit(
@@ -112,7 +118,9 @@ class _Search:
         n_done = 0 if so_far is None or algorithm == "sem" else len(so_far.history)
         if so_far is not None and n_done >= self.settings.max_iter:
             return so_far
-        runs = self._refine(problem, effort, starts, tol, N_KEPT_AT_END, n_done=n_done)
+        runs = self._refine(
+            problem, effort, list(map(Start, starts)), tol, N_KEPT_AT_END, n_done=n_done
+        )
         if so_far is not None and algorithm == "em":
             history = np.r_[so_far.history, runs[0].history]
             runs = [runs[0]._replace(history=history)]
@@ -122,7 +130,7 @@ class _Search:
         self,
         problem: Problem,
         effort: Effort,
-        starts: list[Mixture],
+        starts: list[Start],
         tol: float,
         n_kept: int,
         bar: float = -np.inf,
@@ -135,7 +143,7 @@ class _Search:
         else:
             seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
             tasks = [
-                delayed(_sem)(problem, start, max_iter, n_kept, seed)
+                delayed(_sem)(problem, start.mixture, max_iter, n_kept, seed)
                 for start, seed in zip(starts, seeds, strict=True)
             ]
         if len(tasks) == 1:
@@ -165,7 +173,7 @@ class _Search:
 
 
 def _em(
-    problem: Problem, starts: list[Mixture], max_iter: int, tol: float, bar: float
+    problem: Problem, starts: list[Start], max_iter: int, tol: float, bar: float
 ) -> list[Run]:
     with single_threaded_blas():
         return run_em(problem, starts, max_iter, tol, bar)

@@ -104,7 +104,7 @@ def test_table_and_lattice_agree_at_nine_items(X):
     ("row", "unranked", "method"),
     [
         ([1, 2, 3, 4, 5, 6, 7, N, N, N, N], "last", Method.LANES),
-        ([1, 1, 3, 4, 4, 4, 7, 8, N, N, N], "last", Method.BLOCKS),
+        ([1, 1, 3, 4, 4, 4, 4, 4, N, N, N], "last", Method.BLOCKS),
         ([1, N, 3, 4, N, N, 7, 8, 9, 9, N], "gaps", Method.COMPLETIONS),
         ([1, N, 2, 3, 4, 5, 6, 7, 8, N, 9], "anywhere", Method.COMPLETIONS),
     ],

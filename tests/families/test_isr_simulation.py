@@ -1,4 +1,4 @@
-"""ISR's samplers against exact distributions, and its estimates against exact values."""
+"""ISR's samplers and estimates against exact values."""
 
 from itertools import permutations
 

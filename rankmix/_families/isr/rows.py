@@ -67,7 +67,7 @@ class ISRRows(Rows):
 
 
 def complete_row_cost(m: int) -> float:
-    """Return the nanoseconds that a complete row takes, in any order of presentation."""
+    """Return the nanoseconds of a complete row whose presentation is unknown."""
     return 100.0 if m <= MAX_TABLE_ITEMS else float(_lane_cost(m, np.array(m)))
 
 
