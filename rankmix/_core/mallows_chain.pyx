@@ -21,25 +21,6 @@ from rankmix._core.threads cimport n_workers
 
 cdef enum:
     FREE = -1
-    N_LISTS = 10
-
-
-# An item goes by its rank in the centre.
-cdef struct Walker:
-    int metric
-    bint anywhere
-    Py_ssize_t m
-    Py_ssize_t n_movable
-    int64_t distance
-    uint64_t state
-    int16_t* pattern  # the item at each position
-    int16_t* position  # of each item
-    int16_t* code  # of each item
-    int16_t* members  # the items, sorted by code
-    int16_t* first  # where each code, from FREE, starts in `members`; m + 2 cells
-    int16_t* movable  # the indices in `members` of the items that can move
-    int16_t* work
-    int16_t* best  # a saved `position`
 
 
 def move_completions(
@@ -65,7 +46,9 @@ def move_completions(
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef Walker walker
     for lane in prange(n_lanes, nogil=True, use_threads_if=n_lanes > 1):
-        for row in range(lane_start(lane, n_lanes, n), lane_start(lane + 1, n_lanes, n)):
+        for row in range(
+            lane_start(lane, n_lanes, n), lane_start(lane + 1, n_lanes, n)
+        ):
             walker = set_up(
                 metric, anywhere, &codes[row, 0], &centers[row, 0], m, &lists[lane, 0]
             )
@@ -110,7 +93,9 @@ def annealed_log_weights(
             lane_start(lane, n_lanes, n_tasks), lane_start(lane + 1, n_lanes, n_tasks)
         ):
             row, center = task % n, &centers[task // n, 0]
-            walker = set_up(metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0])
+            walker = set_up(
+                metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0]
+            )
             walker.state = row_stream(seed, &codes[row, 0], m)
             place(&walker, &start[row, 0], center)
             for path in range(n_paths):
@@ -143,7 +128,7 @@ cdef Walker set_up(
     for item in range(m - 1, -1, -1):
         walker.first[walker.code[item]] -= 1
         walker.members[walker.first[walker.code[item]]] = item
-    walker.n_movable = 0
+    walker.n_movable = walker.distance = walker.state = 0
     for index in range(m):
         code = walker.code[walker.members[index]]
         if (anywhere and walker.first[0]) or group_size(&walker, code) > 1:
@@ -304,7 +289,9 @@ cdef void try_swap(Walker* walker, int16_t a, int16_t b, double theta) noexcept 
         swap(walker, a, b)
 
 
-cdef bint may_shift(Walker* walker, Py_ssize_t source, Py_ssize_t target) noexcept nogil:
+cdef bint may_shift(
+    Walker* walker, Py_ssize_t source, Py_ssize_t target
+) noexcept nogil:
     cdef int16_t own = walker.code[walker.pattern[source]], code
     cdef Py_ssize_t position
     if walker.anywhere and own == FREE:
