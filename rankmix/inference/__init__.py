@@ -1,5 +1,15 @@
 """How certain a fit is, whether it suits the data, and what its components hold."""
 
+from rankmix.inference._bootstrap import bootstrap
 from rankmix.inference._draws import Draws
+from rankmix.inference._goodness import GoodnessOfFit, goodness_of_fit
+from rankmix.inference._members import component_members, imputation_probabilities
 
-__all__ = ["Draws"]
+__all__ = [
+    "Draws",
+    "GoodnessOfFit",
+    "bootstrap",
+    "component_members",
+    "goodness_of_fit",
+    "imputation_probabilities",
+]

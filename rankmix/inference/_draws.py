@@ -42,7 +42,7 @@ class Draws(Mapping):
     >>> from rankmix import ISRMixture
     >>> from rankmix.datasets import load_quiz
     >>> from rankmix.inference import bootstrap
-    >>> X = load_quiz("writers")
+    >>> X = load_quiz(question="writers")
     >>> model = ISRMixture(random_state=0).fit(X)
     >>> draws = bootstrap(model, X, n_draws=50)
     >>> draws.reliabilities.shape

@@ -1,0 +1,108 @@
+"""The nonparametric bootstrap."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rankmix._estimators.keywords import check_count
+from rankmix._estimators.unwrapping import unwrap
+from rankmix.inference._alignment import align, membership_costs
+from rankmix.inference._draws import Draws
+from rankmix.inference._parameters import parameter_values
+from rankmix.inference._refitting import (
+    observed_rows,
+    refitted,
+    run_replicates,
+    without_labels,
+)
+
+
+def bootstrap(
+    model: Any,
+    X: Any,
+    n_draws: int = 499,
+    *,
+    sample_weight: ArrayLike | None = None,
+    presentation: Any = None,
+    search: bool = False,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> Draws:
+    """Refit a mixture to resamples of its rows, to see how its parameters vary.
+
+    Each refit's components take the labels under which its memberships are closest
+    to the model's. The intervals are approximate, and too short in small samples.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted mixture, or a pipeline that ends in one. It is not changed, and the
+        earlier steps of a pipeline are not refitted.
+    X : array-like of shape (n_samples, n_features), or RankingData
+        The rows that the model was fitted to.
+    n_draws : int, default=499
+        The number of resamples.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Frequencies: a row of weight 3 is three rows, each drawn on its own. The
+        default is a record's counts, or else ones.
+    presentation : array-like of shape (n_samples, n_features), default=None
+        For `ISRMixture`: the position at which each item was shown.
+    search : bool, default=False
+        False refines the model on each resample, moving centres as `fit` does. True
+        also repeats the whole search, which is slower and shows rival optima.
+    random_state : int, RandomState, Generator or None, default=None
+        The seed. The default is the model's own. The draws do not depend on
+        `n_jobs` or on the order of the rows.
+    n_jobs : int, default=None
+        The number of joblib workers that share the resamples.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Returns
+    -------
+    Draws
+        Each parameter, shaped ``(1, n_draws, *shape of the attribute)``.
+
+    Examples
+    --------
+    >>> from rankmix import ISRMixture
+    >>> from rankmix.datasets import load_quiz
+    >>> from rankmix.inference import bootstrap
+    >>> X = load_quiz(question="numbers")
+    >>> model = ISRMixture(random_state=0).fit(X)
+    >>> bootstrap(model, X, n_draws=50).interval("centers")
+    (array([[2, 1, 4, 3]]), array([[2, 1, 4, 3]]))
+    """
+    check_count(n_draws, "n_draws")
+    model, X = unwrap(model, X, presentation)
+    rows, counts = observed_rows(model, X, sample_weight)
+    if counts.sum() < 1.5:
+        raise ValueError(
+            f"The rows that say anything weigh {counts.sum():.3g} in all, which is too "
+            "few to resample. Weights are frequencies: they sum to the sample's size."
+        )
+    reference = model._score_encoded(rows).memberships
+    arguments = without_labels(model), rows, counts, reference, search
+    rng = model._generator(random_state)
+    fits = run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
+    values = {name: np.array([[fit[name] for fit in fits]]) for name in fits[0]}
+    return Draws(model, values, "bootstrap")
+
+
+def _replicate(
+    model: Any,
+    rows: NDArray,
+    counts: NDArray,
+    reference: NDArray,
+    search: bool,
+    seed: int,
+) -> tuple[dict[str, NDArray], bool]:
+    rng = np.random.default_rng(seed)
+    hits = rng.multinomial(round(counts.sum()), counts / counts.sum())
+    drawn = np.flatnonzero(hits)
+    weights = hits[drawn].astype(np.float64)
+    replica, run = refitted(model, rows[drawn], weights, search, rng)
+    costs = membership_costs(reference[drawn], (run.shares / weights).T, weights)
+    return align(parameter_values(replica), costs), run.converged

@@ -1,0 +1,215 @@
+"""The chi-squared test of fit, with a parametric bootstrap."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike, NDArray
+
+from rankmix._estimators.keywords import check_choice, check_count
+from rankmix._estimators.scoring import add_up
+from rankmix._estimators.unwrapping import unwrap
+from rankmix._families.ranking import RankingFamily
+from rankmix._public import public
+from rankmix._threads import single_threaded_blas
+from rankmix.inference._refitting import (
+    observed_rows,
+    refitted,
+    run_replicates,
+    without_labels,
+)
+from rankmix.inference._simulation import collect, settle_cells, simulate
+from rankmix.inference._statistics import (
+    n_possible_rows,
+    pearson_of_margins,
+    pearson_of_rows,
+)
+
+
+@public("rankmix.inference")
+@dataclass(frozen=True, eq=False)
+class GoodnessOfFit:
+    """The result of `goodness_of_fit`.
+
+    Attributes
+    ----------
+    statistic : float
+        Pearson's statistic for the data.
+    pvalue : float
+        The share of replicates, counting the data as one, whose statistic is at
+        least as large. A small value speaks against the model.
+    pvalue_error : float
+        Its Monte Carlo standard error.
+    method : {"rankings", "positions", "pairs"}
+        What was counted.
+    refit : bool
+        Whether the model was fitted again to each replicate.
+    null_distribution : ndarray of shape (n_draws,)
+        The statistic of each replicate.
+
+    Examples
+    --------
+    >>> from rankmix import ISRMixture
+    >>> from rankmix.inference import goodness_of_fit
+    >>> model = ISRMixture.from_parameters([1], [[1, 2, 3]], [[0.9]])
+    >>> goodness_of_fit(model, [[3, 2, 1]] * 10, n_draws=99, random_state=0).pvalue
+    0.01
+    """
+
+    statistic: float
+    pvalue: float
+    pvalue_error: float
+    method: str
+    refit: bool
+    null_distribution: NDArray = field(repr=False)
+
+
+def goodness_of_fit(
+    model: Any,
+    X: Any,
+    n_draws: int = 999,
+    *,
+    sample_weight: ArrayLike | None = None,
+    presentation: Any = None,
+    method: str = "auto",
+    refit: bool | str = "auto",
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    verbose: int = 0,
+) -> GoodnessOfFit:
+    """Test whether the rows could have come from the model.
+
+    Pearson's statistic is compared with its values on data drawn from the model [1]_.
+    Each drawn row lacks what its observed row lacks: ties, gaps and the end of a
+    top-k row keep their positions, and under ``unranked="anywhere"`` the same items
+    stay unranked. So the test also assumes that what a judge leaves out says nothing
+    about the judge's ranking.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted mixture, or a pipeline that ends in one. It is not changed.
+    X : array-like of shape (n_samples, n_features), or RankingData
+        The rows to test.
+    n_draws : int, default=999
+        The number of replicates. No p-value is below ``1 / (n_draws + 1)``.
+    sample_weight : array-like of shape (n_samples,), default=None
+        Whole frequencies. The default is a record's counts, or else ones.
+    presentation : array-like of shape (n_samples, n_features), default=None
+        For `ISRMixture`: the position at which each item was shown. Replicates are
+        shown the items in the same order.
+    method : {"auto", "rankings", "positions", "pairs"}, default="auto"
+        What is counted: each possible row, each item in each position, or each item
+        before each other. The last two take their expected counts from simulation,
+        and add the two-way tables of a row's variables: first choices, categories,
+        and numbers by quartile. "auto" is "rankings" if X has at least as many rows
+        as are possible, else "pairs" under ``unranked="anywhere"``, else "positions".
+    refit : bool or "auto", default="auto"
+        True refines the model on X and on each replicate, and so allows for its
+        parameters being estimates. False tests the parameters as they stand. "auto"
+        is True if X is what the model was fitted to.
+    random_state : int, RandomState, Generator or None, default=None
+        The seed. The default is the model's own. The result does not depend on
+        `n_jobs` or on the order of the rows.
+    n_jobs : int, default=None
+        The number of joblib workers that share the replicates.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Returns
+    -------
+    GoodnessOfFit
+        With ``statistic`` and ``pvalue``.
+
+    References
+    ----------
+    .. [1] C. Biernacki and J. Jacques, "A generative model for rank data based on
+       insertion sort algorithm", Computational Statistics & Data Analysis, 2013.
+
+    Examples
+    --------
+    >>> from rankmix import ISRMixture
+    >>> from rankmix.datasets import load_quiz
+    >>> from rankmix.inference import goodness_of_fit
+    >>> X = load_quiz(question="numbers")
+    >>> test = goodness_of_fit(ISRMixture(random_state=0).fit(X), X, n_draws=49)
+    >>> test.method, test.pvalue > 0.05
+    ('rankings', True)
+    """
+    check_count(n_draws, "n_draws")
+    check_choice(method, "method", ("auto", "rankings", "positions", "pairs"))
+    if not isinstance(refit, bool | np.bool_) and refit != "auto":
+        raise ValueError(f'refit must be True, False or "auto"; got {refit!r}.')
+    model, X = unwrap(model, X, presentation)
+    rows, counts = observed_rows(model, X, sample_weight)
+    counts = _whole(counts)
+    method = _choose_method(model, rows, counts, method)
+    refit = _was_fitted_to(model, rows, counts) if refit == "auto" else bool(refit)
+    rng, model = model._generator(random_state), without_labels(model)
+    with single_threaded_blas():
+        rows, counts = settle_cells(model, rows, counts, rng)
+        if refit:
+            model = refitted(model, rows, counts, False, rng)[0]
+        statistic = _statistic(model, rows, counts, method, rng)
+    arguments = model, rows, counts, method, refit
+    null = np.array(
+        run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
+    )
+    # Few rows often give the very same statistic, but for the refit's tolerance.
+    as_large = (null >= statistic) | np.isclose(null, statistic, rtol=1e-4, atol=1e-4)
+    pvalue = (1 + int(as_large.sum())) / (1 + n_draws)
+    error = (pvalue * (1 - pvalue) / n_draws) ** 0.5
+    return GoodnessOfFit(statistic, pvalue, error, method, refit, null)
+
+
+def _whole(counts: NDArray) -> NDArray:
+    rounded = counts.round()
+    if not np.allclose(counts, rounded, rtol=1e-9, atol=0):
+        raise ValueError(
+            "The test draws as many rows as were observed, so each distinct row needs "
+            f"a whole frequency; one has {counts[np.abs(counts - rounded).argmax()]:g}."
+        )
+    return rounded
+
+
+def _choose_method(model: Any, rows: NDArray, counts: NDArray, method: str) -> str:
+    """Choose by the pattern of missing ranks alone, which replicates share."""
+    factors = model._family().factors
+    rankings = [factor for factor in factors if isinstance(factor, RankingFamily)]
+    countable = len(rankings) == len(factors)
+    if method == "rankings" and not countable:
+        raise ValueError(
+            'method="rankings" needs a model of rankings alone. Use "positions" or '
+            '"pairs", which also count the other variables.'
+        )
+    if method != "auto":
+        return method
+    if countable and n_possible_rows(model, rows) <= counts.sum():
+        return "rankings"
+    return "pairs" if any(f.unranked == "anywhere" for f in rankings) else "positions"
+
+
+def _was_fitted_to(model: Any, rows: NDArray, counts: NDArray) -> bool:
+    total = add_up(model._score_encoded(rows), counts).log_likelihood
+    return bool(np.isclose(total, getattr(model, "log_likelihood_", np.nan), rtol=1e-9))
+
+
+def _statistic(
+    model: Any, rows: NDArray, counts: NDArray, method: str, rng: Generator
+) -> float:
+    if method == "rankings":
+        return pearson_of_rows(model, rows, counts)
+    return pearson_of_margins(model, rows, counts, method, rng)
+
+
+def _replicate(
+    model: Any, rows: NDArray, counts: NDArray, method: str, refit: bool, seed: int
+) -> tuple[float, bool]:
+    rng = np.random.default_rng(seed)
+    rows, counts = collect(simulate(model, rows, counts, rng))
+    converged = True
+    if refit:
+        model, run = refitted(model, rows, counts, False, rng)
+        converged = run.converged
+    return _statistic(model, rows, counts, method, rng), converged

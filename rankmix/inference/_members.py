@@ -1,0 +1,215 @@
+"""Read a component through its rows, and judge their completions."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.special import entr, gammaln
+from sklearn.utils import check_scalar
+
+from rankmix._estimators.keywords import check_choice
+from rankmix._estimators.unwrapping import unwrap
+from rankmix._families.columns.base import NumberFamily
+from rankmix._families.parameters import Parameters, take
+from rankmix._families.ranking import RankingFamily
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.hiding import hide_like
+from rankmix._rankings.names import named_table
+from rankmix._threads import single_threaded_blas
+from rankmix.inference._cells import category_bits
+from rankmix.inference._simulation import fill_cells
+
+# The draws over which the score of an open number or category is averaged.
+N_FILLINGS = 32
+
+
+def component_members(
+    model: Any,
+    X: Any,
+    component: int,
+    *,
+    first: str = "typical",
+    presentation: Any = None,
+) -> dict[str, NDArray]:
+    """List the rows of a component, the most typical or the least certain first.
+
+    A member is a row that `predict` assigns to the component, and that says anything.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted mixture, or a pipeline that ends in one.
+    X : array-like of shape (n_samples, n_features), or RankingData
+        The rows to choose from.
+    component : int
+        The component, from 0.
+    first : {"typical", "uncertain"}, default="typical"
+        Sort by decreasing typicality, or by increasing membership.
+    presentation : array-like of shape (n_samples, n_features), default=None
+        For `ISRMixture`: the position at which each item was shown.
+
+    Returns
+    -------
+    dict of ndarray of shape (n_members,)
+        The columns of a table.
+
+        - ``"row"``: the position in X.
+        - ``"typicality"``: the row's log-probability within the component. A partial
+          ranking has the mean probability of its completions, so it does not gain by
+          saying little. Open numbers and categories have their mean log-probability
+          in 32 draws, which is an estimate.
+        - ``"membership"``: the probability that the row belongs to the component.
+        - ``"entropy"``: of all its memberships; 0 is certainty.
+        - ``"runner_up"``: its next most probable component, or -1 if there is none.
+
+    Examples
+    --------
+    >>> from rankmix import ISRMixture
+    >>> from rankmix.inference import component_members
+    >>> model = ISRMixture.from_parameters(
+    ...     [0.6, 0.4], [[1, 2, 3, 4], [4, 3, 2, 1]], [[0.9], [0.9]]
+    ... )
+    >>> X = [[2, 1, 3, 4], [4, 3, 2, 1], [1, 2, 3, 4], [2, 4, 1, 3]]
+    >>> component_members(model, X, 0)["row"]
+    array([2, 0, 3])
+    """
+    check_choice(first, "first", ("typical", "uncertain"))
+    model, X = unwrap(model, X, presentation)
+    last = len(model.weights_) - 1
+    check_scalar(component, "component", numbers.Integral, min_val=0, max_val=last)
+    distinct, inverse = distinct_rows(model._encoded(X))
+    scores = model._score_encoded(distinct)
+    is_member = scores.informative & (scores.memberships.argmax(axis=1) == component)
+    typicality = np.zeros(len(distinct))
+    if is_member.any():
+        typicality[is_member] = _typicality(model, distinct[is_member], component)
+    rows = np.flatnonzero(is_member[inverse])
+    memberships = scores.memberships[inverse[rows]]
+    others = np.where(np.arange(last + 1) == component, -1, memberships)
+    table = {
+        "row": rows,
+        "typicality": typicality[inverse[rows]],
+        "membership": memberships[:, component],
+        "entropy": entr(memberships).sum(axis=1),
+        "runner_up": others.argmax(axis=1) if last else np.full(len(rows), -1),
+    }
+    keys = -table["typicality"] if first == "typical" else table["membership"]
+    order = np.argsort(keys, kind="stable")
+    return {name: column[order] for name, column in table.items()}
+
+
+def imputation_probabilities(
+    model: Any, X: Any, completed: Any = None, *, presentation: Any = None
+) -> NDArray:
+    """Return the probability of each row's completion, given what the row says.
+
+    It is a ratio of two values of `score_samples`, and is exact where they are.
+    Under a `MixedMixture` it is that of the rankings and categories together: a
+    number has no probability, so it stays as open as it is in X.
+
+    Parameters
+    ----------
+    model : estimator
+        A fitted mixture, or a pipeline that ends in one.
+    X : array-like of shape (n_samples, n_features), or RankingData
+        The partial rows.
+    completed : array-like, default=None
+        Complete rows in the form that the mixture's `impute` returns, shaped
+        (n_samples, n_features) or (n_draws, n_samples, n_features). The default is
+        the most probable completions.
+    presentation : array-like of shape (n_samples, n_features), default=None
+        For `ISRMixture`: the position at which each item was shown.
+
+    Returns
+    -------
+    ndarray of shape (n_samples,) or (n_draws, n_samples)
+        1 for a row that was complete, and 0 for a completion that contradicts its row.
+
+    Examples
+    --------
+    >>> from numpy import nan
+    >>> from rankmix import PlackettLuceMixture
+    >>> from rankmix.inference import imputation_probabilities
+    >>> model = PlackettLuceMixture.from_parameters([1], [[6, 3, 1]])
+    >>> imputation_probabilities(model, [[1, nan, nan], [3, 2, 1]]).round(2)
+    array([0.75, 1.  ])
+    """
+    model, X = unwrap(model, X, presentation)
+    encoded = model._encoded(X)
+    if completed is None:
+        completed = model.impute(X)
+    if not hasattr(completed, "columns"):
+        listed = not isinstance(completed, np.ndarray)
+        completed = np.asarray(completed, dtype=object if listed else None)
+    log_prob = _log_prob(model, encoded)
+    if len(completed.shape) != 3:
+        return _chances(model, encoded, log_prob, completed)
+    return np.array([_chances(model, encoded, log_prob, draw) for draw in completed])
+
+
+def _typicality(model: Any, rows: NDArray, component: int) -> NDArray:
+    family, seed = model._family(), model._scoring_seed
+    parameters = take(model._get_parameters(), [component])
+    parts = zip(family.factors, family.split(rows), parameters, strict=True)
+    rng = np.random.default_rng(seed)
+    with single_threaded_blas():
+        return sum(_mean_score(f, part, own, seed, rng) for f, part, own in parts)
+
+
+def _mean_score(
+    family: Any, part: NDArray, own: Parameters, seed: int, rng: Generator
+) -> NDArray:
+    if isinstance(family, RankingFamily):
+        data = family.prepare(part)
+        log_prob = family.score(data, own, seed).log_prob[0] - data.log_n_completions
+        return np.where(
+            family.informative(part), log_prob, -gammaln(family.n_items + 1)
+        )
+    labels = np.zeros(len(part), dtype=np.intp)
+    fillings = (fill_cells(family, part, own, labels, rng) for _ in range(N_FILLINGS))
+    total = sum(family.log_prob(family.prepare(rows), own)[0] for rows in fillings)
+    return total / N_FILLINGS
+
+
+def _log_prob(model: Any, encoded: NDArray) -> NDArray:
+    distinct, inverse = distinct_rows(encoded)
+    return model._score_encoded(distinct).log_prob[inverse]
+
+
+def _chances(model: Any, encoded: NDArray, log_prob: NDArray, table: Any) -> NDArray:
+    shape = len(encoded), model.n_features_in_
+    if table.shape != shape:
+        raise ValueError(f"completed has rows of shape {table.shape}; X has {shape}.")
+    if hasattr(model, "feature_names_in_") and not hasattr(table, "columns"):
+        table = named_table(table, model.feature_names_in_)
+    family = model._family()
+    parts = family.factors, family.split(encoded), family.split(model._encoded(table))
+    filled, agrees = zip(*map(_put_in, *parts), strict=True)
+    log_ratio = _log_prob(model, np.hstack(filled)) - log_prob
+    # Two estimates, or rounding, can put a ratio a little above 1.
+    return np.exp(np.minimum(log_ratio, 0)) * np.all(agrees, axis=0)
+
+
+def _put_in(family: Any, part: NDArray, new: NDArray) -> tuple[NDArray, NDArray]:
+    """Return a factor's encoded completions, and whether each agrees with its row."""
+    if isinstance(family, NumberFamily):
+        return part, np.ones(len(part), dtype=bool)
+    if isinstance(family, RankingFamily):
+        ranks, codes = family.codes(new), family.codes(part)
+        _refuse_open(~family.prepare(ranks).is_complete)
+        agrees = (hide_like(ranks, codes, family.unranked) == codes).all(axis=1)
+        return family.completed(part, ranks), agrees
+    _refuse_open(family.prepare(new).known.sum(axis=0) < len(family.n_levels))
+    columns = zip(category_bits(family, part), category_bits(family, new), strict=True)
+    allowed = [(old & bit).any(axis=1) | ~old.any(axis=1) for old, bit in columns]
+    return new, np.all(allowed, axis=0)
+
+
+def _refuse_open(is_open: NDArray) -> None:
+    if is_open.any():
+        raise ValueError(
+            f"Row {is_open.argmax()} of completed still has a tie, an unranked item "
+            "or an open category."
+        )

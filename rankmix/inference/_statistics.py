@@ -1,0 +1,149 @@
+"""Measures of how far encoded rows lie from what a model expects of them."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.special import gammaln
+
+from rankmix._core.ordering import pair_counts
+from rankmix._families.columns.base import NumberFamily, bounds
+from rankmix._families.parameters import Parameters
+from rankmix._families.ranking import RankingFamily
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.encoding import FREE, block_sizes
+from rankmix._rankings.hiding import hide_like
+from rankmix.inference._simulation import simulate
+
+# Expected counts come from this many simulated copies of the data. With c copies the
+# differences vary more by a part in c, which costs power only where rows are few.
+MIN_COPIES, MAX_COPIES, WANTED_ROWS = 2, 20, 10_000
+# A number is counted in one of this many bins, which the model finds equally likely.
+N_BINS, N_DRAWS_FOR_BINS = 4, 1000
+
+Marker = Callable[[NDArray], tuple[Any, NDArray]]
+
+
+def n_possible_rows(model: Any, rows: NDArray) -> float:
+    """Count the rows that share a pattern of missing ranks with one of `rows`."""
+    family = model._family()
+    patterns = distinct_rows(_patterns(model, rows))[0]
+    logs = sum(
+        gammaln(f.n_items + 1) - f.prepare(part).log_n_completions
+        for f, part in zip(family.factors, family.split(patterns), strict=True)
+    )
+    return float(np.exp(np.minimum(logs, 100)).sum().round())
+
+
+def pearson_of_rows(model: Any, rows: NDArray, counts: NDArray) -> float:
+    """Return Pearson's statistic over all possible rows, pattern by pattern.
+
+    Within a pattern the expected counts sum to the observed ones. So the sum of
+    (O - E)^2 / E is that of O^2 / E less n, to which unseen rows add nothing.
+    """
+    pattern = distinct_rows(_patterns(model, rows))[1]
+    sizes = np.bincount(pattern, counts)[pattern]
+    log_prob = model._score_encoded(rows).log_prob
+    with np.errstate(over="ignore"):
+        return float((counts**2 / sizes * np.exp(-log_prob)).sum() - counts.sum())
+
+
+def pearson_of_margins(
+    model: Any, rows: NDArray, counts: NDArray, method: str, rng: Generator
+) -> float:
+    """Return Pearson's two-sample statistic between the rows and simulated ones."""
+    family, (weights, parameters) = model._family(), model._mixture()
+    markers = [
+        _marker(factor, own, weights, rng)
+        for factor, own in zip(family.factors, parameters, strict=True)
+    ]
+    count = _position_counts if method == "positions" else _pair_counts
+
+    def margins(encoded: NDArray, frequencies: NDArray) -> NDArray:
+        parts = family.split(encoded)
+        tables = [
+            count(factor.codes(part), frequencies)
+            for factor, part in zip(family.factors, parts, strict=True)
+            if isinstance(factor, RankingFamily)
+        ]
+        if len(parts) > 1 or not tables:
+            tables.append(_two_way_counts(markers, parts, frequencies))
+        return np.concatenate([table.ravel() for table in tables])
+
+    n_copies = int(np.clip(WANTED_ROWS // counts.sum(), MIN_COPIES, MAX_COPIES))
+    pieces = simulate(model, rows, n_copies * counts, rng)
+    simulated = sum(margins(piece, np.ones(len(piece))) for piece in pieces)
+    observed = margins(rows, counts)
+    pooled = (observed + simulated) / (1 + n_copies)
+    used = pooled > 1e-9
+    squares = (observed - simulated / n_copies)[used] ** 2 / pooled[used]
+    return float(squares.sum() / (1 + 1 / n_copies))
+
+
+def _patterns(model: Any, rows: NDArray) -> NDArray:
+    """Return what each row would be had its judge ranked the items in column order."""
+    family, patterns = model._family(), []
+    for factor, part in zip(family.factors, family.split(rows), strict=True):
+        in_order = np.broadcast_to(np.arange(factor.n_items), part.shape)
+        codes = hide_like(in_order, factor.codes(part), factor.unranked)
+        patterns.append(factor.completed(part, codes))
+    return np.hstack(patterns)
+
+
+def _pair_counts(codes: NDArray, counts: NDArray) -> NDArray:
+    return pair_counts(codes, counts[None])
+
+
+def _position_counts(codes: NDArray, counts: NDArray) -> NDArray:
+    """Count items by position. A tie shares its positions; free items have none."""
+    m = codes.shape[1]
+    sizes = block_sizes(codes)
+    shares = (counts[:, None] / sizes * (codes != FREE)).ravel()
+    starts = np.maximum(codes, 0) + (m + 1) * np.arange(m)
+    steps = np.bincount(starts.ravel(), shares, m * (m + 1))
+    steps -= np.bincount((starts + sizes).ravel(), shares, m * (m + 1))
+    return steps.reshape(m, m + 1).cumsum(axis=1)[:, :m]
+
+
+def _two_way_counts(
+    markers: list[Marker], parts: list[NDArray], counts: NDArray
+) -> NDArray:
+    """Count the levels of each variable, and of every two variables together."""
+    marked = [mark(part) for mark, part in zip(markers, parts, strict=True)]
+    levels = sparse.vstack(
+        [sparse.csr_array(marks, dtype=float) for marks, _ in marked]
+    )
+    widths = np.concatenate([own for _, own in marked])
+    owners = np.repeat(np.arange(len(widths)), widths)
+    table = (levels.multiply(counts) @ levels.T).toarray()
+    return table[(owners[:, None] < owners) | np.eye(len(owners), dtype=bool)]
+
+
+def _marker(
+    family: Any, parameters: Parameters, weights: NDArray, rng: Generator
+) -> Marker:
+    """Return a function from rows to marks (levels, n) and each variable's levels.
+
+    A ranking is one variable, whose levels are its first choices.
+    """
+    if isinstance(family, RankingFamily):
+        return lambda part: (
+            (family.codes(part) == 0).T & family.informative(part),
+            np.array([family.n_items]),
+        )
+    if not isinstance(family, NumberFamily):
+        return lambda part: (family.prepare(part).known, np.array(family.n_levels))
+    labels = rng.choice(len(weights), N_DRAWS_FOR_BINS, p=weights)
+    draws = family.draw(parameters, labels, rng)
+    edges = np.quantile(draws, np.arange(1, N_BINS) / N_BINS, axis=0)
+
+    def mark(part: NDArray) -> tuple[NDArray, NDArray]:
+        values = bounds(part)[0]
+        bins = np.where(np.isinf(values), -1, (values > edges[:, None]).sum(axis=0))
+        marks = bins.T[:, None] == np.arange(N_BINS)[:, None]
+        return marks.reshape(-1, len(part)), np.full(family.n_variables, N_BINS)
+
+    return mark
