@@ -1,0 +1,14 @@
+"""Distances between rankings, and summaries of a table of them."""
+
+from rankmix.metrics._distances import pairwise_rank_distances, rank_distance
+from rankmix.metrics._divergence import kl_divergence
+from rankmix.metrics._summaries import collapse, pairwise_preferences, rank_frequencies
+
+__all__ = [
+    "collapse",
+    "kl_divergence",
+    "pairwise_preferences",
+    "pairwise_rank_distances",
+    "rank_distance",
+    "rank_frequencies",
+]
