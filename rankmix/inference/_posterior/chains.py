@@ -1,0 +1,106 @@
+"""Run the chains side by side, and check that they agree."""
+
+import time
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import NDArray
+from tqdm.auto import tqdm
+
+from rankmix._core.posterior_chain import Sampler
+from rankmix._families.ranking import kernel_seed
+from rankmix.inference._alignment import align
+from rankmix.inference._posterior.start import Posed, draw_start
+
+# A kernel call grows to about this many seconds, so that Ctrl-C and the bar answer.
+CALL_SECONDS = 0.1
+
+
+class Settings(NamedTuple):
+    n_components: int
+    n_settling: int
+    n_warmup: int
+    n_draws: int
+    thin: int
+    exact: bool
+    concentration_prior: tuple[float, float]
+    weight_prior: float
+    max_theta: float
+
+    @property
+    def n_iterations(self) -> int:
+        return self.n_settling + self.n_warmup + self.n_draws * self.thin
+
+
+class Trace(NamedTuple):
+    """The draws of one chain, under the labels that the chain gave."""
+
+    weights: NDArray  # (n_draws, K)
+    centers: NDArray  # (n_draws, K, n_features)
+    concentrations: NDArray  # (n_draws, K, n_rankings)
+    overlaps: NDArray  # (n_draws, K, K): the judges shared by fitted k and drawn l
+
+
+def run_chains(
+    posed: Posed, settings: Settings, seeds: list[int], n_jobs: int | None, verbose: int
+) -> dict[str, NDArray]:
+    """Return aligned draws (n_chains, n_draws, K, ...), one chain for each seed."""
+    total, stop = len(seeds) * settings.n_iterations, Event()
+    with tqdm(total=total, desc="Sampling", disable=not verbose) as progress:
+        try:
+            # The kernel releases the GIL, so threads share the rows and the bar.
+            chains = Parallel(n_jobs=n_jobs, require="sharedmem")(
+                delayed(_run_chain)(posed, settings, seed, progress, stop)
+                for seed in seeds
+            )
+        finally:
+            # Nothing else would end the other threads after an interruption.
+            stop.set()
+    return {name: np.stack([own[name] for own in chains]) for name in chains[0]}
+
+
+def _run_chain(
+    posed: Posed, settings: Settings, seed: int, progress: tqdm, stop: Event
+) -> dict[str, NDArray]:
+    rng = np.random.default_rng(seed)
+    shape = settings.n_draws, settings.n_components
+    n_features = sum(ranking.codes.shape[1] for ranking in posed.rankings)
+    trace = Trace(
+        np.empty(shape),
+        np.empty((*shape, n_features), dtype=np.int16),
+        np.empty((*shape, len(posed.rankings))),
+        np.empty((*shape, settings.n_components)),
+    )
+    sampler = Sampler(draw_start(posed, rng), settings, trace, kernel_seed(rng))
+    left, stride = settings.n_iterations, 1
+    while left:
+        if stop.is_set():
+            return {}
+        stride, began = min(stride, left), time.perf_counter()
+        sampler.advance(stride)
+        with progress.get_lock():
+            progress.update(stride)
+        left -= stride
+        if time.perf_counter() - began < CALL_SECONDS:
+            stride *= 2
+    draws = trace._asdict()
+    overlaps = draws.pop("overlaps")
+    return align(draws, -overlaps) if settings.n_components > 1 else draws
+
+
+def split_r_hat(values: NDArray) -> float:
+    """Return the largest potential scale reduction of draws (n_chains, n_draws, ...).
+
+    Each chain counts as two halves, so that a single chain that drifts shows too.
+    """
+    n = values.shape[1] // 2
+    if n < 2:
+        return 1.0
+    halves = values[:, : 2 * n].reshape(2 * len(values), n, -1)
+    within = np.mean([half.var(axis=0, ddof=1) for half in halves], axis=0)
+    between = halves.mean(axis=1).var(axis=0, ddof=1)
+    ratios = np.where(between > 0, np.inf, 0)
+    np.divide(between, within, out=ratios, where=within > 0)
+    return float(np.sqrt(1 - 1 / n + ratios.max()))
