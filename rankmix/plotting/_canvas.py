@@ -11,6 +11,7 @@ from rankmix._optional import import_extra
 POINTS_PER_INCH = 72
 # The width of an average character, as a share of the type size.
 CHARACTER_WIDTH = 0.6
+DIGIT_SPACE = "\N{FIGURE SPACE}"
 INK = "0.15"
 RULE = "0.85"
 
@@ -77,12 +78,16 @@ def text_inches(labels: list[str]) -> float:
     return max(map(len, labels)) * CHARACTER_WIDTH * type_size() / POINTS_PER_INCH
 
 
-def mark_positions(axis: Any, n_positions: int, length: float) -> None:
-    """Number the positions from 1 on an axis of `length` points, as many as fit."""
+def mark_positions(axis: Any, n_positions: int, length: float, origin: int = 1) -> None:
+    """Number the positions from 1 on an axis of `length` points, as many as fit.
+
+    The first position has the coordinate `origin`.
+    """
     needed = n_positions * type_size(scale=0.6 + 0.7 * len(str(n_positions))) / length
     step = next((s for s in (1, 2, 5, 10, 20, 50, 100) if s >= needed), 200)
     multiples = range(max(step, 2) if step != 2 else 3, n_positions + 1, step)
-    axis.set_ticks([1, *multiples])
+    numbers = np.array([1, *multiples])
+    axis.set_ticks(numbers - 1 + origin, numbers)
     axis.set_tick_params(labelsize=type_size(scale=0.9))
 
 
@@ -95,3 +100,14 @@ def text_color(background: Any) -> str:
     """Return the colour of text that can be read on `background`."""
     red, green, blue = matplotlib_part("colors").to_rgb(background)
     return INK if 0.299 * red + 0.587 * green + 0.114 * blue > 0.62 else "white"
+
+
+def tint(color: Any, strength: float) -> tuple[float, ...]:
+    """Mix `color` with white."""
+    channels = matplotlib_part("colors").to_rgb(color)
+    return tuple(1 - strength * (1 - channel) for channel in channels)
+
+
+def rows_inches(n_rows: int) -> float:
+    """Return a height that suits this many labelled rows."""
+    return min(n_rows * 0.22 + 0.1 * min(n_rows, 10), 30)

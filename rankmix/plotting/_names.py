@@ -1,6 +1,7 @@
 """Item names as labels."""
 
 from collections.abc import Sequence
+from string import ascii_uppercase
 from typing import Any
 
 MAX_LENGTH = 40
@@ -12,7 +13,7 @@ def short_labels(names: Sequence[str], limit: int = MAX_LENGTH) -> list[str]:
     """Put names on one line and cut long ones short, but never make two alike."""
     lines = [" ".join(str(name).split()) for name in names]
     # The cut moves away from the part in which names differ.
-    for n_last in (limit // 3, 0, 2 * limit // 3):
+    for n_last in (0, limit // 3, 2 * limit // 3):
         labels = [_cut(line, limit, n_last) for line in lines]
         if len(set(labels)) == len(set(lines)):
             return labels
@@ -32,3 +33,13 @@ def split_heading(names: list[str]) -> tuple[str, list[str]]:
     if all(colons) and len(set(headings)) == 1:
         return headings[0], list(items)
     return "", names
+
+
+def initials(names: Sequence[str]) -> list[str]:
+    """Return a letter for each name: its initial, if those tell the names apart."""
+    letters = [name[:1].upper() for name in names]
+    if len(set(letters)) == len(names) and all(
+        len(letter) == 1 and letter.isalnum() for letter in letters
+    ):
+        return letters
+    return list(ascii_uppercase[: len(names)])

@@ -1,15 +1,17 @@
 """Read from an estimator what the displays show."""
 
+import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sklearn.pipeline import Pipeline
+from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.ranking import RankingMixture
+from rankmix._estimators.unwrapping import final_mixture
 from rankmix._rankings.validation import column_slices
 from rankmix.inference import Draws
-from rankmix.plotting._names import split_heading
+from rankmix.plotting._names import short_labels, split_heading
 
 
 class Ranking(NamedTuple):
@@ -20,31 +22,37 @@ class Ranking(NamedTuple):
     names: list[str]
 
 
-def last_step(estimator: Any) -> Any:
-    return estimator[-1] if isinstance(estimator, Pipeline) else estimator
-
-
 def ranking_model(estimator: Any) -> RankingMixture:
     """Return the fitted mixture of rankings that `estimator` is, or ends in."""
-    model = last_step(estimator)
+    model = final_mixture(estimator)
     if not isinstance(model, RankingMixture):
         raise TypeError(
-            "estimator must be a mixture of rankings, such as ISRMixture, or a "
-            f"Pipeline that ends in one; got {type(model).__name__}."
+            "This plot is of a mixture of rankings alone, such as ISRMixture; got "
+            f"{type(model).__name__}."
         )
     check_is_fitted(model)
     return model
 
 
 def pick_ranking(
-    model: RankingMixture, ranking: int, item_names: Sequence[str] | None
+    model: RankingMixture,
+    ranking: int,
+    item_names: Sequence[str] | None,
+    component: int | None = None,
 ) -> Ranking:
-    """Return a ranking, with the heading that its names share as its title."""
-    model._one_ranking(ranking)
+    """Check the choice of a ranking and a component, and give it a title."""
+    _check_index(ranking, "ranking", len(model._sizes))
     columns = column_slices(model._sizes)[ranking]
     heading, names = split_heading(model._item_names(item_names)[columns])
-    unnamed = f"Ranking {ranking}" if len(model._sizes) > 1 else ""
-    return Ranking(columns, heading or unnamed, names)
+    if not heading and len(model._sizes) > 1:
+        heading = f"Ranking {ranking}"
+    parts = short_labels([heading], 60) if heading else []
+    if component is not None:
+        _check_index(component, "component", len(model.weights_))
+        if len(model.weights_) > 1:
+            share = model.weights_[component]
+            parts.append(f"Component {component} ({share:.0%} of judges)")
+    return Ranking(columns, " · ".join(parts), names)
 
 
 def check_draws(draws: Any) -> Draws:
@@ -54,3 +62,7 @@ def check_draws(draws: Any) -> Draws:
             f"{type(draws).__name__}."
         )
     return draws
+
+
+def _check_index(index: Any, name: str, length: int) -> None:
+    check_scalar(index, name, numbers.Integral, min_val=0, max_val=length - 1)
