@@ -266,7 +266,10 @@ def _tagged_headings(
             questions[question].append(heading)
     for members in questions.values():
         texts = [heading.label.removesuffix(" - Rank") for heading in members]
-        names = split_common_start(texts, (*DASHES, "-"))[1]
+        question, names = split_common_start(texts, (*DASHES, "-"))
+        if not question and all(" - " in text for text in texts):
+            # The wording differs between the columns, as after an edit.
+            names = [text.rpartition(" - ")[2] for text in texts]
         for heading, name in zip(members, names, strict=True):
             heading.label = name
     return headings

@@ -358,3 +358,8 @@ def test_ranks_between_ratings():
     header = ",".join(f"{item}_rank,{item}_stars" for item in "abc")
     record = read(table(header, np.dstack([ranks, ratings]).reshape(30, 6)))
     assert_ranks(record, ["a_rank", "b_rank", "c_rank"], ranks)
+
+
+def test_labels_whose_wording_differs():
+    text = "Q1_1,Q1_2,Q1_3\nRank them - A,Rank these - B,Rank them - C\n" + BODY
+    assert_ranks(read(text), "ABC", CYCLE)

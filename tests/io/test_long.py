@@ -1,5 +1,6 @@
 import pytest
 
+from rankmix import ISRMixture
 from tests.io.files import N, assert_ranks, read, read_warned
 
 RACES = """\
@@ -75,3 +76,12 @@ def test_repeats_skips_and_counts():
 def test_errors_name_their_cell(old, new, message):
     with pytest.raises(ValueError, match=message):
         read(RACES.replace(old, new))
+
+
+def test_an_estimator_takes_the_reading_and_the_counts_from_the_record():
+    record = read("judge,item,rank,count\nu,A,1,5\nu,B,2,5\nv,C,1,2\nv,A,2,2\n")
+    model = ISRMixture(random_state=0).fit(record)
+    by_hand = ISRMixture(unranked="anywhere", random_state=0)
+    by_hand.fit([[1, 2, N], [2, N, 1]], sample_weight=[5, 2])
+    assert model.log_likelihood_ == pytest.approx(by_hand.log_likelihood_)
+    assert model.centers_.tolist() == [[2, 3, 1]]
