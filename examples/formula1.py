@@ -12,17 +12,44 @@ table can be made from F1DB (https://github.com/f1db/f1db, CC BY 4.0).
 
 import argparse
 
+from scipy.optimize import minimize_scalar
+
 from rankmix import ClusteredMallows, MallowsMixture
 from rankmix.io import read_rankings
 
 POINTS = {"25": 1, "18": 1, "15": 1, "12, 10": 2, "8, 6, 4": 3, "2, 1": 2}
 COLUMNS = {"judge": ["season", "race"], "item": "driver", "rank": "position"}
+NOT_FINISHED = ["DNF", "DNS", "DNP", "DSQ"]
+# The paper's Table 2, as ranks; all other drivers tie eleventh.
+PAPER = {
+    **{"Hamilton": 1, "Rosberg": 2, "Vettel": 3, "Räikkönen": 4, "Ricciardo": 4},
+    **{"Bottas": 6, "Massa": 6, "Verstappen": 6, "Grosjean": 9, "Pérez": 9},
+}
 
 
-def regular_drivers(path):
-    """Return the races' ranks of the drivers who entered more than ten of them."""
-    ranks = read_rankings(path, layout="long", columns=COLUMNS).data
-    return ranks.loc[:, ranks.count() > 10].rank(axis=1, method="min")
+def read_races(path):
+    """Return the ranks of all entrants, and of the finishers alone.
+
+    Only the drivers who entered more than ten races are kept.
+    """
+    entrants, finishers = (
+        read_rankings(path, layout="long", columns=COLUMNS, missing_values=words).data
+        for words in (None, NOT_FINISHED)
+    )
+    regulars = entrants.columns[entrants.count() > 10]
+    return (r[regulars].rank(axis=1, method="min") for r in (entrants, finishers))
+
+
+def log_likelihood_of_the_papers_groups(ranks, unranked):
+    center = [PAPER.get(driver.split()[-1], 11) for driver in ranks.columns]
+
+    def loss(theta):
+        model = ClusteredMallows.from_parameters(
+            [1], [center], [theta], unranked=unranked
+        )
+        return -model.score_samples(ranks.to_numpy()).sum()
+
+    return -minimize_scalar(loss, bounds=(0, 1)).fun
 
 
 def report(ranks, unranked):
@@ -44,14 +71,16 @@ def report(ranks, unranked):
             f"(error {model.log_likelihood_error_:.1f}), "
             f"criterion {model.log_likelihood_ - penalty:.1f}"
         )
+    theirs = log_likelihood_of_the_papers_groups(ranks, unranked)
+    print(f"The paper's groups: log-likelihood {theirs:.1f}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("path", help="the results, one line per driver and race")
-    ranks = regular_drivers(parser.parse_args().path)
-    print("{} races, {} drivers".format(*ranks.shape))
-    print("\nDrivers who did not enter come behind all others")
-    report(ranks, "last")
-    print("\nDrivers who did not enter could have come anywhere")
-    report(ranks, "anywhere")
+    entrants, finishers = read_races(parser.parse_args().path)
+    print("{} races, {} drivers".format(*entrants.shape))
+    print("\nDrivers who did not finish or did not enter tie last")
+    report(finishers, "last")
+    print("\nThose who did not enter could have come anywhere")
+    report(entrants, "anywhere")

@@ -104,7 +104,7 @@ def anneal(
     uint64_t seed,
 ):
     """Swap items under geometric cooling, then until no swap gains. Never loses."""
-    cdef Py_ssize_t m = center.shape[0], step, a, b
+    cdef Py_ssize_t m = center.shape[0], _, a, b
     cdef int16_t codes[MAX_ITEMS]
     cdef uint64_t state = stream(seed, 0)
     cdef double change, now = 0, lowest = 0, temperature = hottest
@@ -112,7 +112,7 @@ def anneal(
     cdef int16_t[::1] best = np.array(center)
     memcpy(codes, &center[0], m * sizeof(int16_t))
     with nogil:
-        for step in range(n_steps):
+        for _ in range(n_steps):
             a, b = below(&state, m), below(&state, m)
             change = swap_loss(pairs, codes, a, b)
             temperature *= cooling

@@ -36,13 +36,12 @@ def settle_tables(
 ) -> tuple[Run, dict[str, list]]:
     """Refit while a full search finds better centres; also return that search."""
     surveys = _survey_all(problem, run, rng)
+    if not surveys:
+        return run, {}
     for _ in range(MAX_ROUNDS):
         chosen = tuple(
-            Consensus(
-                np.array([survey.fits[0].center for survey in own]),
-                np.array([survey.fits[0].theta for survey in own]),
-            )
-            for own in surveys
+            _winners(surveys[index]) if index in surveys else parameters
+            for index, parameters in enumerate(run.mixture.parameters)
         )
         if (discrete_part(chosen) == discrete_part(run.mixture.parameters)).all():
             break
@@ -62,10 +61,22 @@ def settle_tables(
     records = [
         {"component": component, "ranking": ranking, **record}
         for component in range(len(run.shares))
-        for ranking, own in enumerate(surveys)
+        for ranking, own in surveys.items()
         for record in own[component].records
     ]
     return run, {key: [record[key] for record in records] for key in records[0]}
+
+
+def _winners(surveys: list[Survey]) -> Consensus:
+    fits = [survey.fits[0] for survey in surveys]
+    return Consensus(
+        np.array([f.center for f in fits]), np.array([f.theta for f in fits])
+    )
+
+
+def _clustered(problem: Problem) -> dict[int, ClusteredFamily]:
+    factors = enumerate(problem.family.factors)
+    return {index: f for index, f in factors if isinstance(f, ClusteredFamily)}
 
 
 def _replaces(problem: Problem, settings: Settings, rival: Run, run: Run) -> bool:
@@ -77,22 +88,20 @@ def _replaces(problem: Problem, settings: Settings, rival: Run, run: Run) -> boo
     )
     if run_is_sound and not rival_is_sound:
         return False
-    family: Any = problem.family.factors[0]
-    return family.seeks("agreement") or rival.objective > run.objective
+    by_agreement = any(f.seeks("agreement") for f in _clustered(problem).values())
+    return by_agreement or rival.objective > run.objective
 
 
-def _survey_all(problem: Problem, run: Run, rng: Generator) -> list[list[Survey]]:
-    """Search for each ranking and component."""
-    families: Any = problem.family.factors
-    return [
-        [
-            _survey(family, data, take(parameters, [component]), weights, rng)
-            for component, weights in enumerate(run.shares)
+def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Survey]]:
+    """Search for each component, in each factor that has tables."""
+    parameters = run.mixture.parameters
+    return {
+        index: [
+            _survey(family, problem.data[index], take(parameters[index], [k]), own, rng)
+            for k, own in enumerate(run.shares)
         ]
-        for family, data, parameters in zip(
-            families, problem.data, run.mixture.parameters, strict=True
-        )
-    ]
+        for index, family in _clustered(problem).items()
+    }
 
 
 def _survey(

@@ -1,5 +1,6 @@
 """The family that the fitting loops see."""
 
+from copy import copy
 from math import ceil, log
 
 import numpy as np
@@ -7,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.clustered_chains import run_chains
-from rankmix._families.base import Score
+from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
 from rankmix._families.clustered.normalizers import normalizer
@@ -20,7 +21,7 @@ from rankmix._families.clustered.tables import (
 )
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.parameters import take
-from rankmix._families.ranking import kernel_seed
+from rankmix._families.ranking import CompletionChain, kernel_seed
 from rankmix._rankings.encoding import invert
 
 # Where the states are too many, a draw is the end of a Metropolis chain that first
@@ -31,7 +32,8 @@ N_PROPOSED_RANKINGS, N_TRANSPOSITIONS = 16, 4
 class ClusteredFamily(ConsensusFamily):
     """P(x) is proportional to exp(-theta * d(x, centre)), for a centre with ties.
 
-    Without a `table`, each component finds its own by the `criterion`.
+    Without a `table`, each component finds its own by the `criterion`, or keeps the
+    one it has if that is None.
     """
 
     def __init__(
@@ -40,7 +42,7 @@ class ClusteredFamily(ConsensusFamily):
         unranked: str,
         distance: str = "kendall",
         table: Table | None = None,
-        criterion: str = "likelihood",
+        criterion: str | None = "likelihood",
     ) -> None:
         super().__init__(n_items, unranked)
         self.kendall = distance == "kendall"
@@ -69,10 +71,17 @@ class ClusteredFamily(ConsensusFamily):
         log_prob -= np.array(log_psi)[:, None]
         return log_prob
 
-    def score(self, data: ClusteredRows, parameters: Consensus, seed: int) -> Score:
+    def rough_log_prob(
+        self, data: ClusteredRows, parameters: Consensus, seed: int
+    ) -> NDArray:
+        return self.score(data, parameters, seed, rough=True).log_prob
+
+    def score(
+        self, data: ClusteredRows, parameters: Consensus, seed: int, rough: bool = False
+    ) -> Score:
         sums, psis = [], []
         for center, theta in zip(*parameters, strict=True):
-            sums.append(data.estimated_log_sums(center, theta, seed))
+            sums.append(data.estimated_log_sums(center, theta, seed, rough))
             psis.append(
                 normalizer(table_of(center), self.kendall).estimate(theta, seed)
             )
@@ -138,6 +147,14 @@ class ClusteredFamily(ConsensusFamily):
             if moved and new.information > old.information + fitter.min_gain:
                 centers[index], thetas[index] = new.center, new.theta
         return Consensus(centers, thetas)
+
+    def chain(
+        self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
+    ) -> Chain:
+        """Hold the tables, or they would drift after the noise of the completions."""
+        holding = copy(self)
+        holding.criterion = None
+        return CompletionChain(holding, encoded, parameters, labels, rng)
 
     def survey(
         self, data: ClusteredRows, center: NDArray, theta: float, weights: NDArray

@@ -31,7 +31,8 @@ from rankmix._rankings.validation import row_chunks
 
 # Kendall's allocation is exact within both limits; every table of 12 items is.
 MAX_SUBSET_ITEMS, MAX_SUBSET_STEPS = 16, 200_000
-ANNEALING_STEPS_PER_PAIR = 20
+# Steps of annealing per m^2, in the fitting loops and in the last search.
+QUICK_ANNEALING, THOROUGH_ANNEALING = 10, 300
 # From here on Kendall's normalisers are dear, so tables are screened by rough ones.
 MIN_SCREENED_ITEMS = 21
 
@@ -139,7 +140,8 @@ class CompleteFitter(Fitter):
         if best and allocation_is_exact(table):
             center = best_allocation(pairs, start)
         else:
-            n_steps = best * ANNEALING_STEPS_PER_PAIR * len(start) ** 2
+            per_pair = THOROUGH_ANNEALING if self.thorough else QUICK_ANNEALING
+            n_steps = per_pair * len(start) ** 2 if best else 0
             center = anneal(pairs, start, n_steps, self.total / 2, 0)
         return center, max(float(np.vdot(pairs, center[:, None] >= center)), 0.0)
 

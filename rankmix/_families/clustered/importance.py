@@ -73,13 +73,15 @@ def estimate_row(
     theta: float,
     kendall: bool,
     seed: int,
+    rough: bool = False,
 ) -> Estimate:
     """Estimate the sum over one row's completions."""
+    n_draws, n_chains = (n // 4 if rough else n for n in (N_ROW_DRAWS, N_CHAINS))
     if kendall and FREE not in codes:
-        return average(draw_by_blocks(codes, center, theta, N_ROW_DRAWS, seed)[0])
+        return average(draw_by_blocks(codes, center, theta, n_draws, seed)[0])
     # Annealed importance sampling, from uniform completions.
     rng = np.random.default_rng([seed, *(codes + 1).tolist()])
-    rows = Rows(np.tile(codes, (N_CHAINS, 1)), unranked)
+    rows = Rows(np.tile(codes, (n_chains, 1)), unranked)
     scale = 2 / len(codes) if kendall else 2.0
     ladder = np.geomspace(scale, scale + theta, N_TEMPERATURES + 1)[1:] - scale
     log_weights = run_chains(
@@ -87,8 +89,8 @@ def estimate_row(
         tie_orders(rows.codes),
         unranked == "anywhere",
         complete_by(rows.codes, rng.random(rows.codes.shape), unranked),
-        np.tile(center, (N_CHAINS, 1)),
-        np.tile(ladder, (N_CHAINS, 1)),
+        np.tile(center, (n_chains, 1)),
+        np.tile(ladder, (n_chains, 1)),
         kendall,
         rng.integers(1 << 62),
     )

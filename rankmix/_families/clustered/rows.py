@@ -86,18 +86,20 @@ class ClusteredRows(Rows):
         return row_sums(*self._partial, centers, thetas, self.kendall, budget)
 
     def estimated_log_sums(
-        self, center: NDArray, theta: float, seed: int
+        self, center: NDArray, theta: float, seed: int, rough: bool
     ) -> tuple[NDArray, NDArray]:
         """Return the log sums of any rows, with their standard errors."""
-        logs, errors = np.empty(len(self)), np.zeros(len(self))
-        cheap = self.n_steps(table_of(center)) <= MAX_ROW_STEPS
+        logs, errors = np.full(len(self), np.nan), np.zeros(len(self))
+        steps = self.n_steps(table_of(center))
+        cheap = steps <= MAX_ROW_STEPS
+        doubtful = ~cheap & np.isfinite(steps) & (not rough)
         centers, thetas = center[None], np.array([theta])
-        for rows, budget in ((cheap, 0), (~cheap, MAX_ROW_STEPS // 3)):
+        for rows, budget in ((cheap, 0), (doubtful, MAX_ROW_STEPS // 3)):
             part = self if rows.all() else self.subset(rows)
             logs[rows] = part.log_sums(centers, thetas, budget)[0]
         for row in np.flatnonzero(np.isnan(logs)):
             logs[row], errors[row] = estimate_row(
-                self.codes[row], self.unranked, center, theta, self.kendall, seed
+                self.codes[row], self.unranked, center, theta, self.kendall, seed, rough
             )
         return logs, errors
 

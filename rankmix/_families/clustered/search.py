@@ -7,6 +7,7 @@ from rankmix._families.clustered.tables import (
     Table,
     agreement,
     all_tables,
+    merge_path,
     merges,
     neighbours,
     shifts,
@@ -19,13 +20,19 @@ MAX_EXHAUSTIVE_ITEMS = 10
 # After all tables have been fitted, this many of the best are polished.
 N_POLISHED = 8
 
+Move = Callable[[Table], list[Table]]
+
 
 def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
     """Return the fits tried, best first by the paper's equation 10."""
     m = len(start.center)
     if not fitter.thorough or m > MAX_EXHAUSTIVE_ITEMS:
         # The paper's start has too many groups more often than too few.
-        moves = [merges, shifts, neighbours]
+        moves: list[Move] = [merges, shifts, neighbours]
+        if fitter.thorough:
+            # Groups that share one theta may only gain if many merge at once.
+            path = [table for table, _ in merge_path(fitter.before, fitter.mean_ranks)]
+            moves.append(lambda table: path)
         return _climb(fitter, start, _information, moves, fitter.min_gain)
     start = fitter.polish(start)
     others = [table for table in all_tables(m) if table != start.table]
@@ -52,7 +59,7 @@ def by_agreement(fitter: Fitter, theta: float) -> list[Fit]:
 def first_guess(fitter: Fitter, table: Table | None, theta: float) -> Fit:
     """Cut the order of the mean ranks by a table, or by the paper's start."""
     if table is None:
-        table = table_from_preferences(fitter.before, fitter.mean_ranks, fitter.total)
+        table = table_from_preferences(fitter.before, fitter.mean_ranks)
     center = sorted_center(table)[ranks_of(fitter.mean_ranks)]
     return Fit(table, center, theta, -float("inf"))
 
@@ -65,7 +72,7 @@ def _climb(
     fitter: Fitter,
     start: Fit,
     score: Callable[[Fit], float],
-    moves: Sequence[Callable[[Table], list[Table]]],
+    moves: Sequence[Move],
     min_gain: float,
 ) -> list[Fit]:
     """Go to the best neighbouring table while it gains: the paper's Algorithm 4.

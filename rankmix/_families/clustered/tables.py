@@ -74,27 +74,31 @@ def neighbours(table: Table) -> list[Table]:
     return list(dict.fromkeys(shifts(table) + merges(table) + splits))
 
 
-def table_from_preferences(pairs: NDArray, mean_ranks: NDArray, n: float) -> Table:
-    """Merge the groups nearest to indifference while they are within sqrt(0.5 / n).
+def merge_path(pairs: NDArray, mean_ranks: NDArray) -> Iterator[tuple[Table, float]]:
+    """Merge the two groups nearest to indifference, from m groups down to one.
 
-    `pairs[a, b]` is the weight of the rows with a before b. Groups that no row
-    compares stay apart, and the groups are put in the order of their mean ranks.
+    `pairs[a, b]` is the weight of the rows with a before b. Yields each table, in the
+    order of the mean ranks, with the evidence against the next merge: n (p - 1/2)^2,
+    where n rows compare two items and a share p prefers the first.
     """
     pairs, totals = pairs.copy(), mean_ranks.copy()
     sizes = np.ones(len(pairs), dtype=int)
-    while True:
-        np.fill_diagonal(pairs, 0)
-        both = 2 * (pairs + pairs.T)
-        gaps = np.full(pairs.shape, np.inf)
-        np.divide(np.abs(pairs - pairs.T), both, out=gaps, where=both > 0)
+    for _ in range(len(pairs)):
+        n_pairs, live = np.outer(sizes, sizes), sizes > 0
+        gaps = (pairs - pairs.T) ** 2 / (4 * n_pairs * (pairs + pairs.T) + 1e-300)
+        gaps[n_pairs == 0] = np.inf
+        np.fill_diagonal(gaps, np.inf)
         kept, merged = divmod(int(gaps.argmin()), len(pairs))
-        if np.isinf(gaps[kept, merged]) or n * gaps[kept, merged] ** 2 >= 0.5:
-            break
+        order = np.argsort(totals[live] / sizes[live], kind="stable")
+        yield tuple(sizes[live][order].tolist()), float(gaps[kept, merged])
         for values in (pairs, pairs.T, totals, sizes):
             values[kept] += values[merged]
             values[merged] = 0
-    totals, sizes = totals[sizes > 0], sizes[sizes > 0]
-    return tuple(sizes[np.argsort(totals / sizes, kind="stable")].tolist())
+
+
+def table_from_preferences(pairs: NDArray, mean_ranks: NDArray) -> Table:
+    """Return the paper's start: merge while p is within sqrt(0.5 / n) of one half."""
+    return next(table for table, gap in merge_path(pairs, mean_ranks) if gap >= 0.5)
 
 
 def agreement(pairs: NDArray, center: NDArray) -> float:

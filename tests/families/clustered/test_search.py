@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 
 from rankmix._families.clustered import tables
 from rankmix._families.clustered.family import ClusteredFamily
-from rankmix._families.clustered.fits import allocation_is_exact
+from rankmix._families.clustered.fits import THOROUGH_ANNEALING, allocation_is_exact
 from rankmix._families.clustered.tables import all_tables, sorted_center
 from rankmix._families.consensus import Consensus
 from rankmix._rankings.encoding import encode
@@ -39,7 +39,7 @@ def test_the_start_merges_the_nearest_pair_first():
     shares = np.array([[0, 0.54, 0.6, 0.9], [0, 0, 0.51, 0.9], [0, 0, 0, 0.9], [0] * 4])
     pairs = shares + np.tril(1 - shares.T, -1)
     starts = [
-        tables.table_from_preferences(pairs, np.arange(4.0), n) for n in (50, 200, 1e4)
+        tables.table_from_preferences(n * pairs, np.arange(4.0)) for n in (50, 200, 1e4)
     ]
     assert starts == [(3, 1), (1, 2, 1), (1, 1, 1, 1)]
 
@@ -93,7 +93,10 @@ def test_annealing_mostly_finds_the_exact_allocation():
     rng, start = np.random.default_rng(0), sorted_center((2, 3, 1, 4, 2))
     n_found = 0
     for pairs in rng.random((30, 12, 12)) * (1 - np.eye(12)):
-        found = anneal(pairs, start, 20 * 144, 0.5, 0), best_allocation(pairs, start)
+        found = (
+            anneal(pairs, start, THOROUGH_ANNEALING * 144, 0.5, 0),
+            best_allocation(pairs, start),
+        )
         annealed, exact = (np.vdot(pairs, c[:, None] >= c) for c in found)
         assert exact <= annealed + 1e-9
         n_found += annealed < exact + 1e-9
