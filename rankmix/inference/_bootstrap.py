@@ -63,7 +63,8 @@ def bootstrap(
     Returns
     -------
     Draws
-        Each parameter, shaped ``(1, n_draws, *shape of the attribute)``.
+        Each parameter, shaped ``(1, n_draws, *shape of the attribute)``. Its
+        ``details`` hold ``"search"``.
 
     Examples
     --------
@@ -88,7 +89,7 @@ def bootstrap(
     rng = model._generator(random_state)
     fits = run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
     values = {name: np.array([[fit[name] for fit in fits]]) for name in fits[0]}
-    return Draws(model, values, "bootstrap")
+    return Draws(model, values, "bootstrap", {"search": search})
 
 
 def _replicate(

@@ -32,6 +32,8 @@ class Draws(Mapping):
         A copy of the fitted mixture whose labels the draws keep.
     method : {"bootstrap", "posterior"}
         Where the draws come from.
+    details : dict
+        How the draws were made; see the function that returned them.
     n_items : tuple of int
         The number of items in each ranking.
     item_names : tuple of str
@@ -52,7 +54,14 @@ class Draws(Mapping):
     array([[ True]])
     """
 
-    def __init__(self, model: Any, values: Mapping[str, NDArray], method: str) -> None:
+    def __init__(
+        self,
+        model: Any,
+        values: Mapping[str, NDArray],
+        method: str,
+        details: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.details = dict(details or {})
         self.model, self.method = deepcopy(model), method
         self._values = dict(values)
         layouts = ranking_layouts(model)

@@ -1,0 +1,165 @@
+import pickle
+import warnings
+
+import numpy as np
+import pytest
+from joblib import parallel_config
+from numpy.testing import assert_allclose, assert_array_equal, assert_equal
+from scipy.stats import entropy
+from sklearn import config_context
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+from rankmix import ISRMixture, RankTransformer
+from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
+from rankmix.model_selection import criterion_scorer, select_components
+from tests.inference.models import (
+    QUICK,
+    as_orderings,
+    every_estimator,
+    fitted,
+    isr,
+    shown_in_one_order,
+)
+from tests.real_data import load
+
+CRITERIA = ("aic", "bic", "icl", "mdl")
+
+
+@pytest.fixture(scope="module")
+def table():
+    """Distinct rows and their counts."""
+    return np.unique(isr().sample(150, random_state=0)[0], axis=0, return_counts=True)
+
+
+def test_words_selects_three():
+    found = select_components(ISRMixture(random_state=0), load("words"), 3)
+    assert found.best_n_components_ == found.best_estimator_.n_components == 3
+    best_known = [-275.433, -256.967, -244.428]
+    assert_allclose(found.results_["log_likelihood"], best_known, atol=0.05)
+    assert repr(found).endswith("<- bic")
+    assert b"rankmix.model_selection._" not in pickle.dumps(found)
+
+
+@every_estimator
+def test_the_table_describes_its_estimators(name):
+    model, X = fitted(name)
+    found = select_components(model, X, [2, 1, 2], "mdl")
+    assert (found.best_n_components_, found.criterion) == (2, "mdl")
+    assert found.results_["log_likelihood"][1] >= model.log_likelihood_
+    for i, fit in enumerate(found.estimators_):
+        assert (fit.n_init, fit.patience) == (model.n_init, model.patience)
+        wanted = {
+            "n_components": i + 1,
+            "log_likelihood": fit.score_samples(X).sum(),
+            "log_likelihood_error": 0,
+            "n_parameters": fit.n_parameters_,
+            **{criterion: getattr(fit, criterion)(X) for criterion in CRITERIA},
+            "entropy": entropy(fit.predict_proba(X).T).sum(),
+            "smallest_component": 200 * fit.weights_[-1],
+        }
+        row = {key: column[i] for key, column in found.results_.items()}
+        assert row == pytest.approx(wanted)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("algorithm", ["em", "sem"])
+def test_the_likelihood_never_falls_even_where_separate_fits_do(algorithm):
+    X, sizes = load("words"), range(1, 8)
+    weak = ISRMixture(algorithm=algorithm, n_init=1, patience=0, max_iter=8)
+    n_falls = 0
+    for seed in range(2):
+        weak.set_params(random_state=seed)
+        alone = [clone(weak).set_params(n_components=k).fit(X) for k in sizes]
+        alone = [fit.log_likelihood_ for fit in alone]
+        n_falls += (np.diff(alone) < 0).sum()
+        shared = select_components(weak, X, sizes).results_["log_likelihood"]
+        assert (np.diff(shared) >= 0).all()
+        assert shared.sum() >= sum(alone)
+    assert n_falls
+
+
+def test_a_fit_is_halved_when_no_sound_one_is_as_likely():
+    X, counts = [[1, 2, 3, 4], [4, 3, 2, 1]], [10, 3]
+    with pytest.warns(DegenerateComponentWarning):
+        found = select_components(ISRMixture(**QUICK), X, 5, sample_weight=counts)
+    assert found.best_n_components_ == 2
+    assert (np.diff(found.results_["log_likelihood"]) >= 0).all()
+    for size, fit in enumerate(found.estimators_, 1):
+        assert len(fit.weights_) == size
+        assert (np.diff(fit.weights_) <= 0).all()
+        assert_array_equal(fit.labels_, fit.predict(X))
+        assert fit.score_samples(X) @ counts == pytest.approx(
+            fit.log_likelihood_, abs=1e-9
+        )
+
+
+def test_weights_workers_and_pipelines_change_nothing(table, capsys):
+    rows, counts = table
+    X, estimator = rows.repeat(counts, axis=0), ISRMixture(**QUICK)
+    expected = select_components(estimator, X, 2).results_
+    with parallel_config("loky"):
+        found = select_components(
+            estimator, rows, 2, "bic", counts, n_jobs=2, verbose=1
+        )
+    assert "2/2" in capsys.readouterr().err
+    assert_equal(found.results_, expected)
+    pipeline = make_pipeline(RankTransformer("ordering"), "passthrough", estimator)
+    found = select_components(pipeline, as_orderings(X), 2)
+    assert_equal(found.results_, expected)
+    assert_array_equal(found.best_estimator_.predict([list("dcba")]), [1])
+    assert "a > b > c > d" in found.best_estimator_[-1].summary()
+    assert not hasattr(estimator, "weights_")
+    assert not hasattr(pipeline[0], "items_")
+
+
+def test_presentation_reaches_fits_and_scorers():
+    X, shown = shown_in_one_order(200, (2, 0, 3, 1), seed=0)
+    model = ISRMixture(**QUICK).fit(X, presentation=shown)
+    bic = model.bic(X, presentation=shown)
+    found = select_components(model, X, 1, presentation=shown)
+    assert found.results_["bic"] == pytest.approx([bic])
+    assert criterion_scorer()(model, X, presentation=shown) == -bic != -model.bic(X)
+
+
+def test_a_doubt_about_coding_is_raised_once(table):
+    X = np.vstack([table[0], [[4, np.nan, 1, np.nan]]])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        select_components(ISRMixture(**QUICK), X, 2)
+    assert [w.category for w in caught].count(RankCodingWarning) == 1
+
+
+@pytest.mark.parametrize("sizes", [0, [], [1, 0], [1.5], "3", None])
+def test_bad_sizes(sizes, table):
+    with pytest.raises((TypeError, ValueError), match="n_components"):
+        select_components(ISRMixture(), table[0], sizes)
+
+
+def test_bad_criteria(table):
+    with pytest.raises(ValueError, match="criterion"):
+        select_components(ISRMixture(), table[0], 2, "entropy")
+    with pytest.raises(ValueError, match="criterion"):
+        criterion_scorer("BIC")
+
+
+@pytest.mark.parametrize("several", [False, True])
+def test_a_grid_search_routes_weights_through_a_pipeline(table, several):
+    rows, counts = table
+    expected = select_components(ISRMixture(**QUICK), rows, 2, "bic", counts).results_
+    scoring = {name: criterion_scorer(name) for name in ("bic", "icl")}
+    everything = np.arange(len(rows))
+    with config_context(enable_metadata_routing=True):
+        mixture = ISRMixture(**QUICK).set_fit_request(sample_weight=True)
+        search = GridSearchCV(
+            make_pipeline(RankTransformer("ordering"), mixture),
+            {"isrmixture__n_components": [1, 2]},
+            scoring=scoring if several else scoring["bic"],
+            refit="bic" if several else True,
+            cv=[(everything, everything)],
+            error_score="raise",
+        ).fit(as_orderings(rows), sample_weight=counts)
+    scores = search.cv_results_["mean_test_bic" if several else "mean_test_score"]
+    assert_allclose(-scores, expected["bic"], atol=1e-3)
+    assert b"rankmix.model_selection._" not in pickle.dumps(search)
