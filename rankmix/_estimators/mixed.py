@@ -16,7 +16,7 @@ from rankmix._estimators.keywords import (
     check_count,
     with_shared_text,
 )
-from rankmix._estimators.mixed_blocks import Block, RankingBlock, make_blocks
+from rankmix._estimators.mixed_blocks import Block, RankingBlock
 from rankmix._estimators.mixed_cells import Column, read_columns
 from rankmix._estimators.mixed_imputation import (
     Imputer,
@@ -24,10 +24,10 @@ from rankmix._estimators.mixed_imputation import (
     sample_columns,
     shaped_as,
 )
+from rankmix._estimators.mixed_layout import column_labels, make_blocks, table_of
 from rankmix._estimators.mixed_variables import (
     Variable,
     check_distinct,
-    check_entries,
     column_name,
     declared_variables,
     implied_variables,
@@ -39,7 +39,6 @@ from rankmix._families.columns.gaussian import MIN_FLOOR
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture
 from rankmix._fitting.starts import draw_rows
-from rankmix._optional import import_extra
 from rankmix._public import public
 from rankmix._record import RankingData
 
@@ -191,7 +190,7 @@ class MixedMixture(BaseMixture):
             variables = implied_variables(parameters)
             if feature_names is None:
                 feature_names = list(parameters)
-        labels = _labels(variables, feature_names)
+        labels = column_labels(variables, feature_names)
         model._lay_out(declared_variables(variables, labels), labels)
         model.n_features_in_ = len(labels)
         if isinstance(labels[0], str):
@@ -246,7 +245,7 @@ class MixedMixture(BaseMixture):
             check_scalar(interval, "interval", numbers.Real, **limits)
             if n_draws is not None or np.isnan(interval):
                 raise ValueError("Give interval a probability, and no n_draws with it.")
-        encoded, table = self._encoded(X), _table(X)
+        encoded, table = self._encoded(X), table_of(X)
         columns = read_columns(table)
         memberships = self._score_encoded(encoded).memberships
         imputer = Imputer(self._blocks(), self._mixture(), encoded)
@@ -316,7 +315,7 @@ class MixedMixture(BaseMixture):
         super()._search(X, None, *arguments)
 
     def _check_rows(self, X: Any, reset: bool) -> NDArray:
-        table = _table(X)
+        table = table_of(X)
         columns = read_columns(table)
         validate_data(self, table, reset=reset, skip_check_array=True)
         if reset:
@@ -392,30 +391,3 @@ class MixedMixture(BaseMixture):
             own = tuple(next(remaining) for _ in block.families())
             found.update(block.split(block.to_attributes(own)))
         self.parameters_: dict = {name: found[name] for name, *_ in self._variables}
-
-
-def _table(X: Any) -> Any:
-    """Return X itself, or a record's data with its covariates to the right."""
-    if not isinstance(X, RankingData):
-        return X
-    if X.covariates is None:
-        return X.data
-    pd = import_extra("pandas", "io")
-    data = pd.DataFrame(X.data)
-    return pd.concat([data, X.covariates.set_axis(data.index)], axis=1)
-
-
-def _labels(variables: Any, names: Sequence[str] | None) -> list:
-    """Return the labels of the columns of X, where there is no X to read them from."""
-    check_entries(variables)
-    if names is None:
-        listed = np.hstack([np.array(entry[2], dtype=object) for entry in variables])
-        if all(isinstance(column, int | np.integer) for column in listed):
-            return list(range(max(listed) + 1))
-        if not all(isinstance(column, str) for column in listed):
-            raise ValueError(
-                "List the columns of each variable, or give feature_names."
-            )
-        names = list(listed)
-    unnamed = list(range(len(names)))
-    return unnamed if list(names) == list(map(column_name, unnamed)) else list(names)

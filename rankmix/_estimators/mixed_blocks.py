@@ -23,19 +23,6 @@ from rankmix._estimators.mixed_cells import (
 from rankmix._estimators.mixed_variables import Variable
 from rankmix._estimators.summary import consensus_text
 from rankmix._families.columns.categorical import MIN_PROBABILITY, Categorical
-from rankmix._families.columns.gaussian import (
-    MIN_FLOOR,
-    Gaussian,
-    Normals,
-    Units,
-    measure_units,
-)
-from rankmix._families.columns.multivariate_gaussian import (
-    Ellipsoids,
-    MultivariateGaussian,
-)
-from rankmix._families.columns.poisson import MIN_RATE, Poisson, Rates
-from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import encode
 from rankmix._rankings.validation import (
     check_n_items,
@@ -126,7 +113,7 @@ class Block(ABC):
         return values
 
 
-def _refuse_blank(column: Column, is_blank: bool) -> None:
+def refuse_blank(column: Column, is_blank: bool) -> None:
     if is_blank:
         raise ValueError(
             f"Column {column.label!r} is missing in every row of positive weight, so "
@@ -134,141 +121,10 @@ def _refuse_blank(column: Column, is_blank: bool) -> None:
         )
 
 
-def _side_by_side(ends: list[NDArray]) -> NDArray:
-    """Lay out the bounds (2, n) of several columns: the lower ones, then the upper."""
-    return np.stack(ends, axis=1).reshape(2 * len(ends), -1).T
-
-
-class NumberBlock(Block):
-    def _used_rows(
-        self, columns: list[Column], weights: NDArray
-    ) -> tuple[NDArray, NDArray]:
-        """Return distinct rows and counts, whose sums do not depend on row order."""
-        distinct, inverse = distinct_rows(self.encode(columns, False)[weights > 0])
-        blank = np.isinf(distinct).all(axis=0).reshape(2, -1).all(axis=0)
-        _refuse_blank(columns[blank.argmax()], blank.any())
-        return distinct, total_weights(inverse, weights[weights > 0])
-
-
-class GaussianBlock(NumberBlock):
-    keys = ("means", "variances")
-
-    @property
-    def units(self) -> Units:
-        return Units(**self.state)
-
-    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
-        units = measure_units(*self._used_rows(columns, weights), floor)
-        self.state.update(units._asdict())
-
-    def adopt(self, given: Attributes, n_components: int) -> Attributes:
-        shape = n_components, len(self.positions)
-        means = self._checked(given["means"], "means", shape, -1e100)
-        variances = self._checked(given["variances"], "variances", shape, 1e-200)
-        scales = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
-        units = Units(means.mean(axis=0), scales, np.full(shape[1], MIN_FLOOR))
-        self.state.update(units._asdict())
-        return {"means": means, "variances": variances}
-
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
-        return _side_by_side([read_numbers(column) for column in columns])
-
-    def families(self) -> list:
-        return [Gaussian(self.units)]
-
-    def to_attributes(self, parameters: tuple) -> Attributes:
-        (means, variances), (origins, scales, _) = parameters[0], self.units
-        return {"means": origins + scales * means, "variances": scales**2 * variances}
-
-    def from_attributes(self, attributes: Attributes) -> tuple:
-        means = self.units.standardize(attributes["means"])
-        return (Normals(means, attributes["variances"] / self.units.scales**2),)
-
-    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
-        cells = zip(
-            names, attributes["means"][k], self._variances(attributes)[k], strict=True
-        )
-        return [f"{name}: mean {m:.4g}, sd {v**0.5:.3g}" for name, m, v in cells]
-
-    def _variances(self, attributes: Attributes) -> NDArray:
-        return attributes["variances"]
-
-
-class MultivariateBlock(GaussianBlock):
-    keys = ("means", "covariances")
-
-    def adopt(self, given: Attributes, n_components: int) -> Attributes:
-        shape = n_components, len(self.positions), len(self.positions)
-        tables = self._checked(given["covariances"], "covariances", shape, -1e200)
-        if not (
-            np.allclose(tables, tables.swapaxes(1, 2))
-            and (np.linalg.eigvalsh(tables) > 0).all()
-        ):
-            raise ValueError(
-                f"The covariances of {self.variables[0].name!r} must be symmetric and "
-                "positive definite."
-            )
-        variances = self._variances({"covariances": tables})
-        marginals = super().adopt({**given, "variances": variances}, n_components)
-        return {"means": marginals["means"], "covariances": tables}
-
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
-        reason = (
-            'A "multivariate_gaussian" variable takes no interval. Model this column '
-            'as "gaussian", or mark the cell as missing.'
-        )
-        return _side_by_side([_exact_numbers(column, reason) for column in columns])
-
-    def families(self) -> list:
-        return [MultivariateGaussian(self.units)]
-
-    def to_attributes(self, parameters: tuple) -> Attributes:
-        (means, covariances), (origins, scales, _) = parameters[0], self.units
-        return {
-            "means": origins + scales * means,
-            "covariances": covariances * np.outer(scales, scales),
-        }
-
-    def from_attributes(self, attributes: Attributes) -> tuple:
-        scales = np.outer(self.units.scales, self.units.scales)
-        means = self.units.standardize(attributes["means"])
-        return (Ellipsoids(means, attributes["covariances"] / scales),)
-
-    def _variances(self, attributes: Attributes) -> NDArray:
-        return np.diagonal(attributes["covariances"], axis1=1, axis2=2)
-
-
-def _exact_numbers(column: Column, reason: str) -> NDArray:
+def exact_numbers(column: Column, reason: str) -> NDArray:
     ends = read_numbers(column)
     refuse(column, (ends[0] != ends[1]) & np.isfinite(ends).any(axis=0), reason)
     return ends
-
-
-class PoissonBlock(NumberBlock):
-    keys = ("rates",)
-
-    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
-        self._used_rows(columns, weights)
-
-    def adopt(self, given: Attributes, n_components: int) -> Attributes:
-        shape = n_components, len(self.positions)
-        return {"rates": self._checked(given["rates"], "rates", shape, 0)}
-
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
-        return _side_by_side([read_numbers(column, whole=True) for column in columns])
-
-    def families(self) -> list:
-        return [Poisson(len(self.positions))]
-
-    def to_attributes(self, parameters: tuple) -> Attributes:
-        return {"rates": parameters[0].rates}
-
-    def from_attributes(self, attributes: Attributes) -> tuple:
-        return (Rates(np.maximum(attributes["rates"], MIN_RATE)),)
-
-    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
-        cells = zip(names, attributes["rates"][k], strict=True)
-        return [f"{name}: rate {rate:.4g}" for name, rate in cells]
 
 
 class CategoricalBlock(Block):
@@ -277,7 +133,7 @@ class CategoricalBlock(Block):
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
         self.state["categories"] = [learn_categories(c, weights > 0) for c in columns]
         for column, categories in zip(columns, self.state["categories"], strict=True):
-            _refuse_blank(column, not len(categories))
+            refuse_blank(column, not len(categories))
 
     def adopt(self, given: Attributes, n_components: int) -> Attributes:
         self.state["categories"] = [as_categories(c) for c in given["categories"]]
@@ -392,7 +248,7 @@ class RankingBlock(Block):
 
     def encode(self, columns: list[Column], warn: bool) -> NDArray:
         reason = "A rank cannot be an interval; give tied items the same rank."
-        ranks = np.column_stack([_exact_numbers(c, reason)[0] for c in columns])
+        ranks = np.column_stack([exact_numbers(c, reason)[0] for c in columns])
         ranks[np.isinf(ranks)] = np.nan
         sizes, unranked = self.state["sizes"], self.state["unranked"]
         try:
@@ -420,29 +276,3 @@ class RankingBlock(Block):
             consensus_text(attributes["centers"][k, own], names[own])
             for own in column_slices(self.state["sizes"])
         ]
-
-
-BLOCKS: dict[str, Any] = {
-    "gaussian": GaussianBlock,
-    "multivariate_gaussian": MultivariateBlock,
-    "categorical": CategoricalBlock,
-    "poisson": PoissonBlock,
-    "ranking": RankingBlock,
-}
-
-
-def make_blocks(
-    variables: Sequence[Variable], states: dict[str, dict], estimators: dict[str, Any]
-) -> list[Block]:
-    """Group the variables. A block's state is filed under its first variable's name."""
-    groups: dict[tuple[str, str], list[Variable]] = {}
-    for variable in variables:
-        alone = variable.kind in ("ranking", "multivariate_gaussian")
-        key = variable.kind, variable.name if alone else ""
-        groups.setdefault(key, []).append(variable)
-    blocks = []
-    for (kind, _), group in groups.items():
-        blocks.append(BLOCKS[kind](group, states.setdefault(group[0].name, {})))
-        if kind == "ranking":
-            blocks[-1].estimator = estimators[group[0].name]
-    return blocks

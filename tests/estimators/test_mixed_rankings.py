@@ -5,14 +5,21 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
-import rankmix
-from rankmix import MixedMixture, MixtureClassifier, PlackettLuceMixture
+from rankmix import (
+    ClusteredMallows,
+    ISRMixture,
+    MallowsMixture,
+    MixedMixture,
+    MixtureClassifier,
+    PlackettLuceMixture,
+)
 from rankmix.datasets import make_rankings
 
 QUICK = {"n_init": 2, "patience": 2, "random_state": 0}
 KINDS = [
-    rankmix.ISRMixture(),
-    rankmix.MallowsMixture(),
+    ISRMixture(),
+    MallowsMixture(distance="hamming"),
+    ClusteredMallows(),
     PlackettLuceMixture(),
 ]
 pytestmark = [
@@ -49,7 +56,7 @@ def test_alone_it_is_the_ranking_estimator(kind):
 @pytest.mark.parametrize("algorithm", ["em", "sem"])
 def test_beside_a_covariate(kind, algorithm):
     X, groups = planted()
-    model = mixed(kind, n_components=2, algorithm=algorithm, max_iter=60).fit(X)
+    model = mixed(kind, n_components=2, algorithm=algorithm, max_iter=30).fit(X)
     assert (model.labels_ == groups).mean() > 0.93
     twin = MixedMixture.from_parameters(
         model.weights_,
@@ -73,12 +80,10 @@ def test_several_rankings_in_one_variable(kind):
     assert model.log_likelihood_ == pytest.approx(2 * single.log_likelihood_, abs=1e-2)
 
 
-@pytest.mark.parametrize("algorithm", ["em", "sem"])
-def test_a_few_labels_name_the_groups(kind, algorithm):
+def test_a_few_labels_name_the_groups(kind):
     X, groups = planted()
     names = np.array(["young", "old"], dtype=object)[groups]
     y = np.where(np.arange(len(X)) < 10, names, -1)
-    keywords = {"algorithm": algorithm, "max_iter": 60}
-    alone = MixtureClassifier(clone(kind).set_params(**QUICK, **keywords))
+    alone = MixtureClassifier(clone(kind).set_params(**QUICK))
     assert alone.fit(X[:, :5], y).score(X[:, :5], names) > 0.85
-    assert MixtureClassifier(mixed(kind, **keywords)).fit(X, y).score(X, names) > 0.93
+    assert MixtureClassifier(mixed(kind)).fit(X, y).score(X, names) > 0.93

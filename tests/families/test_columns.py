@@ -210,7 +210,7 @@ def test_gaussian_completions_are_truncated_normals():
     deviations = UNITS.scales * parameters.variances[1] ** 0.5
     a, b = (row.reshape(2, 3) - means) / deviations
     levels = stats.truncnorm(a, b, means, deviations).cdf(draws)
-    assert (stats.kstest(levels, "uniform").pvalue > 1e-4).all()
+    assert min(stats.kstest(own, "uniform").pvalue for own in levels.T) > 1e-4
 
 
 def test_multivariate_completions_restore_the_joint_law():
@@ -221,7 +221,7 @@ def test_multivariate_completions_restore_the_joint_law():
     z = UNITS.standardize(family.complete(hidden, parameters, labels, rng))
     root = np.linalg.cholesky(parameters.covariances[1])
     white = np.linalg.solve(root, (z - parameters.means[1]).T)
-    assert (stats.kstest(white, "norm", axis=1).pvalue > 1e-4).all()
+    assert min(stats.kstest(own, "norm").pvalue for own in white) > 1e-4
     assert_allclose(np.cov(white), np.eye(3), atol=0.08)
 
 

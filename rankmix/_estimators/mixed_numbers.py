@@ -1,0 +1,161 @@
+"""The blocks of Gaussian and Poisson columns."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._estimators.mixed_blocks import (
+    Attributes,
+    Block,
+    exact_numbers,
+    refuse_blank,
+)
+from rankmix._estimators.mixed_cells import (
+    Column,
+    read_numbers,
+)
+from rankmix._families.columns.gaussian import (
+    MIN_FLOOR,
+    Gaussian,
+    Normals,
+    Units,
+    measure_units,
+)
+from rankmix._families.columns.multivariate_gaussian import (
+    Ellipsoids,
+    MultivariateGaussian,
+)
+from rankmix._families.columns.poisson import MIN_RATE, Poisson, Rates
+from rankmix._rankings.collapse import distinct_rows, total_weights
+
+
+def _side_by_side(ends: list[NDArray]) -> NDArray:
+    """Lay out the bounds (2, n) of several columns: the lower ones, then the upper."""
+    return np.stack(ends, axis=1).reshape(2 * len(ends), -1).T
+
+
+class NumberBlock(Block):
+    def _used_rows(
+        self, columns: list[Column], weights: NDArray
+    ) -> tuple[NDArray, NDArray]:
+        """Return distinct rows and counts, whose sums do not depend on row order."""
+        distinct, inverse = distinct_rows(self.encode(columns, False)[weights > 0])
+        blank = np.isinf(distinct).all(axis=0).reshape(2, -1).all(axis=0)
+        refuse_blank(columns[blank.argmax()], blank.any())
+        return distinct, total_weights(inverse, weights[weights > 0])
+
+
+class GaussianBlock(NumberBlock):
+    keys = ("means", "variances")
+
+    @property
+    def units(self) -> Units:
+        return Units(**self.state)
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        units = measure_units(*self._used_rows(columns, weights), floor)
+        self.state.update(units._asdict())
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions)
+        means = self._checked(given["means"], "means", shape, -1e100)
+        variances = self._checked(given["variances"], "variances", shape, 1e-200)
+        scales = np.sqrt(variances.mean(axis=0) + means.var(axis=0))
+        units = Units(means.mean(axis=0), scales, np.full(shape[1], MIN_FLOOR))
+        self.state.update(units._asdict())
+        return {"means": means, "variances": variances}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        return _side_by_side([read_numbers(column) for column in columns])
+
+    def families(self) -> list:
+        return [Gaussian(self.units)]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        (means, variances), (origins, scales, _) = parameters[0], self.units
+        return {"means": origins + scales * means, "variances": scales**2 * variances}
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        means = self.units.standardize(attributes["means"])
+        return (Normals(means, attributes["variances"] / self.units.scales**2),)
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        cells = zip(
+            names, attributes["means"][k], self._variances(attributes)[k], strict=True
+        )
+        return [f"{name}: mean {m:.4g}, sd {v**0.5:.3g}" for name, m, v in cells]
+
+    def _variances(self, attributes: Attributes) -> NDArray:
+        return attributes["variances"]
+
+
+class MultivariateBlock(GaussianBlock):
+    keys = ("means", "covariances")
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions), len(self.positions)
+        tables = self._checked(given["covariances"], "covariances", shape, -1e200)
+        if not (
+            np.allclose(tables, tables.swapaxes(1, 2))
+            and (np.linalg.eigvalsh(tables) > 0).all()
+        ):
+            raise ValueError(
+                f"The covariances of {self.variables[0].name!r} must be symmetric and "
+                "positive definite."
+            )
+        variances = self._variances({"covariances": tables})
+        marginals = super().adopt({**given, "variances": variances}, n_components)
+        return {"means": marginals["means"], "covariances": tables}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        reason = (
+            'A "multivariate_gaussian" variable takes no interval. Model this column '
+            'as "gaussian", or mark the cell as missing.'
+        )
+        return _side_by_side([exact_numbers(column, reason) for column in columns])
+
+    def families(self) -> list:
+        return [MultivariateGaussian(self.units)]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        (means, covariances), (origins, scales, _) = parameters[0], self.units
+        return {
+            "means": origins + scales * means,
+            "covariances": covariances * np.outer(scales, scales),
+        }
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        scales = np.outer(self.units.scales, self.units.scales)
+        means = self.units.standardize(attributes["means"])
+        return (Ellipsoids(means, attributes["covariances"] / scales),)
+
+    def _variances(self, attributes: Attributes) -> NDArray:
+        return np.diagonal(attributes["covariances"], axis1=1, axis2=2)
+
+
+class PoissonBlock(NumberBlock):
+    keys = ("rates",)
+
+    def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
+        self._used_rows(columns, weights)
+
+    def adopt(self, given: Attributes, n_components: int) -> Attributes:
+        shape = n_components, len(self.positions)
+        return {"rates": self._checked(given["rates"], "rates", shape, 0)}
+
+    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+        return _side_by_side([read_numbers(column, whole=True) for column in columns])
+
+    def families(self) -> list:
+        return [Poisson(len(self.positions))]
+
+    def to_attributes(self, parameters: tuple) -> Attributes:
+        return {"rates": parameters[0].rates}
+
+    def from_attributes(self, attributes: Attributes) -> tuple:
+        return (Rates(np.maximum(attributes["rates"], MIN_RATE)),)
+
+    def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
+        cells = zip(names, attributes["rates"][k], strict=True)
+        return [f"{name}: rate {rate:.4g}" for name, rate in cells]
