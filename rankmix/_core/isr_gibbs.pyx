@@ -14,19 +14,6 @@ from libc.string cimport memcpy
 from rankmix._core.random cimport below, pick, stream, uniform
 from rankmix._core.threads cimport n_workers
 
-cdef enum:
-    LIMIT = 102  # the most items, and a margin
-    FREE = -1
-
-ctypedef struct State:
-    int m
-    int16_t* items
-    int16_t* times
-    const int16_t* center
-    double chance[2]  # of a wrong and of a right comparison
-    double log_chance[2]
-    uint64_t random
-
 
 def sweep(
     const int16_t[:, ::1] codes,
@@ -90,7 +77,7 @@ def draw_rankings(
                 thetas[labels[row]],
                 stream(seed, row),
             )
-            sort_tail(&state, 0)
+            sort_tail(&state)
     return result
 
 
@@ -104,41 +91,58 @@ cdef inline State new_state(
 ) noexcept nogil:
     cdef State state
     state.m, state.items, state.times = m, items, times
-    state.center, state.random = center, random
-    state.chance[1] = 1 / (1 + exp(-theta))
-    state.chance[0] = state.chance[1] * exp(-theta)
-    state.log_chance[1] = log(state.chance[1])
-    state.log_chance[0] = state.log_chance[1] - theta
+    state.center, state.random, state.tail = center, random, 0
+    set_theta(&state, theta, False)
+    set_theta(&state, theta, True)
     return state
 
 
-cdef inline bint is_right(const State* state, int first, int second) noexcept nogil:
-    """Tell whether the centre agrees with the order of the items at two positions."""
-    return state.center[state.items[first]] < state.center[state.items[second]]
+cdef void set_theta(State* state, double theta, bint in_tail) noexcept nogil:
+    cdef int wrong = 2 * in_tail, right = wrong + 1
+    cdef double odds = exp(-theta)
+    state.chance[right], state.chance[wrong] = 1 / (1 + odds), odds / (1 + odds)
+    state.log_chance[right] = log(state.chance[right])
+    state.log_chance[wrong] = state.log_chance[right] - theta
+
+
+cdef inline double log_chance(const State* state, int first, int second) noexcept nogil:
+    """Price a comparison that puts the item at `first` before the one at `second`."""
+    cdef bint right = state.center[state.items[first]] < state.center[state.items[second]]
+    return state.log_chance[2 * (min(first, second) >= state.tail) + right]
+
+
+cdef void find_tail(State* state, const int16_t* codes, bint anywhere) noexcept nogil:
+    cdef int item, tail = state.m - 1, last_code = codes[state.items[tail]]
+    while tail and codes[state.items[tail - 1]] == last_code:
+        tail -= 1
+    # Items that may stand anywhere leave no block in place.
+    for item in range(state.m):
+        if anywhere and codes[item] == FREE:
+            tail = state.m
+    state.tail = tail
 
 
 cdef void run_chain(
     const int16_t* codes, bint fixed_order, State state, bint anywhere, int n_sweeps
 ) noexcept nogil:
-    cdef int m = state.m, tail = m - 1, position, total = 0
-    for position in range(m):
-        total += codes[position]
-    cdef bint is_open = total < m * (m - 1) // 2
-    cdef int last_code = codes[state.items[tail]]
-    while tail and codes[state.items[tail - 1]] == last_code:
-        tail -= 1
-    # Under "anywhere" the free items could be last by chance, which is no fixed tail.
-    for position in range(m):
-        if anywhere and codes[position] == FREE:
-            tail = m
+    find_tail(&state, codes, anywhere)
     for _ in range(n_sweeps):
-        if not fixed_order:
-            redraw_times(&state)
-        if tail < m - 1:
-            redraw_tail(&state, tail)
-        if is_open:
-            swap_open_items(&state, codes, anywhere)
-            swap_open_items(&state, codes, anywhere)
+        sweep_once(&state, codes, fixed_order, anywhere)
+
+
+cdef void sweep_once(
+    State* state, const int16_t* codes, bint fixed_order, bint anywhere
+) noexcept nogil:
+    cdef int position
+    if not fixed_order:
+        redraw_times(state)
+    if state.tail < state.m - 1:
+        redraw_tail(state)
+    for position in range(state.tail):
+        if codes[state.items[position]] != position:
+            swap_open_items(state, codes, anywhere)
+            swap_open_items(state, codes, anywhere)
+            break
 
 
 cdef void redraw_times(State* state) noexcept nogil:
@@ -146,9 +150,10 @@ cdef void redraw_times(State* state) noexcept nogil:
     cdef int16_t schedule[LIMIT]
     cdef int16_t ranks[LIMIT]
     cdef double weights[LIMIT]
-    cdef double inverse[2]
+    cdef double inverse[4]
     cdef int m = state.m, position, time, drawn
-    inverse[0], inverse[1] = 1 / state.chance[0], 1 / state.chance[1]
+    for time in range(4):
+        inverse[time] = 1 / state.chance[time]
     for position in range(m):
         schedule[state.times[position]] = position
         ranks[position] = state.center[state.items[position]]
@@ -158,7 +163,7 @@ cdef void redraw_times(State* state) noexcept nogil:
             time += 1
         for time in range(time, m - 1):
             schedule[time] = schedule[time + 1]
-        weigh_times(schedule, ranks, m, position, state.chance, inverse, weights)
+        weigh_times(state, schedule, ranks, position, inverse, weights)
         drawn = pick(&state.random, weights, m)
         for time in range(m - 1, drawn, -1):
             schedule[time] = schedule[time - 1]
@@ -168,11 +173,10 @@ cdef void redraw_times(State* state) noexcept nogil:
 
 
 cdef inline void weigh_times(
+    const State* state,
     const int16_t* schedule,
     const int16_t* ranks,
-    int m,
     int position,
-    const double* chance,
     const double* inverse,
     double* weights,
 ) noexcept nogil:
@@ -181,23 +185,31 @@ cdef inline void weigh_times(
     Of two items presented one after the other, it costs one more comparison to show
     the one in front first: with the other, or with the next item if they are adjacent.
     """
-    cdef int before = -1, after = m, time, other, earlier, n_shifts = 0
+    cdef double factors[LIMIT]
+    cdef int m = state.m, before = -1, after = m, time, other, earlier, n_shifts = 0
+    cdef int own = 2 * (position >= state.tail)
     cdef double weight = 1
+    for other in range(position):
+        factors[other] = state.chance[
+            2 * (other >= state.tail) + (ranks[other] < ranks[position])
+        ]
+    for other in range(position + 1, m):
+        factors[other] = inverse[own + (ranks[position] < ranks[other])]
     weights[0] = 1
     for time in range(m - 1):
         other = schedule[time]
-        if not before < other < after:
-            if other < position:
-                weight *= chance[ranks[other] < ranks[position]]
-            else:
-                weight *= inverse[ranks[position] < ranks[other]]
+        # One unsigned comparison tests both ends, and is rarely mispredicted.
+        if <unsigned>(other - before - 1) >= <unsigned>(after - before - 1):
+            weight *= factors[other]
         elif other < position:
             before = other
             if after < m:
-                weight *= chance[ranks[other] < ranks[after]]
+                weight *= state.chance[
+                    2 * (other >= state.tail) + (ranks[other] < ranks[after])
+                ]
         else:
             if after < m:
-                weight *= inverse[ranks[position] < ranks[after]]
+                weight *= factors[after]
             after = other
         # The running product can leave the range of a double, and come back.
         if weight < 1e-100:
@@ -211,10 +223,10 @@ cdef inline void weigh_times(
         weights[time + 1] = 0 if n_shifts else weight
 
 
-cdef void sort_tail(State* state, int tail) noexcept nogil:
-    """Order the items from position `tail` on by running the sort on them alone."""
+cdef void sort_tail(State* state) noexcept nogil:
+    """Order the items of the last block by running the sort on them alone."""
     cdef int16_t item_at[LIMIT]
-    cdef int time, position, place, item, end = tail
+    cdef int time, position, place, item, tail = state.tail, end = tail
     for time in range(state.m):
         item_at[time] = FREE
     for position in range(tail, state.m):
@@ -225,7 +237,7 @@ cdef void sort_tail(State* state, int tail) noexcept nogil:
             continue
         place = tail
         while place < end and uniform(&state.random) < state.chance[
-            state.center[state.items[place]] < state.center[item]
+            2 + (state.center[state.items[place]] < state.center[item])
         ]:
             place += 1
         for position in range(end, place, -1):
@@ -235,30 +247,30 @@ cdef void sort_tail(State* state, int tail) noexcept nogil:
         end += 1
 
 
-cdef double log_stops_at_tail(const State* state, int tail) noexcept nogil:
+cdef double log_stops_at_tail(const State* state) noexcept nogil:
     """Price the comparisons with which earlier items stop in front of the tail."""
-    cdef int position, head = tail, earliest = state.m
+    cdef int position, head = state.tail, earliest = state.m
     cdef double total = 0
-    for position in range(tail - 1, -1, -1):
+    for position in range(state.tail - 1, -1, -1):
         if state.times[position] < earliest:
             earliest = state.times[position]
             while head < state.m and state.times[head] > earliest:
                 head += 1
             if head < state.m:
-                total += state.log_chance[is_right(state, position, head)]
+                total += log_chance(state, position, head)
     return total
 
 
-cdef void redraw_tail(State* state, int tail) noexcept nogil:
+cdef void redraw_tail(State* state) noexcept nogil:
     """Propose a fresh sort of the last block; only its heads concern the rest."""
     cdef int16_t items[LIMIT]
     cdef int16_t times[LIMIT]
     cdef size_t n_bytes = state.m * sizeof(int16_t)
-    cdef double before = log_stops_at_tail(state, tail)
+    cdef double before = log_stops_at_tail(state)
     memcpy(items, state.items, n_bytes)
     memcpy(times, state.times, n_bytes)
-    sort_tail(state, tail)
-    if uniform(&state.random) >= exp(log_stops_at_tail(state, tail) - before):
+    sort_tail(state)
+    if uniform(&state.random) >= exp(log_stops_at_tail(state) - before):
         memcpy(state.items, items, n_bytes)
         memcpy(state.times, times, n_bytes)
 
@@ -273,12 +285,12 @@ cdef double swap_neighbours(State* state, int first) noexcept nogil:
     cdef int second = first + 1, other, earliest = state.m
     cdef int later = second if state.times[second] > state.times[first] else first
     cdef int time = state.times[later]
-    cdef double change = state.log_chance[is_right(state, second, first)]
-    change -= state.log_chance[is_right(state, first, second)]
+    cdef double change = log_chance(state, second, first)
+    change -= log_chance(state, first, second)
     # The later of the two makes one more comparison when it stands behind.
     for other in range(second + 1, state.m):
         if state.times[other] < time:
-            change += state.log_chance[is_right(state, later, other)] * (
+            change += log_chance(state, later, other) * (
                 1 if later == first else -1
             )
             break
@@ -288,8 +300,8 @@ cdef double swap_neighbours(State* state, int first) noexcept nogil:
             break
         if state.times[other] < earliest:
             earliest = state.times[other]
-            change += state.log_chance[is_right(state, other, second)]
-            change -= state.log_chance[is_right(state, other, first)]
+            change += log_chance(state, other, second)
+            change -= log_chance(state, other, first)
     exchange(state, first, second)
     return change
 

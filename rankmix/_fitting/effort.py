@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from rankmix._fitting.problem import Problem, Settings
-from rankmix._fitting.sem import n_chains
 
 # "auto" explores by EM if one step of one component costs at most this on a sample,
 MAX_EXPLORING_COST = 2e7
@@ -16,8 +15,10 @@ CHEAP_ROW_COST = 5e3
 PATIENCE_COST = 5e9
 # The steps of a typical trial.
 STEPS = {"em": 25, "sem": 80}
-# The rows on which a large problem is first explored.
-SAMPLE_SIZE = {"em": 3000, "sem": 1000}
+# A large problem is first explored on a sample of at most this many rows,
+MAX_SAMPLE = 3000
+# and under SEM on as many as all starts can afford at this cost.
+STARTS_COST = 6e9
 # A batch is large enough once Python's share of a step is small.
 BATCH_COST = 4e6
 
@@ -44,13 +45,24 @@ def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
     row_cost = problem.cost / len(problem)
     if problem.cost > MAX_FINISHING_COST and row_cost > CHEAP_ROW_COST:
         return "sem", "sem"
-    sample_cost = row_cost * min(len(problem), SAMPLE_SIZE["em"])
+    sample_cost = row_cost * min(len(problem), MAX_SAMPLE)
     return "em" if sample_cost <= MAX_EXPLORING_COST else "sem", "em"
+
+
+def sample_size(problem: Problem, algorithm: str, settings: Settings) -> int:
+    if algorithm == "em":
+        return max(MAX_SAMPLE, 200 * settings.n_components)
+    affordable = STARTS_COST / (10 * STEPS["sem"] * _chain_cost(problem))
+    return max(int(min(affordable, MAX_SAMPLE)), 100 * settings.n_components)
 
 
 def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     n_components = settings.n_components
-    step_cost = n_components * _step_cost(problem, algorithm)
+    if algorithm == "em":
+        step_cost = n_components * problem.cost
+    else:
+        overhead = 1e5 * len(problem.family.factors)
+        step_cost = _chain_cost(problem) * problem.n_chains.sum() + overhead
     patience = settings.patience
     if isinstance(patience, str):
         # A trial leaves a poor optimum about once in 25 tries, and less with more
@@ -62,8 +74,6 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     return Effort(algorithm, patience, round_size, batch_size)
 
 
-def _step_cost(problem: Problem, algorithm: str) -> float:
-    if algorithm == "em":
-        return problem.cost
-    pairs = sum(factor.n_columns**2 for factor in problem.family.factors)
-    return 10.0 * pairs * n_chains(problem.counts).sum() + 5e4
+def _chain_cost(problem: Problem) -> float:
+    """Return the nanoseconds that one chain takes in one iteration of SEM."""
+    return 15.0 * sum(factor.n_columns**2 for factor in problem.family.factors)

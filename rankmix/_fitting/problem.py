@@ -64,6 +64,7 @@ class Problem:
     counts: NDArray
     known: NDArray  # the component of each row, or UNKNOWN
     scoring_seed: int
+    max_chains: int = 20_000
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -92,6 +93,13 @@ class Problem:
     def cost(self) -> float:
         """The nanoseconds of one EM step of one component."""
         return self.family.cost(self.data) + 15.0 * len(self)
+
+    @cached_property
+    def n_chains(self) -> NDArray:
+        """How many of SEM's chains follow each row: one for each judge, up to a cap."""
+        # Weights below 1 say nothing of the number of judges, so small totals scale up.
+        wanted = np.clip(self.total, len(self), max(self.max_chains, len(self)))
+        return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
 
     @cached_property
     def has_labels(self) -> bool:
@@ -126,6 +134,7 @@ class Problem:
             counts[kept],
             self.known[kept],
             self.scoring_seed,
+            n_draws,
         )
 
 

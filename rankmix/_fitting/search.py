@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from numpy.random import Generator
 from tqdm.auto import tqdm
 
-from rankmix._fitting.effort import SAMPLE_SIZE, Effort, choose_algorithms, plan
+from rankmix._fitting.effort import Effort, choose_algorithms, plan, sample_size
 from rankmix._fitting.em import run_em
 from rankmix._fitting.moves import grow, propose
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
@@ -47,7 +47,7 @@ def fit_mixture(
         search = _Search(settings, rng, parallel, progress)
         if not explore:
             return search.finish(problem, finishing, starts), finishing
-        sample = problem.subsample(SAMPLE_SIZE[exploring], rng)
+        sample = problem.subsample(sample_size(problem, exploring, settings), rng)
         effort = plan(sample, exploring, settings)
         guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
         elite = search.explore(sample, effort, starts + guesses)

@@ -4,7 +4,6 @@ from collections import Counter
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from rankmix._families.base import Family
@@ -20,8 +19,6 @@ from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run, barred
 N_SETTLING = 4
 # Burn-in ends when a window of iterations is no better than the one before it.
 WINDOW = 10
-# A row of count c is followed by c chains, or fewer once they pass this in all.
-MAX_CHAINS = 20_000
 
 
 def run_sem(
@@ -55,18 +52,11 @@ def run_sem(
     return Run(mixture, float(objective), shares[0], np.array(history), converged)
 
 
-def n_chains(counts: NDArray) -> NDArray:
-    """Return how many chains follow each distinct row."""
-    # Weights below 1 say nothing of the number of judges, so small totals scale up.
-    scale = np.clip(counts.sum(), len(counts), max(MAX_CHAINS, len(counts)))
-    return np.maximum(np.rint(counts * (scale / counts.sum())), 1).astype(np.intp)
-
-
 class _Sampler:
     """The state of one run: a label and a hidden state per chain, and a mixture."""
 
     def __init__(self, problem: Problem, start: Mixture, rng: Generator) -> None:
-        copies = n_chains(problem.counts)
+        copies = problem.n_chains
         rows = np.repeat(np.arange(len(problem)), copies)
         self.counts = (problem.counts / copies)[rows]
         self.mixture, self.rng = start, rng

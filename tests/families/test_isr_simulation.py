@@ -11,8 +11,14 @@ from scipy.special import logit
 from rankmix import ISRMixture
 from rankmix._families.consensus import Consensus
 from rankmix._families.isr import ISR
+from rankmix._families.isr.estimation import (
+    annealed,
+    careful_estimate,
+    filtered,
+    summarize,
+)
 from rankmix._families.isr.rows import ISRRows, with_times
-from rankmix._families.isr.scoring import estimated_log_prob, exact_log_prob
+from rankmix._families.isr.scoring import exact_log_prob
 from rankmix._rankings.encoding import encode, invert
 from tests.oracle import (
     allows,
@@ -101,15 +107,17 @@ def test_counted_comparisons_give_the_probability_of_the_state():
 
 
 @pytest.mark.parametrize(("row", "unranked"), ROWS)
-@pytest.mark.parametrize("shown", [False, True])
-def test_particles_are_unbiased(row, unranked, shown):
+@pytest.mark.parametrize(
+    ("method", "shown"), [(filtered, False), (filtered, True), (annealed, False)]
+)
+def test_estimates_are_unbiased(row, unranked, method, shown):
     times = np.argsort(ORDERS[9]) if shown else np.full(4, -1)
     rows = ISRRows(with_times(copies(row, unranked, 1), times), unranked)
-    estimate, error = estimated_log_prob(rows, PARAMETERS, 20_000, 3, seed=0)
-    laws = np.array([joint_law(row, unranked, k).sum(axis=1) for k in (0, 1)])
-    exact = np.log(laws[:, 9] if shown else laws.mean(axis=1))
-    assert (np.abs(estimate[:, 0] - exact) <= 4 * error[:, 0] + 1e-10).all()
-    assert error.max() < 0.01
+    replicates = method(rows, PARAMETERS.centers[0], PARAMETERS.thetas[0], 30_000, 3, 0)
+    estimate, error = summarize(replicates)
+    law = joint_law(row, unranked, 0).sum(axis=1)
+    assert abs(estimate - np.log(law[9] if shown else law.mean())) <= 4 * error + 1e-10
+    assert error < 0.01
 
 
 @pytest.mark.parametrize(("m", "k"), [(12, 12), (13, 5), (14, 14)])
@@ -118,9 +126,9 @@ def test_intervals_cover_the_exact_value(m, k):
     parameters = Consensus(rng.permutation(m).astype(np.int16)[None], logit([0.8]))
     ranks = family.sample(parameters, np.zeros(400, dtype=int), rng)
     rows = family.prepare(np.minimum(ranks, k))
-    estimate, error = estimated_log_prob(rows, parameters, 16, 16, seed=1)
+    estimate, error = careful_estimate(rows, parameters, seed=1)
     covered = np.abs(estimate - exact_log_prob(rows, parameters)) < 1.96 * error
-    assert 0.89 < covered.mean() < 0.98
+    assert 0.91 < covered.mean() < 0.98
 
 
 def test_an_estimate_depends_on_the_row_alone():

@@ -1,5 +1,7 @@
 """The ISR family. Theta is the log-odds of a right comparison."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -8,6 +10,7 @@ from rankmix._core.isr_gibbs import draw_rankings
 from rankmix._families.base import Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.isr.chain import ISRChain, random_times
+from rankmix._families.isr.estimation import careful_estimate, rough_estimate
 from rankmix._families.isr.rows import (
     ISRRows,
     complete_row_cost,
@@ -15,7 +18,6 @@ from rankmix._families.isr.rows import (
     with_times,
 )
 from rankmix._families.isr.scoring import (
-    estimated_log_prob,
     exact_log_prob,
     pattern_table,
     release_large_tables,
@@ -25,7 +27,6 @@ from rankmix._rankings.encoding import invert
 
 # A row is scored exactly if that takes at most this many nanoseconds per component.
 MAX_EXACT_COST = 6e6
-N_REPLICATES = 16
 
 
 class ISR(ConsensusFamily):
@@ -42,18 +43,15 @@ class ISR(ConsensusFamily):
         return exact_log_prob(data, parameters)
 
     def score(self, data: ISRRows, parameters: Consensus, seed: int) -> Score:
-        n_particles = max(16, self.n_items // 2)
-        score = self._score(
-            data, parameters, seed, MAX_EXACT_COST, N_REPLICATES, n_particles
-        )
+        score = self._score(data, parameters, seed, MAX_EXACT_COST, careful_estimate)
         release_large_tables()
         return score
 
     def rough_log_prob(
         self, data: ISRRows, parameters: Consensus, seed: int
     ) -> NDArray:
-        particle_cost = 8.0 * self.n_items**2
-        return self._score(data, parameters, seed, 40 * particle_cost, 1, 12).log_prob
+        max_cost = 300.0 * self.n_items**2
+        return self._score(data, parameters, seed, max_cost, rough_estimate).log_prob
 
     def cost(self, data: ISRRows) -> float:
         m = self.n_items
@@ -134,8 +132,7 @@ class ISR(ConsensusFamily):
         parameters: Consensus,
         seed: int,
         max_cost: float,
-        n_replicates: int,
-        n_particles: int,
+        estimate: Callable[[ISRRows, Consensus, int], tuple[NDArray, NDArray]],
     ) -> Score:
         if data.all_in_table or data.routes.cost.max() <= max_cost:
             return Score(exact_log_prob(data, parameters))
@@ -143,7 +140,7 @@ class ISR(ConsensusFamily):
         log_prob, error = np.zeros((2, len(parameters.thetas), len(data)))
         if exact.any():
             log_prob[:, exact] = exact_log_prob(data.subset(exact), parameters)
-        log_prob[:, ~exact], error[:, ~exact] = estimated_log_prob(
-            data.subset(~exact), parameters, n_replicates, n_particles, seed
+        log_prob[:, ~exact], error[:, ~exact] = estimate(
+            data.subset(~exact), parameters, seed
         )
         return Score(log_prob, error)

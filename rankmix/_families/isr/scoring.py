@@ -1,14 +1,12 @@
-"""Send each row to the kernel that its route names, or to the particles."""
+"""Send each row to the kernel that its route names."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import logsumexp
 
 from rankmix._core.isr_blocks import block_log_prob
 from rankmix._core.isr_lanes import lane_log_prob
-from rankmix._core.isr_particles import particle_log_prob
 from rankmix._core.isr_table import PatternTable
 from rankmix._families.consensus import Consensus
 from rankmix._families.isr.rows import ISRRows, Method, with_times
@@ -56,39 +54,13 @@ def exact_log_prob(rows: ISRRows, parameters: Consensus) -> NDArray:
             )
         else:
             costs = costs * len(log_prob)
-        for part in _calls(members, costs):
+        for part in split_calls(members, costs):
             log_prob[:, part] = _by_one_method(rows, part, parameters)
     return log_prob
 
 
-def estimated_log_prob(
-    rows: ISRRows, parameters: Consensus, n_replicates: int, n_particles: int, seed: int
-) -> tuple[NDArray, NDArray]:
-    """Return the log of an unbiased estimate (C, n), and its standard error."""
-    n_components, m = parameters.centers.shape
-    log_prob, error = np.zeros((2, n_components, len(rows)))
-    cost = 8.0 * m * m * n_replicates * n_particles * n_components
-    for shown in (False, True):
-        members = np.flatnonzero(rows.is_shown == shown)
-        for part in _calls(members, np.full(len(members), cost)):
-            replicates = particle_log_prob(
-                rows.codes[part],
-                rows.times[part, : m * shown],
-                *parameters,
-                rows.unranked == "anywhere",
-                n_replicates,
-                n_particles,
-                seed,
-            )
-            mean = logsumexp(replicates, axis=2) - np.log(n_replicates)
-            log_prob[:, part] = mean
-            if n_replicates > 1:
-                ratios = np.exp(replicates - mean[..., None])
-                error[:, part] = ratios.std(axis=2, ddof=1) / np.sqrt(n_replicates)
-    return log_prob, error
-
-
-def _calls(members: NDArray, costs: NDArray) -> Iterator[NDArray]:
+def split_calls(members: NDArray, costs: NDArray) -> Iterator[NDArray]:
+    """Cut a list of rows into pieces that each cost about CALL_COST."""
     if len(members):
         cuts = np.flatnonzero(np.diff(np.cumsum(costs) // CALL_COST)) + 1
         yield from np.split(members, cuts)
