@@ -14,6 +14,7 @@ from rankmix._estimators.base import BaseMixture, weights_of
 from rankmix._estimators.keywords import (
     check_choice,
     check_count,
+    check_settings,
     with_shared_text,
 )
 from rankmix._estimators.mixed_blocks import Block, RankingBlock
@@ -35,9 +36,10 @@ from rankmix._estimators.mixed_variables import (
     named_estimators,
 )
 from rankmix._estimators.summary import Summary, format_table
+from rankmix._estimators.table_search import settle_tables
 from rankmix._families.columns.gaussian import MIN_FLOOR
 from rankmix._families.product import Product
-from rankmix._fitting.problem import Mixture
+from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.starts import draw_rows
 from rankmix._public import public
 from rankmix._record import RankingData
@@ -313,6 +315,12 @@ class MixedMixture(BaseMixture):
         elif sample_weight is not None:
             X = replace(X, counts=sample_weight)
         super()._search(X, None, *arguments)
+
+    def _store(self, problem: Problem, run: Run) -> None:
+        # A Clustered Mallows variable ends with its own search; others are left alone.
+        rng = np.random.default_rng(problem.scoring_seed)
+        run, _ = settle_tables(problem, check_settings(self), rng, run)
+        super()._store(problem, run)
 
     def _check_rows(self, X: Any, reset: bool) -> NDArray:
         table = table_of(X)

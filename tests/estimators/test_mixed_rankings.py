@@ -22,11 +22,13 @@ KINDS = [
     ClusteredMallows(),
     PlackettLuceMixture(),
 ]
-pytestmark = [
-    pytest.mark.parametrize("kind", KINDS, ids=repr),
-    # The runs are cut short to save time.
-    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
-]
+# The runs are cut short to save time.
+pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(params=KINDS, ids=repr)
+def kind(request):
+    return request.param
 
 
 def planted(n=120):
@@ -87,3 +89,13 @@ def test_a_few_labels_name_the_groups(kind):
     alone = MixtureClassifier(clone(kind).set_params(**QUICK))
     assert alone.fit(X[:, :5], y).score(X[:, :5], names) > 0.85
     assert MixtureClassifier(mixed(kind)).fit(X, y).score(X, names) > 0.93
+
+
+def test_clustered_mallows_keeps_its_criterion():
+    X, groups = planted(400)
+    X, found = X[groups == 0], []
+    for criterion in ("likelihood", "agreement"):
+        kind = ClusteredMallows(criterion=criterion, **QUICK)
+        found.append(mixed(kind).fit(X).parameters_["vote"]["group_sizes"])
+        assert found[-1] == kind.fit(X[:, :5]).group_sizes_
+    assert found[0] != found[1]
