@@ -10,12 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.keywords import check_count
 from rankmix._estimators.mixed import MixedMixture
-from rankmix._estimators.mixed_blocks import (
-    CategoricalBlock,
-    GaussianBlock,
-    RankingBlock,
-)
+from rankmix._estimators.mixed_blocks import CategoricalBlock, RankingBlock
 from rankmix._estimators.mixed_imputation import as_array
+from rankmix._estimators.mixed_numbers import GaussianBlock
 from rankmix._estimators.scoring import RowScores
 from rankmix._estimators.unwrapping import final_mixture
 from rankmix._families.parameters import concatenate
