@@ -19,6 +19,7 @@ from rankmix._core.posterior_part cimport (
     move_completions,
     move_theta,
     refresh,
+    restart,
     row_log_prob,
     set_up_part,
 )
@@ -73,9 +74,20 @@ cdef class Sampler:
             for _ in range(n_iterations):
                 self.iterate()
 
+    def parameters(self, Py_ssize_t k, Py_ssize_t j):
+        """Return the order (m,) and the theta of component k in ranking j."""
+        cdef Part* part = self.part(k, j)
+        cdef Py_ssize_t rank
+        order = [part.order[rank] for rank in range(part.law.m)]
+        return np.array(order, dtype=np.int16), part.theta
+
+    def recenter(self, Py_ssize_t k, Py_ssize_t j, const int16_t[::1] order):
+        """Move a centre, once the caller has redrawn its rows' completions."""
+        with nogil:
+            restart(self.part(k, j), &order[0])
+
     cdef void set_up_parts(self, start, settings):
-        cdef Py_ssize_t k, j, row
-        cdef Part* part
+        cdef Py_ssize_t k, j
         self.parts = <Part*>PyMem_Calloc(
             self.n_components * self.n_rankings, sizeof(Part)
         )
@@ -84,19 +96,12 @@ cdef class Sampler:
         self.memory = []
         for k in range(self.n_components):
             for j in range(self.n_rankings):
-                part = self.part(k, j)
                 self.memory.append(
                     set_up_part(
-                        part, start.rankings[j], start.components[j][k], settings,
-                        &self.counts[k, 0],
+                        self.part(k, j), start.rankings[j], start.components[j][k],
+                        settings, &self.counts[k, 0],
                     )
                 )
-                refresh(part)
-                for row in range(self.n_rows):
-                    if self.counts[k, row] > 0:
-                        row_log_prob(part, row, part)
-                        add_row(part, row, self.counts[k, row])
-                list_rows(part)
 
     cdef inline Part* part(self, Py_ssize_t k, Py_ssize_t j) noexcept nogil:
         return &self.parts[k * self.n_rankings + j]

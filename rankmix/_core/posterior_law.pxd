@@ -21,6 +21,7 @@ cdef struct Law:
     int16_t* pattern
     int16_t* work
     int16_t* lists
+    double* blocks
 
 
 cdef object set_up_law(

@@ -40,15 +40,16 @@ cdef object set_up_law(
     cdef Py_ssize_t m = block.shape[0]
     cdef int16_t[:, ::1] memory = np.zeros((4, N_LISTS * (m + 4)), dtype=np.int16)
     cdef int16_t[::1] identity = np.arange(m, dtype=np.int16)
+    cdef double[::1] blocks = np.empty(m)
     law.metric, law.clustered, law.anywhere, law.m = metric, clustered, anywhere, m
     law.block, law.pattern = &block[0], &memory[0, 0]
-    law.work, law.lists = &memory[1, 0], &memory[2, 0]
+    law.work, law.lists, law.blocks = &memory[1, 0], &memory[2, 0], &blocks[0]
     if clustered:
         read_center(&law.groups, law.block, m, metric == KENDALL)
     # A row of zeros says nothing, so its completions are all rankings.
     law.auxiliary = set_up(metric, False, law.pattern, &identity[0], m, &memory[3, 0])
     place(&law.auxiliary, &identity[0], &identity[0])
-    return memory
+    return memory, blocks
 
 
 cdef int64_t measure(Law* law, const int16_t* pattern) noexcept nogil:
@@ -178,19 +179,22 @@ cdef void tabulate(
     what it costs to give item a the rank b.
     """
     cdef Py_ssize_t m = law.m, a, b
-    cdef int16_t* blocks = law.work
-    for a in range(m):
-        blocks[a] = law.block[ranks[a]]
-    for a in range(m):
-        if is_itemwise(law.metric):
+    cdef int16_t block
+    cdef double* values = law.blocks
+    cdef double own
+    if is_itemwise(law.metric):
+        for a in range(m):
+            block = law.block[ranks[a]]
             for b in range(m):
-                table[b] += weight * <int>item_cost(
-                    law.metric, blocks[a] - law.block[b]
-                )
-        else:
-            for b in range(m):
-                table[b] += weight * <int>(blocks[a] < blocks[b])
-        table += m
+                table[a * m + b] += weight * item_cost(law.metric, block - law.block[b])
+        return
+    # As doubles, the comparisons share vector lanes with the sums.
+    for a in range(m):
+        values[a] = law.block[ranks[a]]
+    for a in range(m):
+        own = values[a]
+        for b in range(m):
+            table[a * m + b] += weight if own < values[b] else 0
 
 
 cdef double swap_in_center(

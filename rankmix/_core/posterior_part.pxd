@@ -62,6 +62,7 @@ cdef struct Part:
 
 
 cdef object set_up_part(Part* part, rows, component, settings, const double* counts)
+cdef void restart(Part* part, const int16_t* order) noexcept nogil
 cdef void refresh(Part* part) noexcept nogil
 cdef double row_log_prob(Part* part, Py_ssize_t row, Part* owner) noexcept nogil
 cdef void add_row(Part* part, Py_ssize_t row, double weight) noexcept nogil

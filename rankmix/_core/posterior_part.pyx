@@ -25,7 +25,7 @@ cdef enum:
     N_EXCHANGE_STEPS = 2
     N_DISCARDED_DRAWS = 2
 
-# The best share of accepted steps in one dimension, without and with noise in the ratio.
+# The share of steps to accept; noise in the ratio lowers the best one.
 cdef double EXACT_RATE = 0.44, EXCHANGE_RATE = 0.35
 
 
@@ -47,18 +47,16 @@ cdef class Memory:
 
 
 cdef object set_up_part(Part* part, rows, component, settings, const double* counts):
-    """Fill in `part`, which holds no row yet. The caller keeps the result alive."""
+    """Fill in `part`, which is all zeros. The caller keeps the result alive."""
     cdef Memory memory = Memory()
     cdef Py_ssize_t m = len(component.order)
     block = np.ascontiguousarray(component.block, dtype=np.int16)
     law = set_up_law(&part.law, rows.metric, rows.clustered, rows.anywhere, block)
     point_at_rows(part, rows, memory)
     point_at_curve(part, component.curve, memory)
-    part.order = <int16_t*>memory.hold(np.array(component.order), np.int16)
-    part.center = <int16_t*>memory.hold(np.argsort(component.order), np.int16)
-    part.theta, part.counts, part.stale = component.theta, counts, True
-    part.size = part.total = part.listed_total = part.n_adapted = part.log_step = 0
-    part.table, part.keys = NULL, NULL
+    part.order = <int16_t*>memory.zeros(m, np.int16)
+    part.center = <int16_t*>memory.zeros(m, np.int16)
+    part.theta, part.counts = component.theta, counts
     if rows.metric != CAYLEY and rows.metric != ULAM:
         part.table = <double*>memory.zeros(m * m, np.float64)
     elif settings.n_components == 1 and not (rows.kinds == OPEN).any():
@@ -69,6 +67,7 @@ cdef object set_up_part(Part* part, rows, component, settings, const double* cou
     part.n_auxiliary_steps = component.n_auxiliary_steps
     part.proposal = <int16_t*>memory.zeros(m, np.int16)
     part.renamed = <int16_t*>memory.zeros(m, np.int16)
+    restart(part, <int16_t*>memory.hold(component.order, np.int16))
     return memory, block, law
 
 
@@ -88,11 +87,33 @@ cdef void point_at_rows(Part* part, rows, Memory memory):
 
 
 cdef void point_at_curve(Part* part, curve, Memory memory):
-    part.n_pieces = 0
     if curve is not None:
         part.n_pieces, part.n_coefficients = curve.series.shape[:2]
         part.edges = <double*>memory.hold(curve.edges, np.float64)
         part.series = <double*>memory.hold(curve.series, np.float64)
+
+
+cdef void restart(Part* part, const int16_t* order) noexcept nogil:
+    """Take this centre, and count the rows afresh with their present completions."""
+    cdef Py_ssize_t row
+    set_center(part, order)
+    part.size = part.total = part.listed_total = 0
+    memset(part.term_totals, 0, part.n_terms * sizeof(double))
+    if part.table != NULL:
+        memset(part.table, 0, part.law.m * part.law.m * sizeof(double))
+    refresh(part)
+    for row in range(part.n):
+        if part.counts[row] > 0:
+            row_log_prob(part, row, part)
+            add_row(part, row, part.counts[row])
+    list_rows(part)
+
+
+cdef inline void set_center(Part* part, const int16_t* order) noexcept nogil:
+    cdef Py_ssize_t rank
+    for rank in range(part.law.m):
+        part.order[rank], part.center[order[rank]] = order[rank], rank
+    part.stale = True
 
 
 cdef void evaluate_terms(Part* part, double theta) noexcept nogil:
@@ -202,7 +223,7 @@ cdef void list_rows(Part* part) noexcept nogil:
 cdef void move_completions(Part* part, uint64_t* state) noexcept nogil:
     cdef Py_ssize_t index, start
     cdef double change = 0
-    if part.keys != NULL:
+    if part.keys != NULL:  # then no row is open
         return
     for index in range(part.n_listed):
         if part.kinds[part.listed[index]] == OPEN:
@@ -224,7 +245,7 @@ cdef void move_center(Part* part, uint64_t* state) noexcept nogil:
     for _ in range(part.n_center_moves):
         source = target = 0
         while block[source] == block[target]:
-            # The order within a group is free, so that any member can be the next to go.
+            # A swap within a group changes no distance, and varies who goes next.
             swap_ranks(part, source, target)
             source = below(state, m)
             target = draw_partner(&part.law, source, state)
@@ -233,7 +254,9 @@ cdef void move_center(Part* part, uint64_t* state) noexcept nogil:
             try_center(part, source, target, uniform(state) < 0.5, state)
 
 
-cdef inline void swap_ranks(Part* part, Py_ssize_t one, Py_ssize_t other) noexcept nogil:
+cdef inline void swap_ranks(
+    Part* part, Py_ssize_t one, Py_ssize_t other
+) noexcept nogil:
     swap_in_center(&part.law, NULL, part.order, one, other)
     part.center[part.order[one]], part.center[part.order[other]] = one, other
 
@@ -270,11 +293,9 @@ cdef void try_center(
         return
     for index in range(part.n_listed if part.keys == NULL else 0):
         rename_row(part, part.listed[index], part.order, part.proposal)
-    for index in range(m):
-        part.order[index] = part.proposal[index]
-        part.center[part.order[index]] = index
+    set_center(part, part.proposal)
     part.total += change
-    part.listed_total, part.stale = listed_total, True
+    part.listed_total = listed_total
 
 
 cdef double proposed_total(Part* part) noexcept nogil:
@@ -306,6 +327,7 @@ cdef void move_theta(Part* part, bint adapt, uint64_t* state) noexcept nogil:
     cdef bint exact = part.n_pieces > 0, accepted
     cdef Py_ssize_t _
     cdef double step, theta, log_ratio, proposed = 0
+    cdef double wanted = EXACT_RATE if exact else EXCHANGE_RATE
     cdef double current = total_log_normalizer(part, part.theta) if exact else 0
     for _ in range(N_EXACT_STEPS if exact else N_EXCHANGE_STEPS):
         # Scaled by the rows, one step size suits a component as it grows and shrinks.
@@ -313,7 +335,8 @@ cdef void move_theta(Part* part, bint adapt, uint64_t* state) noexcept nogil:
         theta = part.theta * exp(step)
         accepted = 1e-300 < theta <= part.max_theta
         if accepted:
-            log_ratio = part.shape * step - (theta - part.theta) * (part.rate + part.total)
+            log_ratio = part.shape * step
+            log_ratio -= (theta - part.theta) * (part.rate + part.total)
             if exact:
                 proposed = total_log_normalizer(part, theta)
                 log_ratio += current - proposed
@@ -324,9 +347,7 @@ cdef void move_theta(Part* part, bint adapt, uint64_t* state) noexcept nogil:
             part.theta, current = theta, proposed
         if adapt:
             part.n_adapted += 1
-            part.log_step += (
-                accepted - (EXACT_RATE if exact else EXCHANGE_RATE)
-            ) / part.n_adapted ** 0.6 * 2
+            part.log_step += 2 * (accepted - wanted) / part.n_adapted ** 0.6
 
 
 cdef inline double total_log_normalizer(Part* part, double theta) noexcept nogil:

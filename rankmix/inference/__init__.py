@@ -4,6 +4,7 @@ from rankmix.inference._bootstrap import bootstrap
 from rankmix.inference._draws import Draws
 from rankmix.inference._goodness import GoodnessOfFit, goodness_of_fit
 from rankmix.inference._members import component_members, imputation_probabilities
+from rankmix.inference._posterior import sample_posterior
 
 __all__ = [
     "Draws",
@@ -12,4 +13,5 @@ __all__ = [
     "component_members",
     "goodness_of_fit",
     "imputation_probabilities",
+    "sample_posterior",
 ]

@@ -1,6 +1,7 @@
 """Run the chains side by side, and check that they agree."""
 
 import time
+from collections.abc import Iterator
 from threading import Event
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ from tqdm.auto import tqdm
 
 from rankmix._core.posterior_chain import Sampler
 from rankmix._families.ranking import kernel_seed
+from rankmix._threads import single_threaded_blas
 from rankmix.inference._alignment import align
+from rankmix.inference._posterior.marginal import MarginalMoves
 from rankmix.inference._posterior.start import Posed, draw_start
 
 # A kernel call grows to about this many seconds, so that Ctrl-C and the bar answer.
@@ -48,7 +51,8 @@ def run_chains(
 ) -> dict[str, NDArray]:
     """Return aligned draws (n_chains, n_draws, K, ...), one chain for each seed."""
     total, stop = len(seeds) * settings.n_iterations, Event()
-    with tqdm(total=total, desc="Sampling", disable=not verbose) as progress:
+    progress = tqdm(total=total, desc="Sampling", disable=not verbose)
+    with progress, single_threaded_blas():
         try:
             # The kernel releases the GIL, so threads share the rows and the bar.
             chains = Parallel(n_jobs=n_jobs, require="sharedmem")(
@@ -73,21 +77,32 @@ def _run_chain(
         np.empty((*shape, len(posed.rankings))),
         np.empty((*shape, settings.n_components)),
     )
-    sampler = Sampler(draw_start(posed, rng), settings, trace, kernel_seed(rng))
-    left, stride = settings.n_iterations, 1
-    while left:
+    start = draw_start(posed, rng)
+    sampler = Sampler(start, settings, trace, kernel_seed(rng))
+    marginal = MarginalMoves(start, sampler, rng)
+    for done, stride in _strides(settings.n_iterations, marginal.period):
         if stop.is_set():
             return {}
-        stride, began = min(stride, left), time.perf_counter()
+        if done >= settings.n_settling and done % marginal.period == 0:
+            marginal.move()
         sampler.advance(stride)
         with progress.get_lock():
             progress.update(stride)
-        left -= stride
-        if time.perf_counter() - began < CALL_SECONDS:
-            stride *= 2
     draws = trace._asdict()
     overlaps = draws.pop("overlaps")
     return align(draws, -overlaps) if settings.n_components > 1 else draws
+
+
+def _strides(total: int, period: int) -> Iterator[tuple[int, int]]:
+    """Yield the iterations done and those to do next, pausing after every `period`."""
+    done, longest = 0, 1
+    while done < total:
+        stride = min(longest, total - done, period - done % period)
+        began = time.perf_counter()
+        yield done, stride
+        done += stride
+        if stride == longest and time.perf_counter() - began < CALL_SECONDS:
+            longest *= 2
 
 
 def split_r_hat(values: NDArray) -> float:

@@ -62,7 +62,7 @@ def has_exact_normalizer(family: Family, center: NDArray) -> bool:
 
 def starting_component(family: Family, center: NDArray, theta: float) -> Component:
     # A fit may stop at 0 or at the cap, both far from where any prior has its mass.
-    low, high = family.initial_theta() / 50, 3 + 2 * log(family.n_items)
+    low, high = family.initial_theta() / 50, min(3 + 2 * log(family.n_items), 15)
     order = np.argsort(center, kind="stable")
     return Component(order, center[order], min(max(float(theta), low), high))
 

@@ -10,7 +10,6 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from rankmix._core.posterior_part import Kind
 from rankmix._estimators.clustered_mallows import ClusteredMallows
 from rankmix._estimators.keywords import check_choice, check_count
 from rankmix._estimators.mallows import MallowsMixture
@@ -142,7 +141,7 @@ def sample_posterior(
     rng = model._generator(random_state)
     with single_threaded_blas():
         posed, exact = _pose(model, rows, counts, algorithm, n_steps, rng)
-    is_open = any((ranking.kinds == Kind.OPEN).any() for ranking in posed.rankings)
+    is_open = any(ranking.is_open.any() for ranking in posed.rankings)
     settings = Settings(
         len(model.weights_),
         N_SETTLING_SWEEPS if is_open else 0,

@@ -29,15 +29,29 @@ CENTER_BUDGET = 50_000
 class Ranking(NamedTuple):
     """One ranking of all the rows."""
 
-    metric: int
-    clustered: bool
-    anywhere: bool
+    family: Family
     kinds: NDArray  # (n,) of `Kind`
     codes: NDArray  # (n, m)
     ranks: NDArray  # (n, m): a closed row as its distance reads it, else a completion
     shapes: NDArray  # (n,) indices into `terms`
     terms: NDArray  # (n_shapes, n_terms): the weights of the normaliser's terms
     n_center_moves: int = 0
+
+    @property
+    def metric(self) -> int:
+        return metric_of(self.family)
+
+    @property
+    def clustered(self) -> bool:
+        return isinstance(self.family, ClusteredFamily)
+
+    @property
+    def anywhere(self) -> bool:
+        return self.family.unranked == "anywhere"
+
+    @property
+    def is_open(self) -> NDArray:
+        return self.kinds == Kind.OPEN
 
 
 class Start(NamedTuple):
@@ -74,7 +88,7 @@ def pose(
         for family, own in zip(families, columns, strict=True)
     ]
     is_mixture = memberships.shape[1] > 1
-    apart = np.any([own.kinds == Kind.OPEN for own in rankings], axis=0)
+    apart = np.any([own.is_open for own in rankings], axis=0)
     apart |= is_mixture and not exact
     _check_whole(counts if is_mixture or not exact else counts[apart])
     copies = np.where(apart, counts, 1)
@@ -123,9 +137,7 @@ def _read_ranking(family: Family, codes: NDArray, exact: bool) -> Ranking:
         ranks = rows.blocks.fixed if metric == Metric.CAYLEY else ranks
     kinds = np.where(silent, Kind.SILENT, np.where(closed, Kind.CLOSED, Kind.OPEN))
     return Ranking(
-        metric,
-        isinstance(family, ClusteredFamily),
-        family.unranked == "anywhere",
+        family,
         kinds.astype(np.int8),
         rows.codes,
         ranks,
@@ -171,11 +183,11 @@ def _select(ranking: Ranking, rows: NDArray, is_mixture: bool) -> Ranking:
 
 def _complete(ranking: Ranking, own: list[Component], labels: NDArray) -> Ranking:
     """Give each open row the completion that follows its centre."""
-    rows = np.flatnonzero(ranking.kinds == Kind.OPEN)
+    rows = np.flatnonzero(ranking.is_open)
     if not rows.size:
         return ranking
     ranks, centers = ranking.ranks.copy(), invert(np.array([c.order for c in own]))
-    unranked = "anywhere" if ranking.anywhere else "gaps"
+    unranked = ranking.family.unranked
     for chunk in row_chunks(len(rows), ranks.shape[1]):
         some = rows[chunk]
         ranks[some] = complete_by(ranking.codes[some], centers[labels[some]], unranked)
