@@ -80,7 +80,9 @@ def swap_gains(
     for component in prange(orders.shape[0], nogil=True, use_threads_if=n * m > 20000):
         for row in range(n):
             if weights[component, row] != 0:
-                name_parts(&fixed[row, 0], &orders[component, 0], m, &parts[component, 0])
+                name_parts(
+                    &fixed[row, 0], &orders[component, 0], m, &parts[component, 0]
+                )
                 add_gains(
                     &parts[component, 0], m, weights[component, row],
                     &out[component, 0, 0],

@@ -40,7 +40,8 @@ cdef double log_sum(Block* block) noexcept nogil:
         after[k], before[k] = k == 0, 0
     for step in range(n_steps - 1, -1, -1):
         largest = step_back(&walk, step, after, before)
-        gap = coordinate(block, &walk, step) - coordinate(block, &walk, max(step - 1, 0))
+        gap = coordinate(block, &walk, step)
+        gap -= coordinate(block, &walk, max(step - 1, 0))
         total += log(largest) - block.theta * gap * fabs(walk.surplus[step])
         decay, factor = exp(-2 * block.theta * gap), 1 / largest
         for k in range(walk.width):

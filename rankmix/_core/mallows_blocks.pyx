@@ -40,7 +40,8 @@ cdef class Blocks:
     cdef double[:, ::1] work
 
     def __init__(self, int metric, flags, orders, thetas, n_tasks, bint exact=True):
-        self.metric, self.flags, self.orders, self.thetas = metric, flags, orders, thetas
+        self.metric, self.flags = metric, flags
+        self.orders, self.thetas = orders, thetas
         self.m, self.n_tasks = flags.shape[1], n_tasks
         size = int(np.count_nonzero(flags & ITEM, axis=1).max(initial=0))
         n_cells = 2 * size * size + 10 * size + 32
@@ -180,7 +181,7 @@ def draw_blocks(
 
 
 def spearman_log_weights(
-    flags, orders, thetas, const int16_t[:, ::1] codes, uint64_t seed, Py_ssize_t n_paths
+    flags, orders, thetas, const int16_t[:, ::1] codes, uint64_t seed, int n_paths
 ):
     """Return the logs (C, B, n_paths) of unbiased estimates of Spearman's sums.
 

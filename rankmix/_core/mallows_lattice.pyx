@@ -14,6 +14,7 @@ cimport cython
 from cython.parallel cimport prange
 from libc.math cimport exp, log
 from libc.stdint cimport int16_t, int32_t, uint64_t
+from libc.string cimport memset
 
 from rankmix._core.distances cimport KENDALL, item_cost
 from rankmix._core.lanes cimport lane_start
@@ -100,7 +101,7 @@ cdef class Lattices:
         cdef Lattice lattice
         cdef Py_ssize_t m = self.codes.shape[1]
         lattice.metric, lattice.has_gaps, lattice.m = self.metric, self.has_gaps, m
-        lattice.theta = self.thetas[component]
+        lattice.theta, lattice.n_free = self.thetas[component], 0
         lattice.center = &self.centers[component, 0]
         lattice.members = &self.integers[lane, 0]
         lattice.n_open = lattice.members + m
@@ -193,6 +194,7 @@ cdef void draw_lane(
     cdef uint64_t random
     cdef Lattice lattice
     cdef Moves moves
+    memset(&lattice, 0, sizeof(Lattice))
     for task in range(rows.start(lane), rows.start(lane + 1)):
         if tasks[task, 0] != row or tasks[task, 1] != component:
             row, component = tasks[task, 0], tasks[task, 1]
@@ -290,9 +292,9 @@ cdef inline bint list_moves(
     cdef int32_t least = 0x7FFFFFFF
     cdef double mass, total = 0
     cdef bint is_open = lattice.n_open[position + 1] > lattice.n_open[position]
+    moves.n, moves.total = 0, 0
     if lattice.has_gaps and lattice.n_open[position] != free_state[N_PLACED]:
         return False
-    moves.n = 0
     if is_open or not lattice.has_gaps:
         add_moves(lattice, free_state, state, 1, moves)
     if not (is_open and lattice.has_gaps):
@@ -380,9 +382,10 @@ cdef void count_pairs(Lattice* lattice, double* counts) noexcept nogil:
     """What comes next after a state comes after its added item, and its parent's."""
     cdef Py_ssize_t m = lattice.m, index, item
     cdef int32_t* state
+    cdef double* flows = lattice.flows
     for index in range(lattice.n_free + lattice.n_ranked - 1, 0, -1):
         state = lattice.tracks + index * N_COLUMNS
         if state[N_PLACED]:
             for item in range(m):
-                counts[state[ADDED] * m + item] += lattice.flows[index * m + item]
-                lattice.flows[state[PARENT] * m + item] += lattice.flows[index * m + item]
+                counts[state[ADDED] * m + item] += flows[index * m + item]
+                flows[state[PARENT] * m + item] += flows[index * m + item]

@@ -85,19 +85,19 @@ def estimate_log_counts(Py_ssize_t m, Py_ssize_t n_paths, uint64_t seed):
 def simulated_shapes(
     Py_ssize_t m, Py_ssize_t distance, Py_ssize_t n, Py_ssize_t n_steps, uint64_t seed
 ):
-    """Draw shapes (n, m + 1) at a distance, each by an independence Metropolis chain."""
+    """Draw shapes (n, m + 1) at a distance, by independence Metropolis steps."""
     cdef Growth growth = Growth(m, seed)
     shapes = np.zeros((n, m + 1), dtype=np.int16)
     shapes[:, 0] = m - distance
     cdef int16_t[:, ::1] out = shapes
-    cdef Py_ssize_t index, step, row
+    cdef Py_ssize_t index, step, row, _cell
     cdef double held, offered
     with nogil:
         for index in range(n):
             step, held = 0, 0
             while step < n_steps:
                 growth.clear()
-                for row in range(distance):
+                for _cell in range(distance):
                     growth.grow()
                 offered = growth.weight(m - distance)
                 step += offered > 0

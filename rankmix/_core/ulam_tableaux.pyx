@@ -148,7 +148,7 @@ cdef void draw_pattern(
 
 
 cdef int remove_corner(int16_t* shape, int n_cells, uint64_t* state) noexcept nogil:
-    """Find by a hook walk where a uniform tableau has its largest entry; give the row."""
+    """Find by a hook walk the row of a uniform tableau's largest entry."""
     cdef int row = 0, column = below(state, n_cells), arm, leg, step
     while column >= shape[row]:
         column -= shape[row]

@@ -36,7 +36,9 @@ MAX_LISTED_CELLS = 5e6
 MOVE_COST, MAX_MODE_COST, MAX_CLIMBING_COST = 200, 2e5, 2e8
 # At this theta a draw is one of the nearest completions.
 FROZEN = 50.0
-N_ANNEALED_PATHS, N_ANNEALED_SWEEPS = 16, 64
+# An estimate's work is in proportion to its effort, which is 1 for a rough one.
+FULL_EFFORT = 16
+N_ANNEALED_SWEEPS = 64
 
 Index = NDArray | slice
 
@@ -149,16 +151,27 @@ class MallowsFamily(ConsensusFamily):
     def log_prob(self, data: MallowsRows, parameters: Consensus) -> NDArray:
         parameters = _contiguous(parameters)
         log_normalizers = self.normalizer.log_values(parameters.thetas)[:, None]
+        if data.parts and isinstance(data.parts[0][0], slice):
+            log_prob = data.parts[0][1].log_sums(parameters)
+            log_prob -= log_normalizers
+            return log_prob
         log_prob = np.zeros((len(log_normalizers), len(data)))
         for index, part in data.parts:
-            log_sums = part.log_sums(parameters)
-            log_sums -= log_normalizers
-            if isinstance(index, slice):
-                return log_sums
-            log_prob[:, index] = log_sums
+            log_prob[:, index] = part.log_sums(parameters) - log_normalizers
         return log_prob
 
-    def score(self, data: MallowsRows, parameters: Consensus, seed: int) -> Score:
+    def rough_log_prob(
+        self, data: MallowsRows, parameters: Consensus, seed: int
+    ) -> NDArray:
+        return self.score(data, parameters, seed, effort=1).log_prob
+
+    def score(
+        self,
+        data: MallowsRows,
+        parameters: Consensus,
+        seed: int,
+        effort: int = FULL_EFFORT,
+    ) -> Score:
         parameters = _contiguous(parameters)
         log_prob = self._log_prob_in_pieces(data, parameters)
         row_error = np.zeros(log_prob.shape)
@@ -166,13 +179,15 @@ class MallowsFamily(ConsensusFamily):
         log_normalizers = self.normalizer.log_values(parameters.thetas)[:, None]
         for start in range(0, len(estimated), 32):
             index = estimated[start : start + 32]
-            log_sums, errors = self.estimate(data.select(index), parameters, seed)
+            log_sums, errors = self.estimate(
+                data.select(index), parameters, seed, effort
+            )
             log_prob[:, index], row_error[:, index] = log_sums - log_normalizers, errors
         shared_error = self.normalizer.errors(parameters.thetas)[:, None]
         return Score(log_prob, row_error, shared_error)
 
     def estimate(
-        self, rows: BlockRows, parameters: Consensus, seed: int
+        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
     ) -> tuple[NDArray, NDArray]:
         """Estimate the log-sums (C, n) that no exact way reaches, with their errors."""
         log_weights = annealed_log_weights(
@@ -183,11 +198,14 @@ class MallowsFamily(ConsensusFamily):
             *parameters,
             self.theta_unit(),
             seed,
-            N_ANNEALED_PATHS,
-            N_ANNEALED_SWEEPS,
+            effort,
+            # Ranked items get in each other's way, so such rows mix more slowly.
+            N_ANNEALED_SWEEPS * (2 if self.unranked == "anywhere" else 1),
         )
         log_sums = log_mean(log_weights) + rows.log_n_completions
-        return log_sums, log_mean_error(log_weights)
+        # A few paths may miss the heavy weights, but not the spread of their logs.
+        spread = log_weights.std(axis=2) / np.sqrt(effort)
+        return log_sums, np.maximum(log_mean_error(log_weights), spread)
 
     def update(
         self,

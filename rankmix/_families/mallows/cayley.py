@@ -1,4 +1,4 @@
-"""Cayley's distance: the fewest swaps of two items that turn one ranking into another."""
+"""Cayley's distance: the fewest swaps that turn one ranking into another."""
 
 from functools import cached_property
 

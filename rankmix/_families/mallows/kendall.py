@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from rankmix._core.distances import Metric
 from rankmix._core.kendall_insertion import insertion_log_weights
 from rankmix._core.kendall_signs import kendall_distances, pair_margins
+from rankmix._core.mallows_theta import insertion_moments
 from rankmix._core.ordering import best_orderings
 from rankmix._families.consensus import Consensus
 from rankmix._families.mallows.base import MallowsFamily
@@ -16,23 +17,17 @@ from rankmix._families.mallows.normalizers import Staged, log_mean, log_mean_err
 from rankmix._families.mallows.sums import LatticeSum, StagedSum, Statistics
 from rankmix._rankings.encoding import invert
 
-N_PATHS = 128
+N_PATHS = 8
 
 
 class Insertions(Staged):
     """Stage j inserts the centre's j-th item, which passes 0 to j - 1 others."""
 
     def __init__(self, m: int) -> None:
-        self.passed = np.arange(float(m))
-        self.powers = self.passed ** np.arange(3)[:, None, None]
+        self.n_items = m
 
     def stage_moments(self, thetas: NDArray) -> NDArray:
-        # Unlike the closed forms, running sums lose nothing near theta = 0.
-        sums = (self.powers * np.exp(thetas[:, None] * -self.passed)).cumsum(axis=2)
-        sums[1:] /= sums[0]
-        sums[2] -= sums[1] ** 2
-        np.log(sums[0], out=sums[0])
-        return sums
+        return insertion_moments(thetas, self.n_items)
 
 
 class PairSum(StagedSum):
@@ -85,12 +80,12 @@ class Kendall(MallowsFamily):
         return centers, (counts * turned).sum(axis=(1, 2))
 
     def estimate(
-        self, rows: BlockRows, parameters: Consensus, seed: int
+        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
     ) -> tuple[NDArray, NDArray]:
         if self.unranked != "anywhere":
-            return super().estimate(rows, parameters, seed)
+            return super().estimate(rows, parameters, seed, effort)
         log_weights = insertion_log_weights(
-            rows.codes, invert(rows.codes), *parameters, seed, N_PATHS
+            rows.codes, invert(rows.codes), *parameters, seed, N_PATHS * effort
         )
         return log_mean(log_weights), log_mean_error(log_weights)
 

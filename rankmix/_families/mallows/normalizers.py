@@ -8,6 +8,8 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
+from rankmix._core.mallows_theta import chebyshev_moments
+
 
 class Normalizer(ABC):
     """Each value depends on its own theta alone, not on the others beside it."""
@@ -96,39 +98,38 @@ class Interpolated(Normalizer):
         n_halvings = max(1, int(np.ceil(-np.log2(2 * scale))))
         lower = 0.5 ** np.arange(n_halvings, 0, -1)
         self.edges = np.r_[0, lower, 0.75, 0.875, 1]
-        self.widths = np.diff(self.edges)
-        self.known = np.zeros(len(self.widths), dtype=bool)
         # For each range: log Z, its first two derivatives in x, and its error.
-        self.series = np.zeros((len(self.widths), 4, degree + 1))
+        self.series = np.full((len(self.edges) - 1, degree + 1, 4), np.nan)
 
     def moments(self, thetas: NDArray) -> NDArray:
-        log_values, slope, bend, _ = self._look_up(thetas)
-        rate = 2 * np.exp(-2 * thetas)
-        return np.array([log_values, -rate * slope, rate * (rate * bend - 2 * slope)])
+        return self._look_up(thetas)[:3]
 
     def errors(self, thetas: NDArray) -> NDArray:
-        return np.abs(self._look_up(thetas)[3])
+        return self._look_up(thetas)[3]
 
     def _look_up(self, thetas: NDArray) -> NDArray:
-        x = -np.expm1(-2 * thetas)
-        ranges = np.searchsorted(self.edges[1:-1], x)
-        for index in set(ranges[~self.known[ranges]].tolist()):
-            self._work_out(index)
-        angles = np.arccos(2 * (x - self.edges[ranges]) / self.widths[ranges] - 1)
-        basis = np.cos(angles[:, None, None] * np.arange(self.degree + 1))
-        return (self.series[ranges] * basis).sum(axis=2).T
+        values = chebyshev_moments(thetas, self.edges, self.series)
+        if not np.isnan(values.sum()):
+            return values
+        # Rounding may put a theta on either side of an edge.
+        x = -np.expm1(-2 * thetas[np.isnan(values).any(axis=0)])
+        near = np.searchsorted(self.edges[1:-1], [x * (1 - 1e-14), x * (1 + 1e-14)])
+        for index in np.unique(near):
+            self.series[index] = self._work_out(*self.edges[index : index + 2])
+        return chebyshev_moments(thetas, self.edges, self.series)
 
-    def _work_out(self, index: int) -> None:
+    def _work_out(self, low: float, high: float) -> NDArray:
         # These nodes include both ends, so that the ranges join.
         nodes = chebyshev.chebpts2(self.degree + 1)
-        x = self.edges[index] + self.widths[index] * (nodes + 1) / 2
+        x = low + (high - low) * (nodes + 1) / 2
         log_values, errors = self.evaluate(-np.log(np.maximum(1 - x, 1e-30)) / 2)
-        series = chebyshev.chebfit(nodes, log_values, self.degree)
+        fitted = chebyshev.chebfit(nodes, log_values, self.degree)
+        series = np.zeros((len(nodes), 4))
         for order in range(3):
-            derived = chebyshev.chebder(series, order, 2 / self.widths[index])
-            self.series[index, order, : len(derived)] = derived
-        self.series[index, 3, :2] = chebyshev.chebfit(nodes, errors, 1)
-        self.known[index] = True
+            derived = chebyshev.chebder(fitted, order, 2 / (high - low))
+            series[: len(derived), order] = derived
+        series[:2, 3] = chebyshev.chebfit(nodes, errors, 1)
+        return series
 
 
 def log_mean(log_weights: NDArray) -> NDArray:

@@ -25,7 +25,7 @@ from rankmix._families.mallows.normalizers import Interpolated, log_mean, log_me
 from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum
 from rankmix._rankings.encoding import invert, ranks_of
 
-N_BLOCK_PATHS = 256
+N_BLOCK_PATHS = 16
 # The steps of importance sampling spent on Z at one theta.
 NORMALIZER_STEPS = 4e7
 # From this theta on, items stray so little that log Z grows linearly with m, to
@@ -61,7 +61,7 @@ class RankSum(Sum):
 
 
 class Spearman(Itemwise):
-    """The centre is the order of the mean ranks, so a table may be their sums (C, m)."""
+    """The centre orders the mean ranks, so a table may be their sums (C, m)."""
 
     metric = Metric.SPEARMAN
     sums = (RankSum, BlockSum, LatticeSum)
@@ -84,15 +84,15 @@ class Spearman(Itemwise):
         return centers, 2 * (weights * _sum_of_squares(self.n_items) - agreement)
 
     def estimate(
-        self, rows: BlockRows, parameters: Consensus, seed: int
+        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
     ) -> tuple[NDArray, NDArray]:
         if self.unranked == "anywhere" and rows.has_free.any():
-            return self._estimate_apart(rows, parameters, seed)
+            return self._estimate_apart(rows, parameters, seed, effort)
         blocks, thetas = rows.blocks, parameters.thetas
         large, orders = blocks.sizes > MAX_PERMANENT, invert(parameters.centers)
         codes = rows.codes[blocks.owners[large]]
         log_weights = spearman_log_weights(
-            blocks.flags[large], orders, thetas, codes, seed, N_BLOCK_PATHS
+            blocks.flags[large], orders, thetas, codes, seed, N_BLOCK_PATHS * effort
         )
         terms, errors = np.zeros((2, len(thetas), len(blocks)))
         terms[:, ~large] = block_log_sums(
@@ -109,14 +109,14 @@ class Spearman(Itemwise):
         return log_sums, np.sqrt(own.add_up(errors**2))
 
     def _estimate_apart(
-        self, rows: BlockRows, parameters: Consensus, seed: int
+        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
     ) -> tuple[NDArray, NDArray]:
         """Anneal the rows with free items, and take the others block by block."""
         results = np.empty((2, len(parameters.thetas), len(rows)))
         for chosen, way in ((rows.has_free, super()), (~rows.has_free, self)):
             if chosen.any():
                 some = BlockRows(rows.codes[chosen], self.unranked)
-                results[:, :, chosen] = way.estimate(some, parameters, seed)
+                results[:, :, chosen] = way.estimate(some, parameters, seed, effort)
         return results[0], results[1]
 
     def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:

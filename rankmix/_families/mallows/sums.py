@@ -48,7 +48,7 @@ class Sum(ABC):
     @classmethod
     @abstractmethod
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
-        """Estimate each row's nanoseconds per component; infinite if it does not suit."""
+        """Estimate each row's nanoseconds per component; infinite if unsuited."""
 
     @abstractmethod
     def log_sums(self, parameters: Consensus) -> NDArray:

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
-
 from rankmix._core.distances import Metric, cross_distances
+
 from rankmix._families.mallows import FAMILIES, spearman, ulam
 from rankmix._families.mallows.base import draw_seeds
 from rankmix._families.mallows.itemwise import exact_log_normalizers
@@ -110,10 +110,10 @@ def test_estimates_of_rows_agree_with_exact_sums(distance, unranked, monkeypatch
         family.log_prob(rows, parameters)
         + family.log_normalizer(parameters.thetas)[:, None]
     )
-    estimates, errors = family.estimate(rows, parameters, 0)
+    estimates, errors = family.estimate(rows, parameters, 0, 16)
     assert_errors_are_honest(estimates, errors, exact)
     assert errors.mean() < 0.15
-    alone = family.estimate(rows.select([3]), take(parameters, [1]), 0)
+    alone = family.estimate(rows.select([3]), take(parameters, [1]), 0, 16)
     assert_array_equal(np.ravel(alone), [estimates[1, 3], errors[1, 3]])
 
 
