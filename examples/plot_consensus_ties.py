@@ -43,7 +43,7 @@ for k, (top, bottom) in enumerate(axes.T):
     names = [str(results["group_sizes"][i]) for i in best]
     bars = bottom.barh(names, [scores[0] - score for score in scores])
     bottom.bar_label(bars, fmt="%.0f", padding=3)
-    bottom.margins(x=0.1)
+    bottom.margins(x=0.2)
     bottom.invert_yaxis()
     bottom.set(xlabel="information criterion below the best", ylabel="group sizes")
 figure.colorbar(image, ax=axes[0], label="probability")
