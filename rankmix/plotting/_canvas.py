@@ -12,8 +12,6 @@ POINTS_PER_INCH = 72
 # The width of an average character, as a share of the type size.
 CHARACTER_WIDTH = 0.6
 DIGIT_SPACE = "\N{FIGURE SPACE}"
-INK = "0.15"
-RULE = "0.85"
 
 
 def pyplot() -> ModuleType:
@@ -96,10 +94,20 @@ def keep_spines(ax: Any, *sides: str) -> None:
         spine.set_visible(side in sides)
 
 
+def ink() -> Any:
+    """Return the colour of neutral marks in the user's style, light or dark."""
+    return pyplot().rcParams["text.color"]
+
+
+def rule() -> Any:
+    """Return the colour of faint lines."""
+    return matplotlib_part("colors").to_rgba(ink(), 0.15)
+
+
 def text_color(background: Any) -> str:
     """Return the colour of text that can be read on `background`."""
     red, green, blue = matplotlib_part("colors").to_rgb(background)
-    return INK if 0.299 * red + 0.587 * green + 0.114 * blue > 0.62 else "white"
+    return "0.15" if 0.299 * red + 0.587 * green + 0.114 * blue > 0.62 else "white"
 
 
 def tint(color: Any, strength: float) -> tuple[float, ...]:

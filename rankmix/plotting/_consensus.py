@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 from rankmix._public import public
 from rankmix._rankings.validation import check_n_items, column_slices
 from rankmix.plotting import _canvas as canvas
-from rankmix.plotting._names import PLAIN, short_labels
+from rankmix.plotting._names import PLAIN, share_text, short_labels
 from rankmix.plotting._sources import check_draws, pick_ranking, ranking_model
 
 
@@ -187,18 +187,21 @@ class ConsensusDisplay:
             ax.set(xlim=(0.5, m + 0.5), ylim=(m - 0.5, -0.5), yticks=[])
             ax.tick_params(length=0)
             ax.grid(False)
-            ax.spines[:].set_color(canvas.RULE)
+            ax.spines[:].set_color(canvas.rule())
         first = self.ax_[j, 0]
         size = canvas.type_size(0.9 * canvas.room(first)[1] / m)
         first.set_yticks(range(m), [labels[i] for i in order], size=size, **PLAIN)
         if self.titles is not None and self.titles[j]:
             title = short_labels([self.titles[j]], max(3 * m, 14))[0]
             first.set_ylabel(title, weight="bold", **PLAIN)
+        elif all(label.isdigit() for label in labels):
+            first.set_ylabel("Item")
 
     def _label_components(self) -> None:
         label = "Rank" if self.intervals is None else "Rank, with interval"
         for k, weight in enumerate(self.weights):
-            title = f"Component {k}\n{weight:.0%} of judges"
+            title = f"Component {k}\n{share_text(weight)}"
+            title = title if len(self.weights) > 1 else "Consensus"
             size = canvas.type_size(canvas.room(self.ax_[0, k])[0] / 10)
             self.ax_[0, k].set_title(title, size=size)
             self.ax_[-1, k].set_xlabel(label, size=size)
@@ -211,13 +214,17 @@ class ConsensusDisplay:
         m = len(order)
         if self.rank_probabilities is not None:
             shading = self.rank_probabilities[j]
-            _shade(ax, shading[k, order], color, darkest=shading.max())
+            # One scale for all panels, which a tiny sharp component cannot bleach.
+            darkest = np.average(shading.max(axis=(1, 2)), weights=self.weights)
+            _shade(ax, shading[k, order], color, darkest)
         rows = np.arange(m, dtype=np.float64)
         diameter = min(15, 0.82 * height / m, width / 4)
         if self.intervals is not None:
             diameter = min(diameter, 0.58 * height / m)
-            _draw_intervals(ax, self.intervals[k, columns][order], rows + 0.33)
-            rows = rows - 0.12
+            dot = diameter * m / height
+            bounds = self.intervals[k, columns][order]
+            _draw_intervals(ax, bounds, rows + 0.57 * dot, cap=0.15 * dot)
+            rows = rows - 0.2 * dot
         # The dots of the first and last rank must fit where cells are narrow.
         margin = max(0.5, (m - 1) * 0.65 * diameter / (width - 1.3 * diameter))
         ax.set_xlim(1 - margin, m + margin)
@@ -249,16 +256,16 @@ def _shade(ax: Any, probabilities: NDArray, color: Any, darkest: float) -> None:
         edges + 0.5, edges - 0.5, probabilities, cmap=shades, vmin=0, vmax=darkest
     )
     for edge in edges[1:-1]:
-        ax.axhline(edge - 0.5, color=canvas.RULE, linewidth=0.4, zorder=1)
+        ax.axhline(edge - 0.5, color=canvas.rule(), linewidth=0.4, zorder=1)
 
 
-def _draw_intervals(ax: Any, bounds: NDArray, rows: NDArray) -> None:
+def _draw_intervals(ax: Any, bounds: NDArray, rows: NDArray, cap: float) -> None:
     # An interval of one rank is as wide as that rank's cell, so that it shows.
     low, high = bounds[:, 0] - 0.4, bounds[:, 1] + 0.4
-    style = {"color": canvas.INK, "linewidth": 1.1}
+    style = {"color": canvas.ink(), "linewidth": 1.1}
     ax.hlines(rows, low, high, gid="intervals", **style)
     ends = np.tile(rows, 2)
-    ax.vlines(np.r_[low, high], ends - 0.09, ends + 0.09, **style)
+    ax.vlines(np.r_[low, high], ends - cap, ends + cap, **style)
 
 
 def _draw_ranks(

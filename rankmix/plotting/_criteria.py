@@ -137,13 +137,16 @@ class CriteriaDisplay:
         self.ax_ = ax = canvas.one_panel(ax, (6, 4))
         self.figure_ = ax.figure
         self.lines_ = {name: self._draw_curve(name) for name in names}
-        ax.set(xlabel="Number of components", ylabel="Criterion (lower is better)")
+        size = canvas.type_size(canvas.room(ax)[1] / 16)
+        ax.set_xlabel("Number of components", size=size)
+        ax.set_ylabel("Criterion (lower is better)", size=size)
+        ax.tick_params(labelsize=size)
         ax.set_xticks(np.asarray(self.results["n_components"]))
-        ax.xaxis.get_major_locator().set_params(nbins=canvas.room(ax)[0] // 18)
+        ax.xaxis.get_major_locator().set_params(nbins=int(canvas.room(ax)[0] / 18) + 2)
         ax.ticklabel_format(axis="y", style="plain", useOffset=False)
         ax.margins(0.06, 0.08)
-        ax.grid(axis="y", color=canvas.RULE, linewidth=0.5)
-        ax.legend(frameon=False, fontsize=canvas.type_size(canvas.room(ax)[1] / 16))
+        ax.grid(axis="y", color=canvas.rule(), linewidth=0.5)
+        ax.legend(frameon=False, fontsize=size)
         canvas.keep_spines(ax, "left", "bottom")
         return self
 

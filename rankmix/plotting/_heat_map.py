@@ -52,7 +52,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
         """Return the table of some rows, (m, m)."""
 
     @abstractmethod
-    def _arrange(self) -> tuple[NDArray, NDArray]:
+    def _arrange(self, table: NDArray) -> tuple[NDArray, NDArray]:
         """Return the order of the rows, best item first, and of the columns."""
 
     @abstractmethod
@@ -154,7 +154,10 @@ class HeatMapDisplay(metaclass=ABCMeta):
         display
             The display itself.
         """
-        rows, columns = self._arrange()
+        # The data sets the order, so that plots of two models have the same rows.
+        rows, columns = self._arrange(
+            self.fitted if self.observed is None else self.observed
+        )
         labels = short_labels([self.item_names[item] for item in rows])
         tables = {"Model": self.fitted}
         if self.observed is not None:
@@ -195,7 +198,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
         self.images_ = []
         for ax, name, own in zip(self.ax_, tables, scales, strict=False):
             # Cells that nothing was counted in let the background through.
-            ax.set_facecolor(canvas.RULE)
+            ax.set_facecolor(canvas.rule())
             style = {"aspect": "auto", "interpolation": "nearest", **own}
             self.images_.append(ax.imshow(tables[name], **style))
             is_middle = self.title and ax is self.ax_[len(self.ax_) // 2]
@@ -204,7 +207,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
             ax.set_yticks([])
             ax.tick_params(length=0)
             ax.grid(False)
-            ax.spines[:].set_color(canvas.RULE)
+            ax.spines[:].set_color(canvas.rule())
 
     def _draw_colorbars(self) -> None:
         ticker = canvas.matplotlib_part("ticker")

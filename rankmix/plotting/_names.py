@@ -1,4 +1,4 @@
-"""Item names as labels."""
+"""The text of labels."""
 
 from collections.abc import Sequence
 from string import ascii_uppercase
@@ -43,3 +43,7 @@ def initials(names: Sequence[str]) -> list[str]:
     ):
         return letters
     return list(ascii_uppercase[: len(names)])
+
+
+def share_text(weight: float) -> str:
+    return f"{weight:.{0 if 0.02 < weight < 0.98 else 1}%} of judges"

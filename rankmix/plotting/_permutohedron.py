@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 # Of all views of the solid, this is among those whose corners lie farthest from each
 # other and from the edges that pass them.
-_VIEW = Rotation.from_euler("zx", [170, 76], degrees=True).as_matrix()
+_VIEW = Rotation.from_euler("zx", [190, 76], degrees=True).as_matrix()
 
 
 class Drawing(NamedTuple):

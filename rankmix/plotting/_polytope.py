@@ -15,7 +15,7 @@ from rankmix.plotting._permutohedron import Drawing, draw_polytope, label_places
 from rankmix.plotting._sources import pick_ranking, ranking_model
 
 # An edge is at most sqrt(2) long, and shorter where it runs into the depth.
-_LARGEST_RADIUS = {3: 0.46, 4: 0.42}
+_LARGEST_RADIUS = {3: 0.42, 4: 0.38}
 
 
 @public("rankmix.plotting")
@@ -158,6 +158,7 @@ class PolytopeDisplay:
         reach = np.abs(drawing.corners).max(axis=0) + np.array([0.75, 0.6])
         ax.update_datalim([-reach, reach])
         ax.margins(0)
+        ax.autoscale_view()
         # Widening the limits, unlike shrinking the box, leaves the key where the
         # figure's layout expects it.
         ax.set_aspect("equal", adjustable="datalim")
@@ -165,9 +166,9 @@ class PolytopeDisplay:
         ax.set_axis_off()
         self._draw_edges(drawing)
         radii, marks = self._draw_circles(drawing.corners, color)
-        ax.autoscale_view()
         self._draw_key(marks, letters, names)
         canvas.settle(ax)
+        ax.autoscale_view()
         ax.apply_aspect()
         words = ["".join(letters[i] for i in r[order].argsort()) for r in self.rankings]
         self._label_corners(drawing, radii, words)
@@ -182,7 +183,8 @@ class PolytopeDisplay:
     def _draw_circles(self, corners: NDArray, color: Any) -> tuple[NDArray, dict]:
         """Return the larger radius at each corner, and the style of each kind."""
         circle = canvas.matplotlib_part("patches").Circle
-        kinds = {"Fitted": (self.fitted, {"fc": "none", "ec": canvas.INK, "lw": 1.1})}
+        ring = {"fc": "none", "ec": canvas.ink(), "lw": 1.1}
+        kinds: dict[str, tuple[NDArray, dict]] = {"Fitted": (self.fitted, ring)}
         if self.observed is not None:
             disc = {"fc": canvas.tint(color, 0.6), "ec": "none"}
             kinds = {"Observed": (self.observed, disc), **kinds}
@@ -227,7 +229,7 @@ class PolytopeDisplay:
         places = label_places(drawing, radii, box)
         style = {"ha": "center", "va": "center_baseline", "size": size, **PLAIN}
         for place, word, front in zip(places, words, drawing.in_front, strict=True):
-            self.ax_.text(*place, word, color=canvas.INK if front else "0.5", **style)
+            self.ax_.text(*place, word, color=canvas.ink() if front else "0.5", **style)
 
 
 def _check_size(m: int) -> None:

@@ -48,7 +48,7 @@ class PositionDisplay(HeatMapDisplay):
     >>> X = load_quiz(question="writers")
     >>> model = ISRMixture(random_state=0).fit(X)
     >>> PositionDisplay.from_estimator(model, X).observed[1]  # Molière
-    array([0.775, 0.15 , 0.   , 0.075])
+    array([0.775, 0.15 , 0.025, 0.05 ])
     """
 
     _cmap = "Blues"
@@ -65,9 +65,9 @@ class PositionDisplay(HeatMapDisplay):
             ranks, sample_weight=weights, unranked=unranked, normalize=True
         )
 
-    def _arrange(self) -> tuple[NDArray, NDArray]:
-        positions = np.arange(len(self.fitted))
-        return np.argsort(self.fitted @ positions, kind="stable"), positions
+    def _arrange(self, table: NDArray) -> tuple[NDArray, NDArray]:
+        positions = np.arange(len(table))
+        return np.argsort(table @ positions, kind="stable"), positions
 
     def _highest(self, tables: list[NDArray]) -> float:
         return max(float(np.max(tables)), 0.05)

@@ -51,7 +51,7 @@ class PreferenceDisplay(HeatMapDisplay):
     >>> X = load_quiz(question="writers")
     >>> model = ISRMixture(random_state=0).fit(X)
     >>> PreferenceDisplay.from_estimator(model, X).observed[1]  # Molière
-    array([0.875,   nan, 0.925, 0.875])
+    array([0.9  ,   nan, 0.925, 0.825])
     """
 
     _cmap = "RdBu"
@@ -67,8 +67,8 @@ class PreferenceDisplay(HeatMapDisplay):
         wins = pairwise_preferences(ranks, sample_weight=weights, unranked=unranked)
         return _of_ordered_pairs(wins)
 
-    def _arrange(self) -> tuple[NDArray, NDArray]:
-        order = np.argsort(-np.nansum(self.fitted - 0.5, axis=1), kind="stable")
+    def _arrange(self, table: NDArray) -> tuple[NDArray, NDArray]:
+        order = np.argsort(-np.nansum(table - 0.5, axis=1), kind="stable")
         return order, order
 
     def _highest(self, tables: list[NDArray]) -> float:

@@ -123,7 +123,7 @@ class RankClusterDisplay:
         self.ax_ = ax = canvas.one_panel(ax, size)
         self.figure_ = ax.figure
         starts = self.probabilities.cumsum(axis=1) - self.probabilities
-        style = {"height": 0.84, "edgecolor": "white", "linewidth": 0.5}
+        style = {"height": 0.84, "edgecolor": ax.get_facecolor(), "linewidth": 0.5}
         self.bars_ = [
             ax.barh(np.arange(1, m + 1), widths, left=left, color=color, **style)
             for widths, left, color in zip(
@@ -132,7 +132,8 @@ class RankClusterDisplay:
         ]
         ax.set(xlim=(0, 1.08), ylim=(m + 0.5, 0.5), ylabel="Position")
         ax.set_xlabel("Share of judges")
-        ax.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "25%", "50%", "75%", "100%"])
+        ax.set_xticks([0, 0.5, 1], ["0%", "50%", "100%"])
+        ax.set_xticks(np.linspace(0, 1, 11), minor=True)
         ax.set_title(self.title, size=canvas.type_size(), **PLAIN)
         ax.tick_params(axis="y", length=0)
         canvas.keep_spines(ax, "bottom")
@@ -145,7 +146,7 @@ class RankClusterDisplay:
         ax = self.ax_
         sizes = np.array([len(group) for group in self.groups])
         middles = sizes.cumsum() - (sizes - 1) / 2
-        swatch = {"left": 1.05, "edgecolor": canvas.INK, "linewidth": 0.5}
+        swatch = {"left": 1.05, "edgecolor": canvas.ink(), "linewidth": 0.5}
         ax.barh(middles, 0.03, sizes - 0.3, color=colors, clip_on=False, **swatch)
         size = canvas.type_size(0.9 * canvas.room(ax)[1] / len(labels))
         style = {"textcoords": "offset points", "size": size, "annotation_clip": False}

@@ -11,7 +11,7 @@ from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.unwrapping import final_mixture
 from rankmix._rankings.validation import column_slices
 from rankmix.inference import Draws
-from rankmix.plotting._names import short_labels, split_heading
+from rankmix.plotting._names import share_text, short_labels, split_heading
 
 
 class Ranking(NamedTuple):
@@ -50,8 +50,8 @@ def pick_ranking(
     if component is not None:
         _check_index(component, "component", len(model.weights_))
         if len(model.weights_) > 1:
-            share = model.weights_[component]
-            parts.append(f"Component {component} ({share:.0%} of judges)")
+            share = share_text(model.weights_[component])
+            parts.append(f"Component {component} ({share})")
     return Ranking(columns, " · ".join(parts), names)
 
 

@@ -162,7 +162,7 @@ def _draw_trace(ax: Any, values: NDArray) -> list[Any]:
     marker = "o" if n_steps <= 40 else ""
     lines = []
     for k, chains in enumerate(values.reshape(n_chains, n_steps, -1).T):
-        color = f"C{k}" if values.ndim > 2 else canvas.INK
+        color = f"C{k}" if values.ndim > 2 else canvas.ink()
         lines += ax.plot(steps, chains, color=color, marker=marker, ms=3, **style)[:1]
     ticker = canvas.matplotlib_part("ticker")
     whole = ticker.MaxNLocator("auto", integer=True, min_n_ticks=1, steps=[1, 2, 5, 10])
