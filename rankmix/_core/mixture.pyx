@@ -3,10 +3,19 @@
 import numpy as np
 
 from cython.parallel cimport prange
-from libc.math cimport exp, log
 
-cdef enum:
-    CHUNK = 2048
+cdef extern from "mixture_rows.h" nogil:
+    enum:
+        TILE_ROWS
+    double share_tile(
+        const double* log_prob,
+        const double* log_weights,
+        const double* counts,
+        double* shares,
+        Py_ssize_t n_components,
+        Py_ssize_t stride,
+        Py_ssize_t n,
+    )
 
 
 def expectation(
@@ -20,42 +29,18 @@ def expectation(
     each mixture's log-likelihood.
     """
     cdef Py_ssize_t n_mixtures = log_prob.shape[0], n = log_prob.shape[2]
-    cdef Py_ssize_t n_chunks = (n + CHUNK - 1) // CHUNK, task
+    cdef Py_ssize_t n_tiles = (n + TILE_ROWS - 1) // TILE_ROWS, task, mixture, first
     shares = np.empty((n_mixtures, log_prob.shape[1], n))
-    totals = np.empty((n_mixtures, n_chunks))
+    totals = np.empty((n_mixtures, n_tiles))
     cdef double[:, :, ::1] out = shares
     cdef double[:, ::1] total = totals
     for task in prange(
-        n_mixtures * n_chunks, nogil=True, use_threads_if=n_mixtures * n > 20000
+        n_mixtures * n_tiles, nogil=True, use_threads_if=n_mixtures * n > 50000
     ):
-        total[task // n_chunks, task % n_chunks] = share_rows(
-            log_prob, log_weights, counts, task // n_chunks, task % n_chunks, out
+        mixture, first = task // n_tiles, task % n_tiles * TILE_ROWS
+        total[mixture, task % n_tiles] = share_tile(
+            &log_prob[mixture, 0, first], &log_weights[mixture, 0], &counts[first],
+            &out[mixture, 0, first], log_prob.shape[1], n,
+            min(n - first, <Py_ssize_t>TILE_ROWS),
         )
     return shares, totals.sum(axis=1)
-
-
-cdef double share_rows(
-    const double[:, :, ::1] log_prob,
-    const double[:, ::1] log_weights,
-    const double[::1] counts,
-    Py_ssize_t mixture,
-    Py_ssize_t chunk,
-    double[:, :, ::1] out,
-) noexcept nogil:
-    cdef Py_ssize_t row, k, n_components = log_prob.shape[1]
-    cdef double largest, gap, mass, total = 0
-    for row in range(chunk * CHUNK, min((chunk + 1) * CHUNK, log_prob.shape[2])):
-        largest = log_prob[mixture, 0, row] + log_weights[mixture, 0]
-        for k in range(1, n_components):
-            largest = max(largest, log_prob[mixture, k, row] + log_weights[mixture, k])
-        mass = 0
-        for k in range(n_components):
-            gap = log_prob[mixture, k, row] + log_weights[mixture, k] - largest
-            # Subnormal shares would slow every later product.
-            out[mixture, k, row] = 1 if gap == 0 else 0 if gap < -300 else exp(gap)
-            mass += out[mixture, k, row]
-        total += counts[row] * (largest + log(mass))
-        mass = counts[row] / mass
-        for k in range(n_components):
-            out[mixture, k, row] *= mass
-    return total

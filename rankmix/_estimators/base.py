@@ -1,6 +1,5 @@
 """Fitting, prediction and criteria, common to every mixture."""
 
-import warnings
 from abc import ABCMeta, abstractmethod
 from collections.abc import Iterator
 from typing import Any, Self
@@ -17,12 +16,13 @@ from rankmix._estimators.keywords import check_count, check_settings, make_gener
 from rankmix._estimators.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._families.parameters import arrays, take
 from rankmix._families.product import Product
-from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run
+from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run, Settings
 from rankmix._fitting.search import fit_mixture, is_too_small
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.validation import check_weights, row_chunks
 from rankmix._record import RankingData
 from rankmix._threads import single_threaded_blas
+from rankmix._warning import warn
 from rankmix.exceptions import DegenerateComponentWarning
 
 # Stored in every fitted model, so that a later release can tell what it is opening.
@@ -199,7 +199,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         self._scoring_seed = int(rng.integers(1 << 62))
         problem, distinct, counts, inverse = self._pose(encoded, weights, known)
         given = [] if start is None else [start]
-        run, self.algorithm_ = fit_mixture(problem, settings, rng, given, explore)
+        run, self.algorithm_ = self._find(problem, settings, rng, given, explore)
         if known is None:
             order = np.argsort(-run.mixture.weights, kind="stable")
             run = run._replace(
@@ -212,6 +212,17 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         self.log_likelihood_error_ = totals.error
         self.labels_ = scores.memberships.argmax(axis=1)[inverse]
         self._warn_of_doubts(problem, run)
+
+    def _find(
+        self,
+        problem: Problem,
+        settings: Settings,
+        rng: Generator,
+        given: list[Mixture],
+        explore: bool,
+    ) -> tuple[Run, str]:
+        """Return the best run and its algorithm; a model may search further."""
+        return fit_mixture(problem, settings, rng, given, explore)
 
     def _pose(
         self, encoded: NDArray, weights: NDArray, known: NDArray | None = None
@@ -287,7 +298,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
     def _warn_of_doubts(self, problem: Problem, run: Run) -> None:
         if not run.converged:
             message = "The best run did not converge. Raise max_iter, or tol."
-            warnings.warn(message, ConvergenceWarning, stacklevel=5)
+            warn(message, ConvergenceWarning)
         weights, parameters = run.mixture
         if len(weights) == 1 or problem.has_labels:
             return
@@ -308,7 +319,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         else:
             return
         message = f"{doubt} The data may not support n_components={len(weights)}."
-        warnings.warn(message, DegenerateComponentWarning, stacklevel=5)
+        warn(message, DegenerateComponentWarning)
 
     def _encode_all(self, rows: NDArray) -> NDArray:
         return np.concatenate([self._encode(rows[c]) for c in row_chunks(*rows.shape)])

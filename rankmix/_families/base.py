@@ -32,6 +32,7 @@ class Family(ABC):
     """The distribution of some columns within one component."""
 
     n_columns: int
+    has_centers = False
 
     @abstractmethod
     def prepare(self, encoded: NDArray) -> Any:

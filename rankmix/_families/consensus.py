@@ -37,6 +37,7 @@ def insertion_moves(m: int) -> NDArray:
 class ConsensusFamily(RankingFamily):
     """Fits any such family from `log_prob` alone; closed forms may override that."""
 
+    has_centers = True
     # At this cap one mistake costs a factor of about 1e-9, so scores stay finite.
     max_theta = 20.0
 

@@ -21,6 +21,7 @@ class Product:
 
     def __init__(self, factors: Sequence[Family]) -> None:
         self.factors = tuple(factors)
+        self.has_centers = any(factor.has_centers for factor in factors)
         self.columns = column_slices(tuple(factor.n_columns for factor in factors))
 
     def _each(self, *tuples: Sequence) -> Iterator[tuple[Any, ...]]:

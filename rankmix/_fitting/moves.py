@@ -24,8 +24,7 @@ Move = Callable[[Problem, Run, Generator], Proposal]
 
 def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]:
     """Change each parent by one move, chosen at random."""
-    weights, parameters = parents[0].mixture
-    has_centers = bool(discrete_part(parameters).any())
+    weights, has_centers = parents[0].mixture.weights, problem.family.has_centers
     odds: dict[Move, float] = {_nudge: has_centers, _restart: 1}
     if len(weights) > 1 and not problem.has_labels:
         odds = {_nudge: has_centers, _clone: 2 * has_centers, _replace: 3}

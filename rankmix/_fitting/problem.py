@@ -92,7 +92,7 @@ class Problem:
     @cached_property
     def cost(self) -> float:
         """The nanoseconds of one EM step of one component."""
-        return self.family.cost(self.data) + 15.0 * len(self)
+        return self.family.cost(self.data) + 5.0 * len(self)
 
     @cached_property
     def n_chains(self) -> NDArray:
@@ -115,7 +115,7 @@ class Problem:
 
     def subsample(self, n_draws: int, rng: Generator) -> "Problem":
         """Draw rows in proportion to their counts, keeping the total count."""
-        if len(self) <= n_draws:
+        if len(self) <= 1.5 * n_draws:
             return self
         # Evenly spaced draws vary less than independent ones.
         order = rng.permutation(len(self))

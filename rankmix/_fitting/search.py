@@ -52,7 +52,7 @@ def fit_mixture(
         guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
         elite = search.explore(sample, effort, starts + guesses)
         if sample is not problem or exploring != finishing:
-            effort = plan(problem, finishing, settings)
+            effort = plan(problem, finishing, settings, explored=True)
             found = [run.mixture for run in elite[: 1 + effort.patience]]
             if not effort.patience:
                 return search.finish(problem, finishing, found + starts), finishing

@@ -1,7 +1,6 @@
 """Settle which items a ranking has, and find them in orderings."""
 
 import numbers
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import NDArray
 
 from rankmix._rankings.parsing import Label, Mentions, Sizes, as_label
 from rankmix._rankings.validation import column_slices
+from rankmix._warning import warn
 from rankmix.exceptions import RankCodingWarning
 
 Items = list[list[Label]]  # the items of each ranking
@@ -116,7 +116,7 @@ def _warn_of_doubtful_items(mentions: Mentions) -> None:
         )
     else:
         return
-    warnings.warn(doubt, RankCodingWarning, stacklevel=2)
+    warn(doubt, RankCodingWarning)
 
 
 def _look_like_lists(names: list[str]) -> bool:

@@ -1,7 +1,6 @@
 """Checks of user input. Everything past this module may trust its arrays."""
 
 import numbers
-import warnings
 from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._warning import warn
 from rankmix.exceptions import RankCodingWarning
 
 READINGS = ("last", "gaps", "anywhere")
@@ -118,7 +118,7 @@ def check_ranks(X: NDArray, sizes: tuple[int, ...], unranked: str) -> None:
                 if found.any():
                     doubts.setdefault(message, rows.start + int(found.argmax()))
     for message, row in doubts.items():
-        warnings.warn(message.format(row=row), RankCodingWarning, stacklevel=4)
+        warn(message.format(row=row), RankCodingWarning)
 
 
 _INFINITE = "Ranks cannot be infinity; use NaN for an item that is not ranked."

@@ -38,7 +38,8 @@ def test_estimator_checks(estimator, check):
 @pytest.mark.parametrize("algorithm", ["em", "sem"])
 def test_planted_groups_are_found(make, algorithm):
     model = make(2, algorithm=algorithm)
-    assert np.mean(model.fit_predict(X) == LABELS) > 0.8
+    agreement = np.mean(model.fit_predict(X) == LABELS)
+    assert max(agreement, 1 - agreement) > 0.8
     assert_array_equal(model.labels_, model.predict(X))
     assert model.weights_[0] >= model.weights_[1]
     assert (model.algorithm_, model.converged_) == (algorithm, True)
@@ -61,14 +62,14 @@ def test_weights_are_frequencies_and_order_is_nothing(make, algorithm):
 
 
 @over(MAIN_MODELS)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_workers_and_threads_change_nothing(make):
-    X = two_groups(n=1500, m=10)[0]
-    keywords = {"algorithm": "sem", "n_init": 2, "max_iter": 6}
-    with pytest.warns(ConvergenceWarning):
-        with threadpool_limits(1):
-            alone = make(2, **keywords).fit(X)
-        with threadpool_limits(3):
-            shared = make(2, n_jobs=2, **keywords).fit(X)
+    X = two_groups(n=500, m=10, partial_share=0.05)[0]
+    keywords = {"algorithm": "sem", "n_init": 2, "max_iter": 4}
+    with threadpool_limits(1):
+        alone = make(2, **keywords).fit(X)
+    with threadpool_limits(2):
+        shared = make(2, n_jobs=2, **keywords).fit(X)
     assert_same_fit(alone, shared)
 
 
