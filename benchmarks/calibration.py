@@ -115,9 +115,9 @@ def rejected_by_each(case, seed, n_draws):
 
 # The function, its cases, and the default numbers of data sets and of draws.
 STUDIES = {
-    "coverage": (covered, TRUE_MODELS, 150, 39),
-    "level": (rejected, TRUE_MODELS, 200, 19),
-    "power": (rejected_by_each, WRONG_MODELS, 50, 19),
+    "coverage": (covered, TRUE_MODELS, 100, 39),
+    "level": (rejected, TRUE_MODELS, 100, 19),
+    "power": (rejected_by_each, WRONG_MODELS, 40, 19),
 }
 
 

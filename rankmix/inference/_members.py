@@ -155,7 +155,8 @@ def _typicality(model: Any, rows: NDArray, component: int) -> NDArray:
     parts = zip(family.factors, family.split(rows), parameters, strict=True)
     rng = np.random.default_rng(seed)
     with single_threaded_blas():
-        return sum(_mean_score(f, part, own, seed, rng) for f, part, own in parts)
+        scores = [_mean_score(f, part, own, seed, rng) for f, part, own in parts]
+    return np.sum(scores, axis=0)
 
 
 def _mean_score(
@@ -169,8 +170,9 @@ def _mean_score(
         )
     labels = np.zeros(len(part), dtype=np.intp)
     fillings = (fill_cells(family, part, own, labels, rng) for _ in range(N_FILLINGS))
-    total = sum(family.log_prob(family.prepare(rows), own)[0] for rows in fillings)
-    return total / N_FILLINGS
+    return np.mean(
+        [family.log_prob(family.prepare(f), own)[0] for f in fillings], axis=0
+    )
 
 
 def _log_prob(model: Any, encoded: NDArray) -> NDArray:

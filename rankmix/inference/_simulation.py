@@ -96,7 +96,8 @@ def _draw_like(
         return _blank_like(family, family.sample(parameters, labels, rng), part)
     if isinstance(family, ISR):
         known = split_times(part)[1]
-        times = np.where(known < 0, random_times(*known.shape, rng), known)
+        shuffled = random_times(len(part), family.n_items, rng)
+        times = np.where(known < 0, shuffled, known)
         ranks = invert(draw_rankings(times, *parameters, labels, kernel_seed(rng)))
     else:
         ranks = family.sample(parameters, labels, rng)

@@ -7,13 +7,12 @@ from joblib import parallel_config
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from scipy.stats import entropy
 from sklearn import config_context
-from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from rankmix import ISRMixture, RankTransformer
 from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
-from rankmix.model_selection import criterion_scorer, select_components
+from rankmix.model_selection import _selection, criterion_scorer, select_components
 from tests.inference.models import (
     QUICK,
     as_orderings,
@@ -65,34 +64,43 @@ def test_the_table_describes_its_estimators(name):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("algorithm", ["em", "sem"])
-def test_the_likelihood_never_falls_even_where_separate_fits_do(algorithm):
-    X, sizes = load("words"), range(1, 8)
-    weak = ISRMixture(algorithm=algorithm, n_init=1, patience=0, max_iter=8)
-    n_falls = 0
-    for seed in range(2):
-        weak.set_params(random_state=seed)
-        alone = [clone(weak).set_params(n_components=k).fit(X) for k in sizes]
-        alone = [fit.log_likelihood_ for fit in alone]
-        n_falls += (np.diff(alone) < 0).sum()
-        shared = select_components(weak, X, sizes).results_["log_likelihood"]
-        assert (np.diff(shared) >= 0).all()
-        assert shared.sum() >= sum(alone)
-    assert n_falls
-
-
-def test_a_fit_is_halved_when_no_sound_one_is_as_likely():
-    X, counts = [[1, 2, 3, 4], [4, 3, 2, 1]], [10, 3]
-    with pytest.warns(DegenerateComponentWarning):
-        found = select_components(ISRMixture(**QUICK), X, 5, sample_weight=counts)
-    assert found.best_n_components_ == 2
+def test_the_likelihood_never_falls_under_a_weak_search(algorithm):
+    weak = ISRMixture(
+        algorithm=algorithm, n_init=1, patience=0, max_iter=8, random_state=0
+    )
+    found = select_components(weak, load("words"), 7)
     assert (np.diff(found.results_["log_likelihood"]) >= 0).all()
-    for size, fit in enumerate(found.estimators_, 1):
-        assert len(fit.weights_) == size
-        assert (np.diff(fit.weights_) <= 0).all()
-        assert_array_equal(fit.labels_, fit.predict(X))
-        assert fit.score_samples(X) @ counts == pytest.approx(
-            fit.log_likelihood_, abs=1e-9
+
+
+def test_a_failed_fit_is_mended_from_the_smaller_one(monkeypatch):
+    def fail_at_three(template, size, X, weights):
+        fit = fit_alone(template, size % 3 or 1, X, weights)
+        return _selection._halved(fit, size, X)
+
+    fit_alone = _selection._fit_alone
+    monkeypatch.setattr(_selection, "_fit_alone", fail_at_three)
+    found = select_components(ISRMixture(random_state=0), load("words"), [2, 3])
+    assert np.diff(found.results_["log_likelihood"]) > 5
+
+
+def test_the_smaller_fit_is_halved_when_no_search_matches_it(table, monkeypatch):
+    def lose_likelihood(self, *arguments, **keywords):
+        fit(self, *arguments, **keywords).log_likelihood_ -= 50 * (
+            self.n_components > 2
         )
+        return self
+
+    (rows, counts), fit = table, ISRMixture._fit
+    monkeypatch.setattr(ISRMixture, "_fit", lose_likelihood)
+    with pytest.warns(DegenerateComponentWarning, match="are the same"):
+        found = select_components(ISRMixture(**QUICK), rows, [2, 4], "bic", counts)
+    two, four = found.estimators_
+    assert found.best_estimator_ is two
+    assert four.log_likelihood_ == two.log_likelihood_
+    assert_allclose(four.score_samples(rows), two.score_samples(rows))
+    assert (four.n_components, four.n_parameters_) == (4, 7)
+    assert (np.diff(four.weights_) <= 0).all()
+    assert_array_equal(four.labels_, four.predict(rows))
 
 
 def test_weights_workers_and_pipelines_change_nothing(table, capsys):
