@@ -4,9 +4,20 @@ ISR or Mallows for the APA election?
 
 Figure 1 of Jacques and Biernacki (2012) compares mixtures of ISR, Kendall and Cayley
 models by BIC, on the 5,738 complete ballots of the American Psychological
-Association's 1980 election. Here every likelihood is exact.
+Association's 1980 election. The paper finds ISR better than Mallows, with a plateau
+from four groups on.
 
-The script downloads the ballots once, and saves its figure in the working directory.
+Exact likelihoods and a wider search say otherwise:
+
+- Kendall mixtures have a lower BIC than ISR mixtures at every number of groups: by
+  about 30 for one, 200 for four, and over 100 for ten.
+- ISR does beat Cayley, from two groups on. For a single group Cayley is best of all.
+- ISR's BIC falls by another 130 after four groups. Kendall's is level from about five,
+  and the groups after the fourth hold few voters.
+
+The script takes about half a minute. It downloads the ballots once, and saves its
+figure in the working directory. From about seven groups on, its short search may stop
+a little above the best BIC, and warn that two components are the same.
 """
 
 import matplotlib.pyplot as plt

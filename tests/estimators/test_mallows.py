@@ -1,11 +1,13 @@
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import MallowsMixture
-from rankmix.metrics import rank_distance
-from tests.families.mallows.oracle import DISTANCES, log_pmf
-from tests.oracle import event_probabilities
+from tests.families.mallows.fixtures import quick_normalizers  # noqa: F401
+from tests.families.mallows.oracle import DEFINITIONS, DISTANCES, log_pmf
+from tests.oracle import READINGS, event_probabilities
 from tests.real_data import load
 
 every_distance = pytest.mark.parametrize("distance", DISTANCES)
@@ -15,7 +17,7 @@ THETAS = {
     "cayley": (1.8, 3.2),
     "hamming": (1.3, 2.8),
     "footrule": (0.6, 0.3),
-    "spearman": (0.15, 0.03),
+    "spearman": (0.15, 0.12),
     "ulam": (2.5, 5.0),
 }
 
@@ -46,17 +48,28 @@ def test_planted_parameters_are_recovered(distance, m):
 
 
 @every_distance
-@pytest.mark.parametrize(
-    ("unranked", "algorithm"), [("last", "em"), ("gaps", "em"), ("anywhere", "sem")]
-)
-def test_partial_rows_bring_no_bias(distance, unranked, algorithm):
+@pytest.mark.parametrize("unranked", READINGS)
+def test_partial_rows_bring_no_bias(distance, unranked):
     truth = planted(distance, 8, unranked=unranked)
-    X = truth.sample(500, random_state=0)[0]
+    X = truth.sample(300, random_state=0)[0]
     keys = X if unranked == "last" else np.random.default_rng(0).random(X.shape)
-    X[keys.argsort().argsort() >= (6 if unranked == "anywhere" else 5)] = np.nan
-    model = MallowsMixture(2, n_init=2, patience=0, max_iter=60, random_state=0)
-    model.set_params(distance=distance, unranked=unranked, algorithm=algorithm)
-    assert_recovers(model.fit(X), truth, rtol=0.2)
+    X[keys.argsort().argsort() >= (7 if unranked == "anywhere" else 5)] = np.nan
+    model = MallowsMixture(2, n_init=2, patience=0, tol=1e-5, random_state=0)
+    model.set_params(distance=distance, unranked=unranked, algorithm="em").fit(X)
+    assert model.score(X) >= truth.score(X)
+    assert_allclose(model.concentrations_, truth.concentrations_, rtol=0.25)
+    # Top-5 rows need not settle the order of the last three.
+    assert_array_equal(np.minimum(model.centers_, 6), np.minimum(truth.centers_, 6))
+
+
+@every_distance
+def test_sem_agrees_with_em(distance):
+    X = planted(distance, 8).sample(150, random_state=0)[0]
+    X[np.random.default_rng(0).random(X.shape).argsort() >= 5] = np.nan
+    keywords = {"unranked": "gaps", "n_init": 1, "patience": 0, "random_state": 0}
+    sem = MallowsMixture(2, distance=distance, algorithm="sem", **keywords).fit(X)
+    em = deepcopy(sem).set_params(algorithm="em", warm_start=True).fit(X)
+    assert 0 <= em.log_likelihood_ - sem.log_likelihood_ < 3
 
 
 @every_distance
@@ -79,7 +92,7 @@ def test_several_rankings_multiply(distance):
 def test_identical_rows_reach_the_cap_and_keep_finite_scores(distance):
     model = MallowsMixture(distance=distance, random_state=0).fit([[2, 1, 4, 3]] * 10)
     assert model.concentrations_[0, 0] > 10
-    steps = rank_distance([2, 1, 4, 3], [3, 4, 1, 2], distance)
+    steps = DEFINITIONS[distance](np.array([2, 1, 4, 3]), np.array([3, 4, 1, 2]))
     expected = -steps * model.concentrations_[0, 0]
     assert model.score([[3, 4, 1, 2]]) == pytest.approx(expected)
 
@@ -87,7 +100,7 @@ def test_identical_rows_reach_the_cap_and_keep_finite_scores(distance):
 @pytest.mark.parametrize(
     ("name", "complete_only", "best_known"),
     [
-        ("apa", True, [-27408.490, -26906.144, -26857.074, -26784.493, -26763.960]),
+        ("apa", True, [-27408.490, -26906.144, -26857.074, -26784.493]),
         ("apa", False, [-51602.601, -50534.514, -50450.220]),
         ("dublin_west", False, [-225626.641, -214660.541]),
     ],

@@ -3,7 +3,6 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from math import factorial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from rankmix._core.distances import paired_distances
 from rankmix._core.mallows_chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
-from rankmix._families.consensus import Consensus, ConsensusFamily, insertion_moves
+from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.normalizers import (
     Normalizer,
@@ -23,8 +22,7 @@ from rankmix._families.mallows.normalizers import (
 )
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._families.mallows.theta import Moments, solve_thetas
-from rankmix._rankings.collapse import distinct_rows
-from rankmix._rankings.completions import all_rankings, complete_by
+from rankmix._rankings.completions import complete_by
 from rankmix._rankings.validation import row_chunks
 
 # The routes of rows that take none of the family's sums.
@@ -34,6 +32,7 @@ MAX_LISTED_CELLS = 5e6
 # Costs are in nanoseconds: one Metropolis move, an exact mode, and one step of the
 # search for a centre by the observed likelihood.
 MOVE_COST, MAX_MODE_COST, MAX_CLIMBING_COST = 200, 2e5, 2e8
+MAX_FREELY_MOVED_ITEMS = 5
 # At this theta a draw is one of the nearest completions.
 FROZEN = 50.0
 # An estimate's work is in proportion to its effort, which is 1 for a rough one.
@@ -242,12 +241,17 @@ class MallowsFamily(ConsensusFamily):
         self, data: MallowsRows, parameters: Consensus, shares: NDArray
     ) -> Consensus:
         """Where imputed items hold a centre back, judge moves by the rows alone."""
-        if data.is_observed or self._n_neighbours * data.cost > MAX_CLIMBING_COST:
+        if data.is_observed or self.n_items * data.cost > MAX_CLIMBING_COST:
             return parameters
         return super().improve(data, parameters, shares)
 
     def neighbours(self, centers: NDArray) -> NDArray:
-        return self._moves[:, centers].swapaxes(0, 1)
+        """Each costs a pass over the rows, so long moves are mostly left to EM."""
+        m = self.n_items
+        if m <= MAX_FREELY_MOVED_ITEMS:
+            return super().neighbours(centers)
+        lower, ranks = np.arange(m - 1, dtype=np.int16)[:, None], centers[:, None]
+        return ranks + (ranks == lower) - (ranks == lower + 1)
 
     def chain(
         self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
@@ -374,22 +378,6 @@ class MallowsFamily(ConsensusFamily):
         # A block of s items cancels the first s stages of its row's normaliser.
         stages = weights[:, None] - block_weights[:, ::-1].cumsum(axis=1)[:, ::-1]
         return lambda thetas: (normalizer.stage_moments(thetas) * stages).sum(axis=2)
-
-    @property
-    def _n_neighbours(self) -> int:
-        m = self.n_items
-        return factorial(m) if m <= 4 else 3 * m * m // 2
-
-    @cached_property
-    def _moves(self) -> NDArray:
-        """All centres if they are few, else each move of one item and each swap."""
-        m = self.n_items
-        if m <= 4:
-            return all_rankings(m)
-        first, second = np.triu_indices(m, 1)
-        swaps = np.tile(np.arange(m, dtype=np.int16), (len(first), 1))
-        swaps[np.arange(len(first)), [first, second]] = second, first
-        return distinct_rows(np.vstack([insertion_moves(m), swaps]))[0]
 
 
 def draw_seeds(rng: Generator, n: int) -> NDArray:

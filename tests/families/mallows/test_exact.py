@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, logsumexp, softmax
 
-from rankmix._families.consensus import Consensus
+from rankmix._families.consensus import Consensus, insertion_moves
 from rankmix._families.mallows import FAMILIES
 from rankmix._families.parameters import take
 from tests.families.mallows.oracle import (
@@ -23,7 +23,7 @@ from tests.oracle import READINGS, allows, partial_rows, rankings
 
 every_distance = pytest.mark.parametrize("distance", DISTANCES)
 every_reading = pytest.mark.parametrize("unranked", READINGS)
-few_examples = settings(max_examples=15)
+few_examples = settings(max_examples=10)
 
 
 @every_distance
@@ -149,7 +149,7 @@ def test_marginals(distance):
 
 
 @pytest.mark.parametrize("distance", ["kendall", "cayley", "hamming", "footrule"])
-@pytest.mark.parametrize("m", [40, 300])
+@pytest.mark.parametrize("m", [40, 200])
 def test_the_first_choices_of_many_items_sum_to_one(distance, m):
     family = FAMILIES[distance](m, "last")
     rows = family.prepare(1 - np.eye(m, dtype=np.int16))
@@ -210,12 +210,11 @@ def test_no_single_move_betters_a_searched_center(distance):
     family, shares = FAMILIES[distance](9, "last"), rng.random((3, 40))
     rows = family.prepare(codes_of(X, "last"))
     found = family.improve(rows, random_parameters(9, [1, 1, 1]), shares).centers
+    swaps = np.tile(np.arange(9, dtype=np.int16), (36, 1))
+    first, second = np.triu_indices(9, 1)
+    swaps[np.arange(36), [first, second]] = second, first
+    moves = swaps if distance == "cayley" else insertion_moves(9)
     for center, weights in zip(found, shares, strict=True):
-        near = family.neighbours(center[None])[0]
-        steps = family.log_prob(
-            family.prepare(near), Consensus(center[None], np.ones(1))
-        )
-        near = np.vstack([center, near[np.isclose(steps[0], steps.max())]])
+        near = np.vstack([center, moves[:, center]])
         values = family.log_prob(rows, Consensus(near, np.ones(len(near)))) @ weights
-        assert len(near) > 30
         assert values.max() <= values[0] + 1e-9

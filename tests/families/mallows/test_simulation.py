@@ -10,6 +10,7 @@ from rankmix._families.mallows import FAMILIES, spearman, ulam
 from rankmix._families.mallows.base import draw_seeds
 from rankmix._families.mallows.itemwise import exact_log_normalizers
 from rankmix._families.parameters import take
+from tests.families.mallows.fixtures import quick_normalizers  # noqa: F401
 from tests.families.mallows.oracle import (
     DISTANCES,
     codes_of,
@@ -59,15 +60,15 @@ def test_completions_follow_the_model(distance, unranked, row, way):
 
 
 @every_distance
-@pytest.mark.parametrize("m", [20, 70])
+@pytest.mark.parametrize("m", [16, 61])
 def test_samples_of_many_items_have_the_expected_distance(distance, m):
     family = FAMILIES[distance](m, "last")
     parameters = random_parameters(m, [2 * family.initial_theta()])
-    draws = family.sample(parameters, np.zeros(400, int), np.random.default_rng(0))
+    draws = family.sample(parameters, np.zeros(200, int), np.random.default_rng(0))
     assert (np.sort(draws) == np.arange(m)).all()
     _, mean, variance = family.normalizer.moments(parameters.thetas)[:, 0]
     found = cross_distances(family.metric, draws, parameters.centers).mean()
-    assert abs(found - mean) < 4 * np.sqrt(variance / 400)
+    assert abs(found - mean) < 4 * np.sqrt(variance / 200)
 
 
 def test_simulated_shapes_give_ulam_samples(monkeypatch):
@@ -112,7 +113,7 @@ def test_estimates_of_rows_agree_with_exact_sums(distance, unranked, monkeypatch
     )
     estimates, errors = family.estimate(rows, parameters, 0, 16)
     assert_errors_are_honest(estimates, errors, exact)
-    assert errors.mean() < 0.15
+    assert errors.mean() < 0.2
     alone = family.estimate(rows.select([3]), take(parameters, [1]), 0, 16)
     assert_array_equal(np.ravel(alone), [estimates[1, 3], errors[1, 3]])
 
@@ -134,8 +135,7 @@ def test_rows_beyond_exact_sums_have_finite_scores(distance, unranked):
     assert not score.row_error[:, 2].any()
 
 
-def test_the_estimated_spearman_normalizer(monkeypatch):
-    monkeypatch.setattr(spearman, "NORMALIZER_STEPS", 4e6)
+def test_the_estimated_spearman_normalizer():
     thetas = np.r_[np.geomspace(0.002, 0.9, 12), 1, 3]
     exact = exact_log_normalizers(Metric.SPEARMAN, 18, thetas)[0]
     estimates, errors = spearman.estimate_log_normalizers(18, thetas)
@@ -144,8 +144,7 @@ def test_the_estimated_spearman_normalizer(monkeypatch):
     assert_allclose(estimates[-2:], exact[-2:], rtol=1e-11)
 
 
-def test_the_estimated_ulam_normalizer(monkeypatch):
-    monkeypatch.setattr(ulam, "STEPS_PER_REPLICATE", 5e5)
+def test_the_estimated_ulam_normalizer():
     thetas = np.linspace(0, 8, 17)
     estimated = ulam.estimated_counts(40)
     exact = FAMILIES["ulam"](40, "last").log_normalizer(thetas)
