@@ -22,7 +22,7 @@ from rankmix._rankings.validation import column_slices, row_chunks
 
 class WeightedRows(NamedTuple):
     codes: NDArray
-    weights: NDArray
+    weights: NDArray  # in judges
 
 
 def observed_rows(
@@ -36,6 +36,8 @@ def observed_rows(
     model, X = unwrap(estimator, X)
     distinct, inverse = distinct_rows(model._encoded(X))
     weights = total_weights(inverse, weights_of(X, sample_weight, len(inverse)))
+    # Weights may be shares; the lightest row then stands for one judge.
+    weights = weights / max(weights.min(initial=1, where=weights > 0), 1e-12)
     if component is not None:
         weights = weights * model._score_encoded(distinct).memberships[:, component]
     codes = distinct[:, column_slices(model._sizes)[ranking]]
@@ -73,7 +75,7 @@ def expected_rows(
         )
     for rows in row_chunks(*ranks.shape):
         ranks[rows] = hide_like(ranks[rows], patterns.codes[chosen[rows]], unranked)
-    return WeightedRows(ranks, weights)
+    return WeightedRows(ranks, weights * like.weights.sum())
 
 
 def mixing(model: RankingMixture, component: int | None) -> NDArray:

@@ -169,7 +169,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
         self._draw_tables(
             {k: t[np.ix_(rows, columns)] for k, t in tables.items()}, cmap
         )
-        limit = 0.8 * canvas.room(self.ax_[0]).min() / len(rows)
+        limit = 0.75 * canvas.room(self.ax_[0])[1] / len(rows)
         self.ax_[0].set_yticks(
             range(len(rows)),
             self._label_axes(labels),
@@ -185,7 +185,8 @@ class HeatMapDisplay(metaclass=ABCMeta):
         return self
 
     def _size(self, labels: list[str], n_panels: int) -> tuple[float, float]:
-        side = float(np.clip(0.36 * len(labels), 2.2, 4.4))
+        m = len(labels)
+        side = max(min(0.36 * m, 4.4), min(0.13 * m, 12), 2.2)
         side *= 1.4 if n_panels == 1 else 1
         return 0.3 + canvas.text_inches(labels) + n_panels * side, side + 1.5
 

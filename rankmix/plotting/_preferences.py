@@ -12,6 +12,8 @@ from rankmix.plotting._names import PLAIN
 
 # Longer names are not repeated under the columns, which get numbers.
 MAX_COLUMN_LABEL = 20
+# Every row belongs to every component a little. That must not pass for an opinion.
+MIN_JUDGES = 0.01
 
 
 @public("rankmix.plotting")
@@ -82,9 +84,8 @@ class PreferenceDisplay(HeatMapDisplay):
     def _label_axes(self, labels: list[str]) -> list[str]:
         m, width = len(labels), canvas.room(self.ax_[0])[0]
         if max(map(len, labels)) > MAX_COLUMN_LABEL:
-            size = canvas.type_size(0.6 * width / m, scale=0.9)
             for ax in self.ax_:
-                ax.set_xticks(range(m), range(1, m + 1), size=size)
+                canvas.mark_positions(ax.xaxis, m, 0.8 * width, origin=0)
             digits = len(str(m))
             return [
                 f"{label}  {str(number).rjust(digits, canvas.DIGIT_SPACE)}"
@@ -103,4 +104,6 @@ class PreferenceDisplay(HeatMapDisplay):
 
 def _of_ordered_pairs(wins: NDArray) -> NDArray:
     totals = wins + wins.swapaxes(-1, -2)
-    return np.divide(wins, totals, out=np.full(wins.shape, np.nan), where=totals > 0)
+    return np.divide(
+        wins, totals, out=np.full(wins.shape, np.nan), where=totals > MIN_JUDGES
+    )

@@ -136,6 +136,7 @@ class RankClusterDisplay:
         ax.set_xticks(np.linspace(0, 1, 11), minor=True)
         ax.set_title(self.title, size=canvas.type_size(), **PLAIN)
         ax.tick_params(axis="y", length=0)
+        ax.grid(False)
         canvas.keep_spines(ax, "bottom")
         ax.spines["bottom"].set_bounds(0, 1)
         canvas.mark_positions(ax.yaxis, m, 1.6 * canvas.room(ax)[1])

@@ -88,6 +88,14 @@ def test_pairs_that_nobody_compared_are_blank():
         assert image.get_array().count() == 2
 
 
+def test_a_component_takes_no_opinion_from_rows_outside_it():
+    model = ISRMixture.from_parameters([0.5, 0.5], RANKINGS[[0, -1]], [[0.999]] * 2)
+    X = [[1, nan, nan, nan], [4, 3, 2, 1]]
+    shown = PreferenceDisplay.from_estimator(model, X, component=0)
+    assert_allclose(shown.observed[0, 1:], 1, atol=1e-3)
+    assert np.isnan(shown.observed[1:, 1:]).all()
+
+
 @pytest.mark.parametrize("display", DISPLAYS[:2])
 def test_heat_maps_follow_their_labels(display):
     X = [[4, 3, 1, 2], [4, 3, 1, 2], [4, 2, 1, 3]]
