@@ -65,7 +65,6 @@ cdef struct Walk:
     bint out_of_memory
     int64_t budget
     int16_t n_open[MAX_ITEMS]  # under "gaps", the positions of free items by block
-    uint64_t chain_keys[MAX_ITEMS + 1]  # of the chain from each index on
     Level levels[MAX_ITEMS + 1]
     Slot* slots
     Py_ssize_t n_slots
@@ -245,22 +244,24 @@ cdef Sum sum_by_blocks(Walk* walk) noexcept nogil:
     return total
 
 
+cdef inline uint64_t item_key(
+    const Walk* walk, Py_ssize_t item, Py_ssize_t group
+) noexcept nogil:
+    cdef Py_ssize_t code = walk.row.codes[item]
+    if walk.anywhere and code != FREE:
+        code = walk.row.n_chain - code
+    return fold(0, (code + 1) * MAX_ITEMS + group)
+
+
 cdef Sum sum_from(Walk* walk, Py_ssize_t block) noexcept nogil:
     """Sum over the blocks from the first one whose items are not known."""
     cdef const Center* center = &walk.center
     cdef const Row* row = &walk.row
-    cdef Py_ssize_t index, code, start = center.start[block]
-    cdef uint64_t key = 0, word
-    walk.chain_keys[row.n_chain] = 0
-    for index in range(center.m - 1, start - 1, -1):
-        code = row.codes[row.order[index]]
-        if walk.anywhere and code != FREE:
-            code = row.n_chain - code
-        word = fold(0, (code + 1) * MAX_ITEMS + center.group[row.order[index]])
-        key += word
-        if index < row.n_chain:
-            walk.chain_keys[index] = walk.chain_keys[index + 1] + word
+    cdef Py_ssize_t index, start = center.start[block]
+    cdef uint64_t key = 0
     # Many rows end alike, and this key spares them the counting of their items.
+    for index in range(start, center.m):
+        key += item_key(walk, row.order[index], center.group[row.order[index]])
     key = key if key else 1
     cdef Slot* slot = find(walk.slots, walk.n_slots, key)
     if slot.key:
@@ -274,16 +275,21 @@ cdef Sum sum_from(Walk* walk, Py_ssize_t block) noexcept nogil:
 cdef uint64_t state_key(const Walk* walk, Py_ssize_t block) noexcept nogil:
     """Fingerprint all that the remaining sum depends on, so that rows share it."""
     cdef const Unplaced* items = &walk.levels[block].before
-    cdef uint64_t key = fold(walk.chain_keys[items.rest], block)
-    cdef Py_ssize_t group
+    cdef int16_t labels[MAX_ITEMS]
+    cdef uint64_t key = fold(1ULL << 32, block), chain = 0
+    cdef Py_ssize_t group, index, item, n_labels = 0
     for group in range(walk.center.n_groups):
-        # With one tie left, Kendall's distance cannot see which groups have run out.
-        if items.left[group] or not walk.center.kendall or (
-            items.rest < walk.row.n_chain
-        ):
+        # Kendall's distance cannot see which groups have run out.
+        if items.left[group] or not walk.center.kendall:
             key = fold(key, items.tie[group] * (MAX_ITEMS + 1) + items.free[group])
+            labels[group] = n_labels
+            n_labels += 1
+    for index in range(items.rest, walk.row.n_chain):
+        item = walk.row.order[index]
+        chain += item_key(walk, item, labels[walk.center.group[item]])
     if items.n_free and items.n_tie and not walk.anywhere:
         key = fold(key, walk.row.codes[walk.row.order[items.rest - 1]])
+    key += chain
     return key if key else 1
 
 

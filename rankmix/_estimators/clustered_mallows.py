@@ -6,6 +6,7 @@ from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._core.clustered_distances import MOST_ITEMS
@@ -16,13 +17,13 @@ from rankmix._estimators.consensus import (
     join_consensus,
     split_consensus,
 )
-from rankmix._estimators.keywords import check_choice, check_settings, with_shared_text
+from rankmix._estimators.keywords import check_choice, with_shared_text
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.table_search import settle_tables
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.tables import Table, table_of
 from rankmix._families.ranking import RankingFamily
-from rankmix._fitting.problem import Problem, Run
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._public import public
 from rankmix._rankings.validation import column_slices
 
@@ -204,12 +205,17 @@ class ClusteredMallows(RankingMixture):
             for m, table in zip(sizes, _tables(self.group_sizes, sizes), strict=True)
         ]
 
-    def _store(self, problem: Problem, run: Run) -> None:
-        rng = np.random.default_rng(problem.scoring_seed)
-        run, self.search_results_ = settle_tables(
-            problem, check_settings(self), rng, run
-        )
-        super()._store(problem, run)
+    def _find(
+        self,
+        problem: Problem,
+        settings: Settings,
+        rng: Generator,
+        given: list[Mixture],
+        explore: bool,
+    ) -> tuple[Run, str]:
+        run, algorithm = super()._find(problem, settings, rng, given, explore)
+        run, self.search_results_ = settle_tables(problem, settings, rng, run)
+        return run, algorithm
 
     def _to_attributes(self, parameters: tuple) -> dict[str, Any]:
         centers, thetas = join_consensus(parameters)

@@ -35,6 +35,7 @@ def settle_tables(
     problem: Problem, settings: Settings, rng: Generator, run: Run
 ) -> tuple[Run, dict[str, list]]:
     """Refit while a full search finds better centres; also return that search."""
+    run = _by_weight(problem, run)
     surveys = _survey_all(problem, run, rng)
     if not surveys:
         return run, {}
@@ -50,13 +51,7 @@ def settle_tables(
         if not _replaces(problem, settings, rival, run):
             break
         history = np.r_[run.history, rival.history][-settings.max_iter :]
-        order = np.argsort(-rival.mixture.weights, kind="stable")
-        order = np.sort(order) if problem.has_labels else order
-        run = rival._replace(
-            mixture=take(rival.mixture, order),
-            shares=rival.shares[order],
-            history=history,
-        )
+        run = _by_weight(problem, rival._replace(history=history))
         surveys = _survey_all(problem, run, rng)
     records = [
         {"component": component, "ranking": ranking, **record}
@@ -65,6 +60,14 @@ def settle_tables(
         for record in own[component].records
     ]
     return run, {key: [record[key] for record in records] for key in records[0]}
+
+
+def _by_weight(problem: Problem, run: Run) -> Run:
+    """Number the components as the fitted model will."""
+    if problem.has_labels:
+        return run
+    order = np.argsort(-run.mixture.weights, kind="stable")
+    return run._replace(mixture=take(run.mixture, order), shares=run.shares[order])
 
 
 def _winners(surveys: list[Survey]) -> Consensus:

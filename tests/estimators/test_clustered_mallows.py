@@ -113,6 +113,7 @@ def test_two_tables_are_recovered_from_top_k_rows(distance, theta):
     model = ClusteredMallows(2, distance=distance, n_init=3, patience=4, random_state=0)
     assert model.fit(X).group_sizes_ == ((1, 2, 4), (2, 1, 1, 3))
     assert_array_equal(model.centers_, known.centers_)
+    assert model.search_results_["group_sizes"][::64] == list(model.group_sizes_)
     assert_allclose(model.weights_, known.weights_, atol=0.04)
     assert_allclose(model.concentrations_, theta, rtol=0.12)
 

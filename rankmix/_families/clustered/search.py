@@ -29,10 +29,10 @@ def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
     if not fitter.thorough or m > MAX_EXHAUSTIVE_ITEMS:
         # The paper's start has too many groups more often than too few.
         moves: list[Move] = [merges, shifts, neighbours]
-        if fitter.thorough:
-            # Groups that share one theta may only gain if many merge at once.
+        if m > MAX_EXHAUSTIVE_ITEMS and (fitter.thorough or fitter.data.all_complete):
+            # Groups share one theta, so merging many may gain where merging two loses.
             path = [table for table, _ in merge_path(fitter.before, fitter.mean_ranks)]
-            moves.append(lambda table: path)
+            moves.insert(0, lambda table: path)
         return _climb(fitter, start, _information, moves, fitter.min_gain)
     start = fitter.polish(start)
     others = [table for table in all_tables(m) if table != start.table]
