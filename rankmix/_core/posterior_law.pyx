@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int16_t, int64_t, uint64_t
 
 from rankmix._core cimport clustered_model
@@ -27,9 +28,10 @@ def simulated_distances(
     cdef Py_ssize_t index
     cdef double[::1] distances = np.empty(n_draws)
     _memory = set_up_law(&law, metric, clustered, False, block)
-    with nogil:
-        for index in range(n_draws):
+    for index in range(n_draws):
+        with nogil:
             distances[index] = simulate(&law, theta, n_steps, &state)
+        PyErr_CheckSignals()
     return distances.base
 
 

@@ -101,7 +101,7 @@ def _sum(ranking: Ranking) -> Summed:
 
 
 def _draw_swaps(block: NDArray, metric: int, rng: Generator) -> NDArray:
-    """Draw m permutations (m, m) of the ranks that each swap two of different groups."""
+    """Draw m permutations (m, m), which each swap two ranks of different groups."""
     m, groups = len(block), np.unique(block, return_inverse=True)[1]
     first, second = np.nonzero(groups[:, None] < groups)
     # These two distances make no difference between near ranks and far ones.

@@ -228,8 +228,8 @@ def _chooses_exact(
     )
     if algorithm == "exact" and not known:
         raise ValueError(
-            'This model has too many items for an exact normaliser, so algorithm="exact" '
-            'cannot run. Use "auto" or "exchange".'
+            "This model has too many items for an exact normaliser, so "
+            'algorithm="exact" cannot run. Use "auto" or "exchange".'
         )
     return known
 

@@ -94,8 +94,8 @@ def pose(
     copies = np.where(apart, counts, 1)
     if copies.sum() * (encoded.shape[1] + memberships.shape[1]) > MAX_CELLS:
         raise ValueError(
-            f"The sampler would follow {copies.sum():,.0f} judges one by one, and takes "
-            f"at most {MAX_CELLS:,.0f} cells. Use fewer rows, or use bootstrap."
+            f"The sampler would follow {copies.sum():,.0f} judges one by one, and "
+            f"takes at most {MAX_CELLS:,.0f} cells. Use fewer rows, or use bootstrap."
         )
     rows = np.repeat(np.arange(len(counts)), copies.astype(np.intp))
     rankings = [_select(own, rows, is_mixture) for own in rankings]
