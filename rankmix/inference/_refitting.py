@@ -1,6 +1,5 @@
 """Fit a model again to replicates of its data."""
 
-import warnings
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
@@ -14,8 +13,8 @@ from sklearn.exceptions import ConvergenceWarning
 from rankmix._estimators.base import weights_of
 from rankmix._estimators.keywords import check_settings
 from rankmix._fitting.problem import UNKNOWN, Problem, Run
-from rankmix._fitting.search import fit_mixture
 from rankmix._tasks import run_tasks
+from rankmix._warning import warn
 
 # More than this share of unfinished refits could move a 95% interval.
 MAX_UNCONVERGED = 0.025
@@ -53,7 +52,7 @@ def refitted(
     )
     known = np.full(len(rows), UNKNOWN)
     problem = Problem(model._family(), rows, counts, known, model._scoring_seed)
-    run, _ = fit_mixture(problem, settings, rng, [model._mixture()], search)
+    run, _ = replica._find(problem, settings, rng, [model._mixture()], search)
     replica._set_mixture(run.mixture)
     return replica, run
 
@@ -75,10 +74,9 @@ def run_replicates(
     )
     n_unconverged = sum(not converged for _, converged in results)
     if n_unconverged > MAX_UNCONVERGED * n_draws:
-        warnings.warn(
+        warn(
             f"{n_unconverged} of {n_draws} refits did not converge. Raise the model's "
             "max_iter, or its tol.",
             ConvergenceWarning,
-            stacklevel=3,
         )
     return [value for value, _ in results]
