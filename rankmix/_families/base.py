@@ -17,7 +17,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._families.parameters import Parameters, count
+from rankmix._families.parameters import Parameters, count, take
 
 
 class Score(NamedTuple):
@@ -100,6 +100,11 @@ class Family(ABC):
     def perturb(self, parameters: Parameters, rng: Generator) -> Parameters:
         """Move discrete parameters a little at random, to leave a local optimum."""
         return parameters
+
+    def nearby(self, parameters: Parameters) -> tuple[Parameters, NDArray]:
+        """List the smallest discrete moves, with the component that each comes from."""
+        owners = np.empty(0, dtype=np.intp)
+        return take(parameters, owners), owners
 
     def coordinates(self, parameters: Parameters) -> NDArray:
         """Return the continuous parameters (C, d) along which EM may extrapolate."""

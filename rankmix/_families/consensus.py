@@ -11,10 +11,12 @@ from scipy.special import gammaln
 from rankmix._families.parameters import count, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
-from rankmix._rankings.encoding import Rows, ranks_of
+from rankmix._rankings.encoding import Rows, invert, ranks_of
 
 # A move must gain this much per unit of weight, so that rounding cannot cycle.
 MIN_GAIN = 1e-10
+# Longer rankings leave few rows in doubt between components, and have many moves.
+MAX_POLISHED_ITEMS = 40
 
 
 class Consensus(NamedTuple):
@@ -78,6 +80,17 @@ class ConsensusFamily(RankingFamily):
         # A near-certain component would lose all its rows with its old centre.
         thetas = np.minimum(parameters.thetas, 3 * self.initial_theta())
         return Consensus(centers, thetas)
+
+    def nearby(self, parameters: Consensus) -> tuple[Consensus, NDArray]:
+        """Swap two items that follow each other in a centre."""
+        centers, thetas = parameters
+        apart = np.diff(np.sort(centers, axis=1), axis=1) > 0
+        owners, places = np.nonzero(apart & (self.n_items <= MAX_POLISHED_ITEMS))
+        near, orderings = centers[owners], invert(centers)
+        rows = np.arange(len(owners))[:, None]
+        pairs = orderings[owners[:, None], places[:, None] + [0, 1]]
+        near[rows, pairs] = near[rows, pairs[:, ::-1]]
+        return Consensus(near, thetas[owners]), owners
 
     def update(
         self, data: Rows, parameters: Consensus, shares: NDArray, log_prob: NDArray

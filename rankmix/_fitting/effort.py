@@ -73,7 +73,9 @@ def plan(
         # A trial leaves a poor optimum about once in 25 tries, and less often with
         # more components. Without centres there are far fewer such optima.
         wanted = max(8, 25 * n_components * (n_components - 1) ** 0.5)
-        wanted /= (1 if problem.family.has_centers else 3.5) * (3 if explored else 1)
+        wanted /= 1 if problem.family.has_centers else 3.5
+        # A sample and the whole share the trials.
+        wanted /= 2.5 if explored or problem.is_sample else 1
         trial_cost = STEPS[algorithm] * step_cost
         wanted *= min(1, (CHEAP_TRIAL_COST / trial_cost) ** 0.5)
         patience = int(min(max(wanted, 6), PATIENCE_COST / trial_cost))

@@ -65,6 +65,7 @@ class Problem:
     known: NDArray  # the component of each row, or UNKNOWN
     scoring_seed: int
     max_chains: int = 20_000
+    is_sample: bool = False
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -134,7 +135,8 @@ class Problem:
             counts[kept],
             self.known[kept],
             self.scoring_seed,
-            n_draws,
+            max_chains=n_draws,
+            is_sample=True,
         )
 
 

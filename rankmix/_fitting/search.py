@@ -14,12 +14,15 @@ from tqdm.auto import tqdm
 from rankmix._fitting.effort import Effort, choose_algorithms, plan, sample_size
 from rankmix._fitting.em import run_em
 from rankmix._fitting.moves import grow, propose
+from rankmix._fitting.polish import promising_moves
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.starts import first_guesses
 from rankmix._threads import single_threaded_blas
 
 N_ELITE = 4
+# The best new runs of a round that get small moves.
+N_POLISHED = 2
 # Runs whose objectives are closer than this count as the same optimum.
 SAME_OPTIMUM = 0.02
 # SEM iterations that are summarised, in a trial and in the final run.
@@ -82,7 +85,9 @@ class _Search:
         runs = self._refine(
             problem, effort, list(map(Start, starts)), tol, N_KEPT_IN_TRIAL
         )
+        seen: list[float] = []
         elite = self._select(problem, runs)
+        elite = self._select(problem, self._polish(problem, effort, elite, tol, seen))
         n_failed = 0
         while n_failed < effort.patience:
             best = elite[0]
@@ -97,6 +102,8 @@ class _Search:
                 else -np.inf
             )
             runs = self._refine(problem, effort, trials, tol, N_KEPT_IN_TRIAL, bar)
+            runs = self._select(problem, runs)
+            runs = self._polish(problem, effort, runs, tol, seen, N_POLISHED)
             elite = self._select(problem, elite + runs)
             gained = self._merit(problem, elite[0]) > self._merit(
                 problem, best, SAME_OPTIMUM
@@ -125,6 +132,37 @@ class _Search:
             history = np.r_[so_far.history, runs[0].history]
             runs = [runs[0]._replace(history=history)]
         return self._select(problem, runs if so_far is None else [*runs, so_far])[0]
+
+    def _polish(
+        self,
+        problem: Problem,
+        effort: Effort,
+        runs: list[Run],
+        tol: float,
+        seen: list[float],
+        limit: int = N_ELITE,
+    ) -> list[Run]:
+        """Make small moves on the first few runs whose objective is not yet `seen`."""
+        if effort.algorithm != "em" or not effort.patience or len(runs[0].shares) == 1:
+            return runs
+        runs, pending = list(runs), list(range(len(runs)))
+        while True:
+            pending = [
+                index
+                for index in pending
+                if all(abs(runs[index].objective - o) > SAME_OPTIMUM for o in seen)
+            ][:limit]
+            seen += [runs[index].objective for index in pending]
+            trials = [
+                (i, s) for i in pending for s in promising_moves(problem, runs[i])
+            ]
+            if not trials:
+                return runs
+            bar = min(runs[index].objective for index in pending)
+            results = self._refine(problem, effort, [s for _, s in trials], tol, 0, bar)
+            for (index, _), run in zip(trials, results, strict=True):
+                if self._merit(problem, run) > self._merit(problem, runs[index]):
+                    runs[index] = run
 
     def _refine(
         self,
