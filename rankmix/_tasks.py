@@ -1,12 +1,18 @@
 """Run independent tasks through joblib, with a progress bar."""
 
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any
 
+from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
 from rankmix._threads import single_threaded_blas
+
+# Dask does not count its nesting level, so tasks mark themselves.
+_inside_task = ContextVar("inside_task", default=False)
 
 
 def run_tasks(
@@ -22,9 +28,19 @@ def run_tasks(
     A task carries its own seed and changes none of its arguments. Then it gives one
     result on any worker, and may be run again if that worker is lost.
     """
-    calls = (delayed(_run)(function, task) for task in tasks)
-    results = _parallel(n_jobs, lazy=bool(verbose))(calls)
+    workers = n_workers(n_jobs)
+    shared = workers != 1 or _inside_task.get()
+    calls = (delayed(_run)(function, task, shared) for task in tasks)
+    results = _parallel(workers, lazy=bool(verbose))(calls)
     return list(tqdm(results, description, len(tasks), disable=not verbose))
+
+
+def n_workers(n_jobs: int | None) -> int:
+    """Resolve `n_jobs`. Inside another loop's worker it is 1, as the cores are taken."""
+    backend = get_active_backend()[0]
+    if backend.nesting_level or _inside_task.get():
+        return 1
+    return effective_n_jobs(n_jobs)
 
 
 def _parallel(n_jobs: int | None, lazy: bool) -> Parallel:
@@ -35,6 +51,10 @@ def _parallel(n_jobs: int | None, lazy: bool) -> Parallel:
         return Parallel(n_jobs)
 
 
-def _run(function: Callable[..., Any], task: tuple) -> Any:
-    with single_threaded_blas():
-        return function(*task)
+def _run(function: Callable[..., Any], task: tuple, shared: bool) -> Any:
+    token = _inside_task.set(shared)
+    try:
+        with single_threaded_blas():
+            return function(*task)
+    finally:
+        _inside_task.reset(token)

@@ -45,6 +45,8 @@ def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
     if asked != "auto":
         return asked, asked
     row_cost = problem.cost / len(problem)
+    if row_cost <= _chain_cost(problem):
+        return "em", "em"
     if problem.cost > MAX_FINISHING_COST and row_cost > CHEAP_ROW_COST:
         return "sem", "sem"
     sample_cost = row_cost * min(len(problem), MAX_SAMPLE)

@@ -4,10 +4,11 @@ Restarts alone rarely find it. So the best runs so far are changed by random mov
 refined again, round after round, until enough trials in a row have found nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import starmap
+from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
 from numpy.random import Generator
 from tqdm.auto import tqdm
 
@@ -18,6 +19,7 @@ from rankmix._fitting.polish import promising_moves
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.starts import first_guesses
+from rankmix._tasks import n_workers, run_tasks
 from rankmix._threads import single_threaded_blas
 
 N_ELITE = 4
@@ -43,11 +45,9 @@ def fit_mixture(
     """
     exploring, finishing = choose_algorithms(problem, settings.algorithm)
     starts = [grow(mixture, settings.n_components) for mixture in given]
-    with (
-        Parallel(settings.n_jobs) as parallel,
-        tqdm(desc="Fitting", unit="run", disable=not settings.verbose) as progress,
-    ):
-        search = _Search(settings, rng, parallel, progress)
+    progress = tqdm(desc="Fitting", unit="run", disable=not settings.verbose)
+    with progress, single_threaded_blas():
+        search = _Search(settings, rng, progress)
         if not explore:
             return search.finish(problem, finishing, starts), finishing
         sample = problem.subsample(sample_size(problem, exploring, settings), rng)
@@ -71,11 +71,8 @@ def is_too_small(weights: np.ndarray, total: float, min_size: float) -> np.ndarr
 
 
 class _Search:
-    def __init__(
-        self, settings: Settings, rng: Generator, parallel: Parallel, progress: tqdm
-    ) -> None:
-        self.settings, self.rng = settings, rng
-        self.parallel, self.progress = parallel, progress
+    def __init__(self, settings: Settings, rng: Generator, progress: tqdm) -> None:
+        self.settings, self.rng, self.progress = settings, rng, progress
 
     def explore(
         self, problem: Problem, effort: Effort, starts: list[Mixture]
@@ -175,22 +172,29 @@ class _Search:
         n_done: int = 0,
     ) -> list[Run]:
         max_iter, step = self.settings.max_iter - n_done, effort.batch_size
+        tasks: list[tuple]
         if effort.algorithm == "em":
+            function: Callable[..., list[Run]] = run_em
             batches = [starts[i : i + step] for i in range(0, len(starts), step)]
-            tasks = [delayed(_em)(problem, b, max_iter, tol, bar) for b in batches]
+            tasks = [(problem, batch, max_iter, tol, bar) for batch in batches]
         else:
+            function = _run_one_sem
             seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
             tasks = [
-                delayed(_sem)(problem, start.mixture, max_iter, n_kept, seed)
+                (problem, start.mixture, max_iter, n_kept, seed)
                 for start, seed in zip(starts, seeds, strict=True)
             ]
-        if len(tasks) == 1:
-            function, arguments, _ = tasks[0]
-            results = [function(*arguments)]
-        else:
-            results = self.parallel(tasks)
-        self.progress.update(len(starts))
-        return [run for runs in results for run in runs]
+        n_jobs = self.settings.n_jobs
+        results: Iterable[list[Run]] = starmap(function, tasks)
+        if len(tasks) > 1 and n_workers(n_jobs) != 1:
+            results = run_tasks(
+                function, tasks, n_jobs=n_jobs, verbose=0, description=""
+            )
+        runs = []
+        for batch_runs in results:
+            runs += batch_runs
+            self.progress.update(len(batch_runs))
+        return runs
 
     def _is_sound(self, problem: Problem, run: Run) -> bool:
         min_size = 0 if problem.has_labels else self.settings.min_component_size
@@ -210,15 +214,5 @@ class _Search:
         return elite[:N_ELITE]
 
 
-def _em(
-    problem: Problem, starts: list[Start], max_iter: int, tol: float, bar: float
-) -> list[Run]:
-    with single_threaded_blas():
-        return run_em(problem, starts, max_iter, tol, bar)
-
-
-def _sem(
-    problem: Problem, start: Mixture, max_iter: int, n_kept: int, seed: int
-) -> list[Run]:
-    with single_threaded_blas():
-        return [run_sem(problem, start, max_iter, n_kept, seed)]
+def _run_one_sem(*arguments: Any) -> list[Run]:
+    return [run_sem(*arguments)]

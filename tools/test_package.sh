@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# Install the committed code in three ways, each with the core dependencies alone, and
+# run the demo from outside the checkout.
+set -euo pipefail
+root="$(cd "$(dirname "$0")/.." && pwd)"
+work="$(mktemp -d)"
+trap 'rm -rf "$work"' EXIT
+cd "$work"
+git clone --quiet "$root" source
+cp source/examples/demo.py .
+"${PYTHON:-python3}" -m venv builder
+builder/bin/pip install --quiet build
+"${PYTHON:-python3}" -m venv user
+
+try() {
+    echo "== $1"
+    user/bin/pip install --quiet --no-cache-dir "$2"
+    user/bin/python demo.py | tail -n 1
+    user/bin/pip uninstall --quiet --yes rankmix
+}
+
+# This builds the sdist, and then the wheel from the sdist.
+builder/bin/python -m build --outdir dist source > build.log 2>&1 || { cat build.log; exit 1; }
+ls -l dist
+try "the wheel" dist/*.whl
+RANKMIX_OPENMP=0 try "the sdist, without OpenMP" dist/*.tar.gz
+try "a git URL" "git+file://$work/source"
