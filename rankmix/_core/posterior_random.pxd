@@ -28,7 +28,8 @@ cdef inline double gamma(uint64_t* state, double shape) noexcept nogil:
     mode = shape - 1.0 / 3
     while True:
         x = normal(state)
-        cube = (1 + x / sqrt(9 * mode)) ** 3
+        cube = 1 + x / sqrt(9 * mode)
+        cube *= cube * cube
         if cube > 0 and accepts(state, x * x / 2 + mode * (1 - cube + log(cube))):
             return scale * mode * cube
 
@@ -37,6 +38,8 @@ cdef inline double binomial(uint64_t* state, double n, double chance) noexcept n
     """Count n uniform numbers below `chance`; their median settles half of them."""
     cdef double hits = 0, half, median
     cdef Py_ssize_t _
+    if chance <= 0 or chance >= 1:
+        return n * (chance >= 1)
     while n > FEW_TRIALS:
         half = <double><uint64_t>(n / 2 + 1)
         median = gamma(state, half)

@@ -96,7 +96,7 @@ class MarginalMoves:
 
 def _sum(ranking: Ranking) -> Summed:
     distinct, inverse = distinct_rows(ranking.codes)
-    data = ranking.family.prepare(distinct)
+    data: Any = ranking.family.prepare(distinct)
     return Summed(data, inverse, ranking.family.cost(data))
 
 

@@ -128,8 +128,9 @@ def draw_start(posed: Posed, rng: Generator) -> Start:
 
 def _read_ranking(family: Family, codes: NDArray, exact: bool) -> Ranking:
     rows, metric = BlockRows(codes, family.unranked), metric_of(family)
-    silent, closed, ranks = ~rows.codes.any(axis=1), rows.is_complete, rows.codes
-    shapes, terms = silent.astype(np.int32), np.array([[1.0], [0.0]])
+    silent, closed, ranks = ~family.informative(codes), rows.is_complete, rows.codes
+    shapes: NDArray = silent
+    terms = np.array([[1.0], [0.0]])
     if exact and is_staged(family):
         assert not isinstance(family, ClusteredFamily)
         closed = np.isfinite(family.sums[0].work(metric, rows))
@@ -138,7 +139,7 @@ def _read_ranking(family: Family, codes: NDArray, exact: bool) -> Ranking:
     kinds = np.where(silent, Kind.SILENT, np.where(closed, Kind.CLOSED, Kind.OPEN))
     return Ranking(
         family,
-        kinds.astype(np.int8),
+        np.asarray(kinds, dtype=np.int8),
         rows.codes,
         ranks,
         shapes.astype(np.int32),
@@ -169,7 +170,7 @@ def _check_whole(counts: NDArray) -> None:
 def _select(ranking: Ranking, rows: NDArray, is_mixture: bool) -> Ranking:
     """Take these rows, and size the moves on centres by what each one reads."""
     kinds, m = ranking.kinds[rows], ranking.codes.shape[1]
-    n_read = np.count_nonzero(kinds == Kind.OPEN)
+    n_read = int(np.count_nonzero(kinds == Kind.OPEN))
     if ranking.metric in (Metric.CAYLEY, Metric.ULAM) and (n_read or is_mixture):
         n_read = len(rows)
     return ranking._replace(
