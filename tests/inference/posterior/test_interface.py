@@ -131,6 +131,14 @@ def test_exchange_steps_in_where_the_normalizer_is_unknown(distance, m):
     assert (details["algorithm"], details["n_auxiliary_steps"]) == ("exchange", 20)
 
 
+def test_exchange_steps_in_where_a_table_has_too_many_states():
+    center = np.repeat(np.arange(1, 61, 5), 5)
+    model = ClusteredMallows.from_parameters([1], [center], [[0.1]])
+    X = np.arange(1, 61)[None]
+    draws = short(model, X, n_draws=5, n_warmup=0, n_auxiliary_steps=20)
+    assert draws.details["algorithm"] == "exchange"
+
+
 def test_too_few_auxiliary_steps_warn(model, X):
     assert short(model, X, algorithm="exchange").details["auxiliary_correlation"] < 0.15
     with pytest.warns(ConvergenceWarning) as caught:
