@@ -13,7 +13,8 @@ def report(name, X, n_components):
     model = result.value
     print(
         f"{name:14} {n_components:2} {model.algorithm_:>9} {result.cpu:8.1f} "
-        f"{result.peak:8.0f} {model.log_likelihood_:15.1f} {model.log_likelihood_error_:6.1f}",
+        f"{result.peak:8.0f} {model.log_likelihood_:15.1f} "
+        f"{model.log_likelihood_error_:6.1f}",
         flush=True,
     )
     return model

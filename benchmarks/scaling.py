@@ -62,7 +62,8 @@ def threads():
         one, two = (measure(model.score_samples, X, threads=count) for count in (1, 2))
         same = np.array_equal(one.value, two.value)
         print(
-            f"{name:38} {one.wall:8.2f} {two.wall:10.2f} {one.wall / two.wall:6.2f}  {same}"
+            f"{name:38} {one.wall:8.2f} {two.wall:10.2f} "
+            f"{one.wall / two.wall:6.2f}  {same}"
         )
 
 

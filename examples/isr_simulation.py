@@ -29,7 +29,7 @@ def simulate(n, d, rng):
 
 
 def errors(model):
-    """Return the mean Kendall distance of the centres, and error of the reliabilities."""
+    """Return the centres' mean Kendall distance and the reliabilities' mean error."""
     order = np.abs(model.centers_ - TRUTH.centers_[0]).sum(axis=1).argsort()
     pairs = zip(
         model.centers_[order].reshape(4, 5), TRUTH.centers_.reshape(4, 5), strict=True

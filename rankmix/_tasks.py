@@ -36,7 +36,7 @@ def run_tasks(
 
 
 def n_workers(n_jobs: int | None) -> int:
-    """Resolve `n_jobs`. Inside another loop's worker it is 1, as the cores are taken."""
+    """Resolve `n_jobs`. Inside a worker it is 1, as the cores are taken."""
     backend = get_active_backend()[0]
     if backend.nesting_level or _inside_task.get():
         return 1

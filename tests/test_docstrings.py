@@ -54,7 +54,7 @@ def test_docstring(name):
     run(thing.__doc__, name)
     for member in dir(thing) if isinstance(thing, type) else ():
         method = getattr(thing, member, None)
-        if getattr(method, "__module__", "").startswith("rankmix") and member[0] != "_":
+        if member[0] != "_" and "rankmix" in str(getattr(method, "__module__", "")):
             run(method.__doc__ or "", f"{name}.{member}")
 
 

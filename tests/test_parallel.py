@@ -70,6 +70,7 @@ def test_a_dask_cluster_gives_the_serial_results_though_a_worker_dies(
     ):
         client.register_plugin(DieOnce(tmp_path / "died"))
         for job, expected in zip(jobs, serial, strict=True):
+            client.wait_for_workers(2)
             before = cluster.scheduler.n_tasks
             with joblib.parallel_config(backend="dask"):
                 assert_array_equal(job(), expected)

@@ -1,0 +1,41 @@
+"""Sphinx settings. The build needs no network."""
+
+import rankmix
+
+project = "rankmix"
+release = rankmix.__version__
+extensions = [
+    "myst_parser",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["generated/*.md", "_templates"]
+templates_path = ["_templates"]
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+default_role = "literal"
+
+autodoc_typehints = "none"
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": "BaseEstimator, Mapping, UserWarning",
+}
+numpydoc_show_class_members = False
+
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    # The other scripts download data or run for minutes.
+    "ignore_pattern": r"(^|[/\\])(?!plot_)[^/\\]*$",
+    "within_subsection_order": "FileNameSortKey",
+    "download_all_examples": False,
+    "write_computation_times": False,
+}
+
+html_theme = "pydata_sphinx_theme"
+html_title = "rankmix"
+html_show_copyright = False
+html_show_sourcelink = False
+html_theme_options = {"navigation_with_keys": False}
