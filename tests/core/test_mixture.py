@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import logsumexp, softmax
-
 from rankmix._core.mixture import expectation
+from scipy.special import logsumexp, softmax
 
 
 @pytest.mark.parametrize("n_components", [1, 3, 40])

@@ -5,6 +5,7 @@ import pytest
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 from rankmix._core.distances import Metric, cross_distances
+from threadpoolctl import threadpool_limits
 
 from rankmix._families.mallows import FAMILIES, spearman, ulam
 from rankmix._families.mallows.base import draw_seeds
@@ -158,3 +159,23 @@ def test_interpolation_is_exact_to_rounding(distance, m):
     family, thetas = FAMILIES[distance](m, "last"), np.geomspace(1e-5, 20, 50)
     exact = exact_log_normalizers(family.metric, m, thetas)[0]
     assert_allclose(family.log_normalizer(thetas), exact, rtol=1e-12, atol=1e-11)
+
+
+@every_distance
+@pytest.mark.parametrize("unranked", ["last", "anywhere"])
+def test_threads_change_no_result(distance, unranked):
+    X = np.random.default_rng(0).random((9000, 8)).argsort() + 1.0
+    X[:400][X[:400] > 6] = nan
+    family = FAMILIES[distance](8, unranked)
+    parameters, labels = random_parameters(8, [0.1, 0.5]), np.arange(9000) % 2
+    codes, results = codes_of(X, unranked), []
+    for n_threads in (1, 2):
+        with threadpool_limits(n_threads, user_api="openmp"):
+            rows, rng = family.prepare(codes), np.random.default_rng(0)
+            log_prob = family.log_prob(rows, parameters)
+            updated = family.update(rows, parameters, np.exp(log_prob), log_prob)
+            drawn = family.complete(codes, parameters, labels, rng)
+            estimate = family.estimate(rows.select(slice(4)), parameters, 0, 4)
+            results.append([log_prob, *updated, drawn, *estimate])
+    for one, two in zip(*results, strict=True):
+        assert_array_equal(one, two)
