@@ -208,7 +208,7 @@ class MallowsFamily(ConsensusFamily):
 
     def update(
         self,
-        data: MallowsRows,
+        data: Any,
         parameters: Consensus,
         shares: NDArray,
         log_prob: NDArray | None = None,

@@ -1,6 +1,7 @@
 """Cayley's distance: the fewest swaps that turn one ranking into another."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +9,6 @@ from numpy.typing import NDArray
 from rankmix._core.cayley_cycles import draw_cycles, swap_gains
 from rankmix._core.distances import Metric, cross_distances, position_counts
 from rankmix._families.consensus import MIN_GAIN, Consensus
-from rankmix._families.mallows.base import MallowsRows
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.itemwise import assign, by_commonest_positions
 from rankmix._families.mallows.normalizers import Staged
@@ -67,7 +67,7 @@ class Cayley(Searched):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: MallowsRows, shares: NDArray) -> Consensus:
+    def initialize(self, data: Any, shares: NDArray) -> Consensus:
         return by_commonest_positions(super().initialize(data, shares), data, shares)
 
     def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:

@@ -1,7 +1,7 @@
 """Distances that add a cost for each item: Hamming, the footrule and Spearman."""
 
 from functools import cache, partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,7 +98,7 @@ class Hamming(Itemwise):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: MallowsRows, shares: NDArray) -> Consensus:
+    def initialize(self, data: Any, shares: NDArray) -> Consensus:
         return by_commonest_positions(super().initialize(data, shares), data, shares)
 
     def fit_centers(

@@ -113,10 +113,11 @@ class Spearman(Itemwise):
     ) -> tuple[NDArray, NDArray]:
         """Anneal the rows with free items, and take the others block by block."""
         results = np.empty((2, len(parameters.thetas), len(rows)))
-        for chosen, way in ((rows.has_free, super()), (~rows.has_free, self)):
+        ways = (rows.has_free, super().estimate), (~rows.has_free, self.estimate)
+        for chosen, estimate in ways:
             if chosen.any():
                 some = BlockRows(rows.codes[chosen], self.unranked)
-                results[:, :, chosen] = way.estimate(some, parameters, seed, effort)
+                results[:, :, chosen] = estimate(some, parameters, seed, effort)
         return results[0], results[1]
 
     def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:

@@ -11,8 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core import mallows_lattice
 from rankmix._core.distances import Metric, cross_distances
+from rankmix._core.mallows_lattice import (
+    draw_from_lattices,
+    lattice_counts,
+    lattice_log_sums,
+)
 from rankmix._families.consensus import Consensus
 from rankmix._families.mallows.blocks import BlockRows, sorted_tasks
 from rankmix._families.mallows.normalizers import Normalizer, Staged
@@ -131,17 +135,17 @@ class LatticeSum(Sum):
 
     def log_sums(self, parameters: Consensus) -> NDArray:
         arguments = self._arguments(self.rows.codes, parameters)
-        return mallows_lattice.lattice_log_sums(*arguments)
+        return lattice_log_sums(*arguments)
 
     def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
         arguments = self._arguments(self.rows.codes, parameters)
-        return Statistics(mallows_lattice.lattice_counts(*arguments, shares))
+        return Statistics(lattice_counts(*arguments, shares))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         distinct, inverse = distinct_rows(self.rows.codes)
         tasks = sorted_tasks(inverse, labels, np.arange(len(labels)))
         arguments = self._arguments(distinct, parameters)
-        return mallows_lattice.draw_from_lattices(*arguments, tasks, seeds)
+        return draw_from_lattices(*arguments, tasks, seeds)
 
 
 class ListedSum(Sum):
