@@ -14,6 +14,8 @@ from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("RANKMIX_CHECKED") == "1"
 KERNELS = Path("rankmix", "_core")
+# Cython's memoryview code is compiled once, into this module, and not into every one.
+SHARED = "rankmix._core._cyutility"
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": CHECKED,
@@ -72,7 +74,12 @@ def extensions(sources: list[Path]) -> list[Extension]:
     ]
     # Cython does not notice a change of directives, so each set has its own folder.
     folder = Path("build", "checked" if CHECKED else "cython")
-    return cythonize(modules, compiler_directives=DIRECTIVES, build_dir=str(folder))
+    return cythonize(
+        [*modules, Extension(SHARED, [])],
+        compiler_directives=DIRECTIVES,
+        build_dir=str(folder),
+        shared_utility_qualified_name=SHARED,
+    )
 
 
 if __name__ == "__main__":

@@ -26,7 +26,7 @@ ctypedef struct Chances:
 
 # Runs are numbered in the centre's order; a block goes by its code.
 ctypedef struct Layout:
-    int m, n_runs
+    int m, n_runs, last_block
     int block[LIMIT]
     int size[LIMIT]
     int index_in_block[LIMIT]
@@ -132,7 +132,7 @@ cdef void lay_out(
     for item in range(m):
         ordering[center[item]] = item
         layout.n_heads[item] = layout.filled[item] = 0
-    layout.m = m
+    layout.m, layout.last_block = m, 0
     for place in range(m):
         item = ordering[place]
         block = codes[item]
@@ -144,6 +144,7 @@ cdef void lay_out(
             layout.block[run], layout.size[run], layout.inserted[run] = block, 0, 0
             layout.index_in_block[run] = layout.n_heads[block]
             layout.n_heads[block] += 1
+            layout.last_block = max(layout.last_block, block)
         layout.size[run] += 1
         run_of[item] = run
     layout.n_runs, layout.n_head_states = run + 1, 1
@@ -190,7 +191,7 @@ cdef inline Rivals rivals_of(const Layout* layout, int run) noexcept nogil:
         n = layout.inserted[other]
         rivals.earlier_worse += n * (layout.block[other] < block)
         rivals.tied_worse += n * (layout.block[other] == block)
-    for other in range(block + 1, layout.m):
+    for other in range(block + 1, layout.last_block + 1):
         if layout.filled[other]:
             rivals.follower = other
             break

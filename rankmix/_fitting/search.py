@@ -27,8 +27,10 @@ N_ELITE = 4
 N_POLISHED = 2
 # Runs whose objectives are closer than this count as the same optimum.
 SAME_OPTIMUM = 0.02
-# SEM iterations that are summarised, in a trial and in the final run.
+# SEM iterations that are summarised, in a trial and at most in the final run. With
+# many chains, that run ends after this many draws.
 N_KEPT_IN_TRIAL, N_KEPT_AT_END = 30, 100
+ENOUGH_DRAWS = 400_000
 
 
 def fit_mixture(
@@ -119,11 +121,12 @@ class _Search:
         """Run to the user's tolerance; `so_far` is the run that this continues."""
         effort = plan(problem, algorithm, self.settings)
         tol = self.settings.tol * problem.total
+        n_kept = int(np.clip(ENOUGH_DRAWS / problem.n_chains.sum(), 10, N_KEPT_AT_END))
         n_done = 0 if so_far is None or algorithm == "sem" else len(so_far.history)
         if so_far is not None and n_done >= self.settings.max_iter:
             return so_far
         runs = self._refine(
-            problem, effort, list(map(Start, starts)), tol, N_KEPT_AT_END, n_done=n_done
+            problem, effort, list(map(Start, starts)), tol, n_kept, n_done=n_done
         )
         if so_far is not None and algorithm == "em":
             history = np.r_[so_far.history, runs[0].history]
