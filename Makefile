@@ -14,7 +14,7 @@ test: build $(VENV)/.test
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint rankmix/_core
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint rankmix/_core
 	$(BIN)/mypy
 
 doc: build $(VENV)/.doc

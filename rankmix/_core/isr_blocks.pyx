@@ -168,7 +168,8 @@ cdef inline int head_index(
         return 0
     if layout.n_heads[block] == layout.n_head_states:
         return heads
-    return <unsigned>heads // <unsigned>layout.head_stride[block] % layout.n_heads[block]
+    cdef unsigned stride = layout.head_stride[block]
+    return <unsigned>heads // stride % layout.n_heads[block]
 
 
 cdef inline double stops(

@@ -32,7 +32,9 @@ def sweep(
     cdef int m = codes.shape[1], workers = n_workers(n, 5.0 * m * m * n_sweeps)
     if m > LIMIT - 2:
         raise ValueError(f"At most {LIMIT - 2} items fit; got {m}.")
-    for row in prange(n, nogil=True, num_threads=workers, schedule="static", chunksize=8):
+    for row in prange(
+        n, nogil=True, num_threads=workers, schedule="static", chunksize=8
+    ):
         run_chain(
             &codes[row, 0],
             fixed_order[row],
@@ -107,7 +109,8 @@ cdef void set_theta(State* state, double theta, bint in_tail) noexcept nogil:
 
 cdef inline double log_chance(const State* state, int first, int second) noexcept nogil:
     """Price a comparison that puts the item at `first` before the one at `second`."""
-    cdef bint right = state.center[state.items[first]] < state.center[state.items[second]]
+    cdef const int16_t* center = state.center
+    cdef bint right = center[state.items[first]] < center[state.items[second]]
     return state.log_chance[2 * (min(first, second) >= state.tail) + right]
 
 

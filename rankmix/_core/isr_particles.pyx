@@ -90,7 +90,10 @@ def particle_log_prob(
                 state = row_stream(state, &shown[row, 0], m)
             for replicate in range(n_replicates):
                 out[pair // n, row, replicate] = estimate(
-                    layout, <Particle*>(layout + 1), n_particles, stream(state, replicate)
+                    layout,
+                    <Particle*>(layout + 1),
+                    n_particles,
+                    stream(state, replicate),
                 )
             pair = pair + workers
     return result

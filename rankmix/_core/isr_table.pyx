@@ -135,7 +135,9 @@ cdef class PatternTable:
             for first in range(0, codes.shape[0], GROUP):
                 size = min(GROUP, codes.shape[0] - first)
                 for i in range(size):
-                    patterns[i] = pattern_of(&codes[first + i, 0], &centers[c, 0], self.m)
+                    patterns[i] = pattern_of(
+                        &codes[first + i, 0], &centers[c, 0], self.m
+                    )
                 self.fetch(patterns, size)
                 for i in range(size):
                     out[c, first + i] = dot(
@@ -197,6 +199,7 @@ cdef class PatternTable:
         cdef double[::1] weights = np.empty(codes.shape[0])
         cdef double powers[MAX_TERMS]
         cdef double mean, gain
+        cdef uint64_t old, new
         cdef Py_ssize_t c, row, n
         for c in range(centers.shape[0]):
             mean, n = mean_of(shares[c]), 0
@@ -214,11 +217,10 @@ cdef class PatternTable:
                 continue
             gain = 0
             for row in range(codes.shape[0]):
+                new = pattern_of(&codes[row, 0], &out[c, 0], self.m)
+                old = pattern_of(&codes[row, 0], &centers[c, 0], self.m)
                 gain += shares[c, row] * (
-                    self.log_value(pattern_of(&codes[row, 0], &out[c, 0], self.m), powers)
-                    - self.log_value(
-                        pattern_of(&codes[row, 0], &centers[c, 0], self.m), powers
-                    )
+                    self.log_value(new, powers) - self.log_value(old, powers)
                 )
             if gain <= 0:
                 out[c, :] = centers[c]
@@ -279,7 +281,9 @@ cdef class PatternTable:
                 break
         return value
 
-    cdef inline double log_value(self, uint64_t pattern, const double* powers) except? 1:
+    cdef inline double log_value(
+        self, uint64_t pattern, const double* powers
+    ) except? 1:
         cdef Slot* slot = self.find(pattern)
         if slot.climb != self.n_climbs:
             slot.climb = self.n_climbs
@@ -370,7 +374,9 @@ cdef class PatternTable:
                 self.accumulate(with_code(behind, place, code), 0, total)
         return 0
 
-    cdef int sum_free(self, uint64_t pattern, const int* sizes, double* total) except -1:
+    cdef int sum_free(
+        self, uint64_t pattern, const int* sizes, double* total
+    ) except -1:
         """Sum over the positions of the first free item."""
         cdef int place = 0, position, other
         while code_at(pattern, place) != FREE:

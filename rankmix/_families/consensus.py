@@ -11,7 +11,7 @@ from scipy.special import gammaln
 from rankmix._families.parameters import count, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
-from rankmix._rankings.encoding import Rows, invert, ranks_of
+from rankmix._rankings.encoding import invert, ranks_of
 
 # A move must gain this much per unit of weight, so that rounding cannot cycle.
 MIN_GAIN = 1e-10
@@ -62,7 +62,7 @@ class ConsensusFamily(RankingFamily):
     def with_coordinates(self, parameters: Consensus, values: NDArray) -> Consensus:
         return parameters._replace(thetas=np.clip(values[:, 0], 0, self.max_theta))
 
-    def initialize(self, data: Rows, shares: NDArray) -> Consensus:
+    def initialize(self, data: Any, shares: NDArray) -> Consensus:
         centers = ranks_of(shares @ data.mean_ranks)
         return Consensus(centers, np.full(len(centers), self.initial_theta()))
 
@@ -88,12 +88,12 @@ class ConsensusFamily(RankingFamily):
         owners, places = np.nonzero(apart & (self.n_items <= MAX_POLISHED_ITEMS))
         near, orderings = centers[owners], invert(centers)
         rows = np.arange(len(owners))[:, None]
-        pairs = orderings[owners[:, None], places[:, None] + [0, 1]]
+        pairs = orderings[owners[:, None], places[:, None] + np.arange(2)]
         near[rows, pairs] = near[rows, pairs[:, ::-1]]
         return Consensus(near, thetas[owners]), owners
 
     def update(
-        self, data: Rows, parameters: Consensus, shares: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Consensus, shares: NDArray, log_prob: NDArray
     ) -> Consensus:
         """Take a Newton step in theta."""
         thetas, unit = parameters.thetas, self.initial_theta()
@@ -171,7 +171,7 @@ class ConsensusFamily(RankingFamily):
         return values
 
     def _keep_gains(
-        self, data: Rows, old: Consensus, new: Consensus, shares: NDArray
+        self, data: Any, old: Consensus, new: Consensus, shares: NDArray
     ) -> Consensus:
         """Undo moves that were judged at another theta and lose at the real one."""
         doubtful = np.flatnonzero(

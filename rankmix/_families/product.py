@@ -1,6 +1,7 @@
 """Families side by side, independent given the component."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 from rankmix._families.base import Chain, Family, Score
 from rankmix._families.parameters import Parameters
 from rankmix._rankings.validation import column_slices
+
+
+def _total(terms: Iterable[NDArray]) -> NDArray:
+    return reduce(np.add, terms)
 
 
 class Product:
@@ -70,12 +75,12 @@ class Product:
         log_probs, row_errors, shared_errors = zip(*scores, strict=True)
         # Two rankings of one size may share the error of one estimated normaliser.
         return Score(
-            sum(log_probs), sum(e**2 for e in row_errors) ** 0.5, sum(shared_errors)
+            _total(log_probs), sum(e**2 for e in row_errors) ** 0.5, sum(shared_errors)
         )
 
     def rough_log_prob(self, data: tuple, parameters: tuple, seed: int) -> NDArray:
         parts = self._each(data, parameters)
-        return sum(f.rough_log_prob(d, p, seed) for f, d, p in parts)
+        return _total(f.rough_log_prob(d, p, seed) for f, d, p in parts)
 
     def cost(self, data: tuple) -> float:
         return sum(f.cost(part) for f, part in self._each(data))
@@ -94,10 +99,10 @@ class Product:
         return tuple(f.with_coordinates(p, v) for f, p, v in parts)
 
     def log_prior(self, parameters: tuple) -> NDArray:
-        return sum(f.log_prior(p) for f, p in self._each(parameters))
+        return _total(f.log_prior(p) for f, p in self._each(parameters))
 
     def log_n_centers(self, parameters: tuple) -> NDArray:
-        return sum(f.log_n_centers(p) for f, p in self._each(parameters))
+        return _total(f.log_n_centers(p) for f, p in self._each(parameters))
 
     def chains(
         self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator

@@ -65,7 +65,7 @@ class RankingFamily(Family):
         return np.ascontiguousarray(encoded, dtype=np.int16)
 
     def informative(self, encoded: NDArray) -> NDArray:
-        return self.codes(encoded).any(axis=1)
+        return np.asarray(self.codes(encoded).any(axis=1))
 
     def features(self, data: Rows) -> NDArray:
         return data.mean_ranks * (12**0.5 / self.n_items)

@@ -18,8 +18,9 @@ from rankmix._families.parameters import (
 )
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
 
-# A run gives up when this many more cycles like its last would not reach the bar.
-HOPE = 8.0
+# A run gives up when this many more cycles like its last would not reach the bar. The
+# number shrinks with each iteration, as one straggler keeps a whole batch going.
+HOPE = 10.0
 # A centre is looked at again once this part of its component's rows has changed.
 MIN_DRIFT = 0.02
 
@@ -65,7 +66,8 @@ def run_em(
         else:
             batch, steps = _better(batch, _step(problem, batch)), []
         gains = batch.objective - before
-        ending = (gains <= tol) | (batch.objective + HOPE * gains < bar)
+        hope = max(HOPE - n_iter, 1)
+        ending = (gains <= tol) | (batch.objective + hope * gains < bar)
         # Moves on centres cost many steps, so they wait while they find nothing.
         drift = np.abs(batch.shares - settled).sum(axis=2)
         due = (ending | centers_moved)[:, None] & (
@@ -75,10 +77,12 @@ def run_em(
         batch, centers_moved = _improve(problem, batch, due, tol)
         steps.append(batch.objective)
         n_iter += len(steps)
-        for index, values in zip(ids, np.transpose(steps).tolist(), strict=True):
+        for index, values in zip(
+            ids.tolist(), np.transpose(steps).tolist(), strict=True
+        ):
             histories[index] += values
         done = (ending & ~centers_moved) | (n_iter >= max_iter)
-        for place in np.flatnonzero(done):
+        for place in np.flatnonzero(done).tolist():
             converged = gains[place] <= tol and not centers_moved[place]
             runs[ids[place]] = _run(batch, place, histories[ids[place]], converged)
         if done.any():

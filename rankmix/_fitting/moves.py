@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rankmix._families.parameters import concatenate, discrete_part, put, take
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
-from rankmix._fitting.starts import LEAK
+from rankmix._fitting.starts import LEAK, draw_rows
 
 
 class Proposal(NamedTuple):
@@ -111,8 +111,7 @@ def _replace_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
 
 def _neighbourhood(problem: Problem, run: Run, rng: Generator) -> NDArray:
     """Return shares for the rows nearest to one that is drawn at random."""
-    seed = np.searchsorted(problem.counts.cumsum(), problem.total * rng.random())
-    seed = min(seed, len(problem) - 1)
+    seed = draw_rows(problem.counts[None], rng)[0]
     distances = problem.squared_norms - 2 * (problem.features @ problem.features[seed])
     order = distances.argsort(kind="stable")
     size = problem.total / len(run.shares) * rng.uniform(0.3, 1) ** 2

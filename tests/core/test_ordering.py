@@ -2,8 +2,8 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-
 from rankmix._core.ordering import best_orderings, pair_counts
+
 from rankmix._rankings.completions import all_rankings
 from rankmix._rankings.encoding import ranks_of
 

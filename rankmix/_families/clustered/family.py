@@ -175,7 +175,8 @@ class ClusteredFamily(ConsensusFamily):
         ranks = np.empty((len(labels), self.n_items), dtype=np.int16)
         for component in np.unique(labels):
             rows = labels == component
-            ranks[rows] = self._draw(*take(parameters, component), int(rows.sum()), rng)
+            center, theta = take(parameters, component)
+            ranks[rows] = self._draw(center, theta, int(rows.sum()), rng)
         return ranks
 
     def _draw(self, center: NDArray, theta: float, n: int, rng: Generator) -> NDArray:

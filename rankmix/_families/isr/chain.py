@@ -28,7 +28,9 @@ class ISRChain(Chain):
         self.fixed = rows.is_shown.astype(np.uint8)
         self.labels = labels.astype(np.intp)
         self.orderings = invert(ranks)
-        shown = np.where(rows.times < 0, random_times(*ranks.shape, rng), rows.times)
+        shown = np.where(
+            rows.times < 0, random_times(len(ranks), ranks.shape[1], rng), rows.times
+        )
         self.times = np.take_along_axis(shown, self.orderings, axis=1)
 
     def log_prob(self, parameters: Consensus) -> NDArray:
