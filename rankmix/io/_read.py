@@ -3,7 +3,6 @@
 import codecs
 import numbers
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from rankmix._optional import import_extra
 from rankmix._rankings.validation import check_unranked
 from rankmix._record import RankingData
+from rankmix._warning import warn
 from rankmix.exceptions import RankRepairWarning
 from rankmix.io._abif import looks_like_abif, read_abif
 from rankmix.io._assemble import assemble
@@ -128,7 +128,7 @@ def read_rankings(
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error.__cause__
     if remarks:
-        warnings.warn(f"{path.name}: {remarks}", RankRepairWarning, stacklevel=2)
+        warn(f"{path.name}: {remarks}", RankRepairWarning)
     return record
 
 

@@ -1,7 +1,6 @@
 """The public function: its checks, its choice of algorithm and its warnings."""
 
 import numbers
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -17,6 +16,7 @@ from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.ranking import kernel_seed
 from rankmix._threads import single_threaded_blas
+from rankmix._warning import warn
 from rankmix.inference._draws import Draws
 from rankmix.inference._posterior.chains import Settings, run_chains, split_r_hat
 from rankmix.inference._posterior.laws import (
@@ -253,11 +253,11 @@ def _warn_of_doubts(details: dict[str, Any]) -> None:
             f"The chains disagree (R-hat {details['r_hat']:.2f}), so the draws may "
             "misstate the posterior. Raise n_warmup, and n_draws or thin."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
     if details.get("auxiliary_correlation", 0) > MAX_AUXILIARY_CORRELATION:
         message = (
             "Successive simulated rankings have a correlation of "
             f"{details['auxiliary_correlation']:.2f}, which widens the intervals of "
             f"theta. Raise n_auxiliary_steps from {details['n_auxiliary_steps']}."
         )
-        warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        warn(message, ConvergenceWarning)
