@@ -6,6 +6,8 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from rankmix._rankings.names import split_heading
+
 
 class Summary(str):
     """Plain text that shows as a table in a terminal and in a notebook."""
@@ -21,13 +23,11 @@ class Summary(str):
 
 def consensus_text(ranks: NDArray, names: list[str]) -> str:
     """Write a ranking as ``a > b = c``, with a prefix common to all names set once."""
-    heading, colon, _ = names[0].partition(": ")
-    prefix = heading + colon
-    if not (colon and all(name.startswith(prefix) for name in names)):
-        prefix = ""
+    _, items = split_heading(names)
+    prefix = names[0].removesuffix(items[0])
     order = sorted(range(len(names)), key=lambda item: ranks[item])
     blocks = (
-        " = ".join(names[item].removeprefix(prefix) for item in block)
+        " = ".join(items[item] for item in block)
         for _, block in groupby(order, key=lambda item: ranks[item])
     )
     return prefix + " > ".join(blocks)

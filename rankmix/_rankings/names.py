@@ -12,6 +12,14 @@ def qualified_names(rankings: Mapping[Any, Sequence[str]]) -> list[str]:
     return [f"{name}: {item}" for name, items in rankings.items() for item in items]
 
 
+def split_heading(names: list[str]) -> tuple[str, list[str]]:
+    """Take apart names of the form "ranking: item", if they share the ranking."""
+    headings, colons, items = zip(*(n.partition(": ") for n in names), strict=True)
+    if all(colons) and len(set(headings)) == 1:
+        return headings[0], list(items)
+    return "", names
+
+
 def named_table(ranks: NDArray, names: Sequence[str], index: Any = None) -> Any:
     """Return a data frame, or the bare array where pandas is not installed."""
     try:

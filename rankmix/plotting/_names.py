@@ -27,14 +27,6 @@ def _cut(line: str, limit: int, n_last: int) -> str:
     return f"{first.rstrip()}…{last.lstrip()}"
 
 
-def split_heading(names: list[str]) -> tuple[str, list[str]]:
-    """Take apart names of the form "ranking: item", if they share the ranking."""
-    headings, colons, items = zip(*(n.partition(": ") for n in names), strict=True)
-    if all(colons) and len(set(headings)) == 1:
-        return headings[0], list(items)
-    return "", names
-
-
 def initials(names: Sequence[str]) -> list[str]:
     """Return a letter for each name: its initial, if those tell the names apart."""
     letters = [name[:1].upper() for name in names]

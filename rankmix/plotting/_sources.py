@@ -9,9 +9,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.unwrapping import final_mixture
+from rankmix._rankings.names import split_heading
 from rankmix._rankings.validation import column_slices
 from rankmix.inference import Draws
-from rankmix.plotting._names import share_text, short_labels, split_heading
+from rankmix.plotting._names import share_text, short_labels
 
 
 class Ranking(NamedTuple):
