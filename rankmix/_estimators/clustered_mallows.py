@@ -17,7 +17,7 @@ from rankmix._estimators.consensus import (
     join_consensus,
     split_consensus,
 )
-from rankmix._estimators.keywords import check_choice, with_shared_text
+from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.table_search import settle_tables
 from rankmix._families.clustered.family import ClusteredFamily
@@ -25,7 +25,7 @@ from rankmix._families.clustered.tables import Table, table_of
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._public import public
-from rankmix._rankings.validation import column_slices
+from rankmix._rankings.validation import check_choice, column_slices
 
 
 @public("rankmix")

@@ -9,11 +9,7 @@ from sklearn.utils import check_random_state, check_scalar
 
 from rankmix._fitting.problem import Settings
 from rankmix._public import Class
-
-
-def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
-    if not isinstance(value, str) or value not in choices:
-        raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+from rankmix._rankings.validation import check_choice
 
 
 def check_count(value: Any, name: str, minimum: int = 1) -> None:

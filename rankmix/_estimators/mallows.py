@@ -12,11 +12,12 @@ from rankmix._estimators.consensus import (
     join_consensus,
     split_consensus,
 )
-from rankmix._estimators.keywords import check_choice, with_shared_text
+from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._families.mallows import FAMILIES, MallowsFamily
 from rankmix._families.ranking import RankingFamily
 from rankmix._public import public
+from rankmix._rankings.validation import check_choice
 
 
 @public("rankmix")

@@ -11,12 +11,7 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._estimators.base import BaseMixture, weights_of
-from rankmix._estimators.keywords import (
-    check_choice,
-    check_count,
-    check_settings,
-    with_shared_text,
-)
+from rankmix._estimators.keywords import check_count, check_settings, with_shared_text
 from rankmix._estimators.mixed_blocks import Block, RankingBlock
 from rankmix._estimators.mixed_cells import Column, read_columns
 from rankmix._estimators.mixed_imputation import (
@@ -42,6 +37,7 @@ from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.starts import draw_rows
 from rankmix._public import public
+from rankmix._rankings.validation import check_choice
 from rankmix._record import RankingData
 
 

@@ -22,7 +22,7 @@ from rankmix._rankings.items import (
 )
 from rankmix._rankings.names import named_array, named_table, qualified_names
 from rankmix._rankings.parsing import Label, Markers, Mentions, Sizes
-from rankmix._rankings.validation import check_n_items, column_slices
+from rankmix._rankings.validation import check_choice, check_n_items, column_slices
 from rankmix._record import RankingData
 
 TARGETS = ("ranking", "ordering")
@@ -259,10 +259,8 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         return tags
 
     def _check_notations(self, X: Any) -> None:
-        for name, allowed in (("source", SOURCES), ("target", TARGETS)):
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in allowed:
-                raise ValueError(f"{name} must be one of {allowed}; got {value!r}.")
+        check_choice(self.source, "source", SOURCES)
+        check_choice(self.target, "target", TARGETS)
         if isinstance(X, RankingData) and self.source != "ranking":
             raise ValueError(
                 f'A RankingData record holds ranks: pass source="ranking", not '

@@ -15,6 +15,11 @@ READINGS = ("last", "gaps", "anywhere")
 CHUNK_CELLS = 1 << 19
 
 
+def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+
+
 def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:
     """Return the number of items in each ranking of a row."""
     if n_items is None:
@@ -70,8 +75,7 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
 
 def check_unranked(unranked: str) -> None:
     """Refuse an unknown reading of unranked items."""
-    if not isinstance(unranked, str) or unranked not in READINGS:
-        raise ValueError(f"unranked must be one of {READINGS}; got {unranked!r}.")
+    check_choice(unranked, "unranked", READINGS)
 
 
 def refuse_names(X: Any) -> None:

@@ -9,7 +9,7 @@ from sklearn.utils import check_scalar
 
 from rankmix._estimators.keywords import make_generator
 from rankmix._rankings.names import named_table
-from rankmix._rankings.validation import column_slices
+from rankmix._rankings.validation import check_choice, column_slices
 from rankmix._rankings.writing import close_up
 from rankmix._record import RankingData
 
@@ -73,8 +73,7 @@ def make_rankings(
     check_scalar(n_samples, "n_samples", numbers.Integral, min_val=1)
     if not isinstance(missing, numbers.Real) or not 0 <= float(missing) <= 1:
         raise ValueError(f"missing must be a share from 0 to 1; got {missing!r}.")
-    if not isinstance(kind, str) or kind not in _KINDS:
-        raise ValueError(f"kind must be one of {tuple(_KINDS)}; got {kind!r}.")
+    check_choice(kind, "kind", tuple(_KINDS))
     hide, unranked = _KINDS[kind]
     rng = make_generator(random_state)
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rankmix._optional import import_extra
-from rankmix._rankings.validation import check_unranked
+from rankmix._rankings.validation import check_choice, check_unranked
 from rankmix._record import RankingData
 from rankmix._warning import warn
 from rankmix.exceptions import RankRepairWarning
@@ -133,9 +133,8 @@ def read_rankings(
 
 
 def _check_arguments(job: Job) -> None:
-    for name, choices in (("layout", _LAYOUTS), ("invalid", _POLICIES)):
-        if not isinstance(value := getattr(job, name), str) or value not in choices:
-            raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+    check_choice(job.layout, "layout", _LAYOUTS)
+    check_choice(job.invalid, "invalid", _POLICIES)
     if job.unranked is not None:
         check_unranked(job.unranked)
     if not isinstance(job.header, bool | None):

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances, paired_distances
 from rankmix._core.kendall_signs import kendall_distances
-from rankmix._estimators.keywords import check_choice
 from rankmix._rankings.encoding import Rows
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.validation import check_choice, row_chunks
 from rankmix.metrics._table import read_table
 
 METRICS = {metric.name.lower(): metric for metric in Metric}

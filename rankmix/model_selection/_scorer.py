@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from rankmix._estimators.keywords import check_choice
 from rankmix._estimators.unwrapping import unwrap
+from rankmix._rankings.validation import check_choice
 
 CRITERIA = ("aic", "bic", "icl", "mdl")
 

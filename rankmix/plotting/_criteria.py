@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rankmix._estimators.keywords import check_choice
 from rankmix._public import public
+from rankmix._rankings.validation import check_choice
 from rankmix.model_selection import select_components
 from rankmix.plotting import _canvas as canvas
 
