@@ -1,7 +1,6 @@
 """Rows in the form that the Plackett-Luce kernels read, with what each one costs."""
 
 from functools import cached_property
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import comb
 
 from rankmix._core.plackett_luce import MAX_HOLES, MAX_SUBSET_TIE
 from rankmix._rankings.encoding import FREE, Rows, invert
-from rankmix._rankings.validation import tie_starts
+from rankmix._rankings.validation import cost_chunks, tie_starts
 
 # Costs are nanoseconds for one component. This one admits any row of 19 items.
 MAX_ROW_COST = 1e8
@@ -80,13 +79,9 @@ class RaceRows(Rows):
     def batches(self) -> list[Batch]:
         """The exact rows, in pieces of bounded cost."""
         exact = np.flatnonzero(self.is_exact)
-        piece = np.cumsum(self.costs[exact]) // BATCH_COST
-        edges = [*np.flatnonzero(np.diff(piece, prepend=-1)), len(exact)]
+        pieces = cost_chunks(self.costs[exact], BATCH_COST)
         whole = len(exact) == len(self)
-        return [
-            self._batch(slice(first, end) if whole else exact[first:end])
-            for first, end in pairwise(edges)
-        ]
+        return [self._batch(piece if whole else exact[piece]) for piece in pieces]
 
     @cached_property
     def choices(self) -> Choices | None:

@@ -50,6 +50,12 @@ def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
     return (slice(start, start + step) for start in range(0, n_rows, step))
 
 
+def cost_chunks(costs: NDArray, limit: float) -> Iterator[slice]:
+    """Cut rows of unequal cost into runs that each cost about `limit`."""
+    starts = np.flatnonzero(np.diff(costs.cumsum() // limit, prepend=-1))
+    return map(slice, starts, [*starts[1:], len(costs)])
+
+
 def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
     """Return one non-negative frequency per row."""
     if sample_weight is None:

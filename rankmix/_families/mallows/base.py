@@ -1,7 +1,6 @@
 """What the six Mallows families share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -23,7 +22,7 @@ from rankmix._families.mallows.normalizers import (
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._families.mallows.theta import Moments, solve_thetas
 from rankmix._rankings.completions import complete_by
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.validation import cost_chunks, row_chunks
 
 # The routes of rows that take none of the family's sums.
 EMPTY, ESTIMATED = -1, -2
@@ -361,7 +360,7 @@ class MallowsFamily(ConsensusFamily):
         return ranks, left
 
     def _log_prob_in_pieces(self, data: MallowsRows, parameters: Consensus) -> NDArray:
-        pieces = list(_pieces(data.listed_cells, MAX_LISTED_CELLS))
+        pieces = list(cost_chunks(data.listed_cells, MAX_LISTED_CELLS))
         if len(pieces) <= 1:
             return self.log_prob(data, parameters)
         return np.hstack(
@@ -390,9 +389,3 @@ def _contiguous(parameters: Consensus) -> Consensus:
         np.ascontiguousarray(parameters.centers, dtype=np.int16),
         np.ascontiguousarray(parameters.thetas, dtype=np.float64),
     )
-
-
-def _pieces(sizes: NDArray, limit: float) -> Iterator[slice]:
-    """Cut rows into runs whose sizes sum to about `limit` at most."""
-    starts = np.flatnonzero(np.diff(sizes.cumsum() // limit, prepend=-1))
-    return map(slice, starts, [*starts[1:], len(sizes)])
