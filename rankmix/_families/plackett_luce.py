@@ -10,6 +10,7 @@ from rankmix._core.plackett_luce import log_prob as exact_log_prob
 from rankmix._core.plackett_luce import statistics
 from rankmix._core.plackett_luce_sampling import estimate, swap_items
 from rankmix._families.base import Chain, Score
+from rankmix._families.estimates import average
 from rankmix._families.plackett_luce_rows import RaceRows
 from rankmix._families.ranking import RankingFamily, kernel_seed
 from rankmix._rankings.encoding import FREE, invert, ranks_of
@@ -101,9 +102,7 @@ class PlackettLuce(RankingFamily):
             slots[fixed + data.holes[row, fixed]] = codes[data.order[row, fixed]]
             for k, worths in enumerate(parameters.worths):
                 logs = estimate(codes, slots, worths, seed, N_RUNS, N_PARTICLES)
-                runs = np.exp(logs - logs.max())
-                log_prob[k, row] = logs.max() + np.log(runs.mean())
-                errors[k, row] = runs.std(ddof=1) / runs.mean() / N_RUNS**0.5
+                log_prob[k, row], errors[k, row] = average(logs)
         return Score(log_prob, errors)
 
     def chain(

@@ -1,6 +1,5 @@
 """Estimates of sums of exp(-theta * distance), where exact ones cost too much."""
 
-from math import log
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +9,7 @@ from rankmix._core.clustered_chains import run_chains
 from rankmix._core.clustered_importance import block_draws, pseudo_likelihood_draws
 from rankmix._families.clustered.lattice import binomials
 from rankmix._families.clustered.tables import Table, sorted_center
+from rankmix._families.estimates import Estimate, average
 from rankmix._rankings.completions import complete_by
 from rankmix._rankings.encoding import FREE, Rows, invert
 
@@ -17,21 +17,10 @@ N_ROW_DRAWS = 512
 N_CHAINS, N_TEMPERATURES = 16, 128
 
 
-class Estimate(NamedTuple):
-    log_sum: float  # the log of an unbiased estimate
-    error: float  # its standard error
-
-
 class Draws(NamedTuple):
     log_weights: NDArray  # (n,)
     distances: NDArray  # (n,)
     groups: NDArray  # (n, m): the group at each position
-
-
-def average(log_weights: NDArray) -> Estimate:
-    weights = np.exp(log_weights - log_weights.max())
-    error = weights.std(ddof=1) / weights.mean() / len(weights) ** 0.5
-    return Estimate(float(log_weights.max() + log(weights.mean())), float(error))
 
 
 def pseudo_likelihood_estimate(

@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 
 from rankmix._core.clustered_distances import moments, solve_theta
 from rankmix._families.clustered import hamming, lattice
-from rankmix._families.clustered.importance import Estimate, average, draw_rankings
+from rankmix._families.clustered.importance import draw_rankings
 from rankmix._families.clustered.tables import Table
 from rankmix._families.consensus import ConsensusFamily
+from rankmix._families.estimates import Estimate, average
 
 MAX_THETA = ConsensusFamily.max_theta
 N_SCREENING_DRAWS, N_FITTING_DRAWS, N_SCORING_DRAWS = 100, 2000, 20_000

@@ -12,13 +12,9 @@ from rankmix._core.distances import paired_distances
 from rankmix._core.mallows_chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
+from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.blocks import BlockRows
-from rankmix._families.mallows.normalizers import (
-    Normalizer,
-    Staged,
-    log_mean,
-    log_mean_error,
-)
+from rankmix._families.mallows.normalizers import Normalizer, Staged
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._families.mallows.theta import Moments, solve_thetas
 from rankmix._rankings.completions import complete_by

@@ -11,9 +11,10 @@ from rankmix._core.kendall_signs import kendall_distances, pair_margins
 from rankmix._core.mallows_theta import insertion_moments
 from rankmix._core.ordering import best_orderings
 from rankmix._families.consensus import Consensus
+from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.base import MallowsFamily
 from rankmix._families.mallows.blocks import BlockRows
-from rankmix._families.mallows.normalizers import Staged, log_mean, log_mean_error
+from rankmix._families.mallows.normalizers import Staged
 from rankmix._families.mallows.sums import LatticeSum, StagedSum, Statistics
 from rankmix._rankings.encoding import invert
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from rankmix._core.mallows_theta import chebyshev_moments
+from rankmix._families.estimates import log_mean, log_mean_error
 
 
 class Normalizer(ABC):
@@ -130,18 +131,3 @@ class Interpolated(Normalizer):
             series[: len(derived), order] = derived
         series[:2, 3] = chebyshev.chebfit(nodes, errors, 1)
         return series
-
-
-def log_mean(log_weights: NDArray) -> NDArray:
-    """Average independent estimates along the last axis, in log space."""
-    return np.logaddexp.reduce(log_weights, axis=-1) - np.log(log_weights.shape[-1])
-
-
-def log_mean_error(log_weights: NDArray) -> NDArray:
-    """Return the jackknife standard error of `log_mean`.
-
-    Unlike the delta method, it grows without bound when one weight dominates.
-    """
-    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
-    without = np.maximum(weights.sum(axis=-1, keepdims=True) - weights, 1e-16)
-    return np.log(without).std(axis=-1) * np.sqrt(log_weights.shape[-1] - 1)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from rankmix._core.distances import Metric
 from rankmix._core.mallows_blocks import block_log_sums, spearman_log_weights
 from rankmix._families.consensus import MIN_GAIN, Consensus
+from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.base import draw_seeds
 from rankmix._families.mallows.blocks import BlockRows, Incidence
 from rankmix._families.mallows.itemwise import (
@@ -21,7 +22,7 @@ from rankmix._families.mallows.itemwise import (
     identities,
     whole_block,
 )
-from rankmix._families.mallows.normalizers import Interpolated, log_mean, log_mean_error
+from rankmix._families.mallows.normalizers import Interpolated
 from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum
 from rankmix._rankings.encoding import invert, ranks_of
 

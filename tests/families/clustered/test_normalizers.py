@@ -10,6 +10,7 @@ from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.normalizers import EstimatedNormalizer, normalizer
 from rankmix._families.clustered.rows import MAX_TAIL
 from rankmix._families.clustered.tables import all_tables, sorted_center
+from rankmix._families.estimates import average
 from tests.families.clustered.literal import DISTANCES, distances, one, pmf
 from tests.oracle import rankings
 
@@ -82,7 +83,7 @@ def test_the_papers_pseudo_likelihood():
 
 def estimate(kind, table, theta, seed):
     if kind == "blocks":
-        return importance.average(importance.draw_rankings(table, theta, 500, seed)[0])
+        return average(importance.draw_rankings(table, theta, 500, seed)[0])
     return importance.pseudo_likelihood_estimate(
         table, theta, kind == "kendall", 500, seed
     )
