@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from rankmix._estimators.mixed import MixedMixture
-from rankmix._estimators.mixed_blocks import RankingBlock
-from rankmix._estimators.mixed_variables import column_name
+from rankmix._estimators.mixed.blocks import RankingBlock
+from rankmix._estimators.mixed.estimator import MixedMixture
+from rankmix._estimators.mixed.variables import column_name
 
 
 class Layout(NamedTuple):

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.keywords import check_count
-from rankmix._estimators.mixed import MixedMixture
-from rankmix._estimators.mixed_blocks import CategoricalBlock, RankingBlock
-from rankmix._estimators.mixed_imputation import as_array
-from rankmix._estimators.mixed_numbers import GaussianBlock
+from rankmix._estimators.mixed.blocks import CategoricalBlock, RankingBlock
+from rankmix._estimators.mixed.estimator import MixedMixture
+from rankmix._estimators.mixed.imputation import as_array
+from rankmix._estimators.mixed.number_blocks import GaussianBlock
 from rankmix._estimators.scoring import RowScores
 from rankmix._estimators.unwrapping import final_mixture
 from rankmix._families.parameters import concatenate

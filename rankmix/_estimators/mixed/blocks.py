@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.mixed_cells import (
+from rankmix._estimators.mixed.cells import (
     Column,
     as_categories,
     learn_categories,
@@ -20,7 +20,7 @@ from rankmix._estimators.mixed_cells import (
     read_numbers,
     refuse,
 )
-from rankmix._estimators.mixed_variables import Variable
+from rankmix._estimators.mixed.variables import Variable
 from rankmix._estimators.summary import consensus_text
 from rankmix._families.columns.categorical import MIN_PROBABILITY, Categorical
 from rankmix._rankings.encoding import encode

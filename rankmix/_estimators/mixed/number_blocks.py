@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.mixed_blocks import (
+from rankmix._estimators.mixed.blocks import (
     Attributes,
     Block,
     exact_numbers,
     refuse_blank,
 )
-from rankmix._estimators.mixed_cells import (
+from rankmix._estimators.mixed.cells import (
     Column,
     read_numbers,
 )

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from rankmix._estimators.mixed_blocks import Block, CategoricalBlock, RankingBlock
-from rankmix._estimators.mixed_numbers import (
+from rankmix._estimators.mixed.blocks import Block, CategoricalBlock, RankingBlock
+from rankmix._estimators.mixed.number_blocks import (
     GaussianBlock,
     MultivariateBlock,
     PoissonBlock,
 )
-from rankmix._estimators.mixed_variables import Variable, check_entries, column_name
+from rankmix._estimators.mixed.variables import Variable, check_entries, column_name
 from rankmix._optional import import_extra
 from rankmix._record import RankingData
 

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from scipy.special import softmax
 
 from rankmix._estimators.imputation import Part, draw_completions, most_probable
-from rankmix._estimators.mixed_blocks import Block
-from rankmix._estimators.mixed_cells import Column, is_pandas
+from rankmix._estimators.mixed.blocks import Block
+from rankmix._estimators.mixed.cells import Column, is_pandas
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import MIN_WEIGHT, Mixture

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rankmix._estimators.mixed_cells import Column, infer_kind
+from rankmix._estimators.mixed.cells import Column, infer_kind
 from rankmix._estimators.ranking import RankingMixture
 
 COLUMN_KINDS = ("gaussian", "multivariate_gaussian", "categorical", "poisson")

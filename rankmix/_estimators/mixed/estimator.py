@@ -12,16 +12,16 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._estimators.base import BaseMixture, weights_of
 from rankmix._estimators.keywords import check_count, check_settings, with_shared_text
-from rankmix._estimators.mixed_blocks import Block, RankingBlock
-from rankmix._estimators.mixed_cells import Column, read_columns
-from rankmix._estimators.mixed_imputation import (
+from rankmix._estimators.mixed.blocks import Block, RankingBlock
+from rankmix._estimators.mixed.cells import Column, read_columns
+from rankmix._estimators.mixed.imputation import (
     Imputer,
     as_array,
     sample_columns,
     shaped_as,
 )
-from rankmix._estimators.mixed_layout import column_labels, make_blocks, table_of
-from rankmix._estimators.mixed_variables import (
+from rankmix._estimators.mixed.layout import column_labels, make_blocks, table_of
+from rankmix._estimators.mixed.variables import (
     Variable,
     check_distinct,
     column_name,

@@ -1,0 +1,1 @@
+"""`MixedMixture`, and its reading of tables that hold more than rankings."""
