@@ -111,22 +111,33 @@ def refuse_names(X: Any) -> None:
 
 def check_ranks(X: NDArray, sizes: tuple[int, ...], unranked: str) -> None:
     """Refuse ranks that the reading forbids, and warn once of each likely mistake."""
+    warn_of_coding(inspect_ranks(X, sizes, unranked))
+
+
+def inspect_ranks(
+    X: NDArray, sizes: tuple[int, ...], unranked: str, first_row: int = 0
+) -> dict[str, int]:
+    """Refuse forbidden ranks; return each likely mistake with its first row."""
     check_unranked(unranked)
     doubts: dict[str, int] = {}
     for rows in row_chunks(*X.shape):
-        chunk = X[rows].astype(np.float64, copy=False)
-        _refuse_cells(chunk, np.isinf(chunk), rows.start, 0, _INFINITE)
+        chunk, start = X[rows].astype(np.float64, copy=False), first_row + rows.start
+        _refuse_cells(chunk, np.isinf(chunk), start, 0, _INFINITE)
         for columns in column_slices(sizes):
             values = chunk[:, columns]
             if unranked == "gaps":
-                _check_positions(values, rows.start, columns.start)
+                _check_positions(values, start, columns.start)
                 continue
             suspects = {_ZEROS: _zeros_look_unranked(values)}
             if unranked == "last":
                 suspects[_SKIPS] = _skips_a_position(values)
             for message, found in suspects.items():
                 if found.any():
-                    doubts.setdefault(message, rows.start + int(found.argmax()))
+                    doubts.setdefault(message, start + int(found.argmax()))
+    return doubts
+
+
+def warn_of_coding(doubts: dict[str, int]) -> None:
     for message, row in doubts.items():
         warn(message.format(row=row), RankCodingWarning)
 

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import MixedMixture, PlackettLuceMixture
+from rankmix._rankings import validation
 
 N = np.nan
 CSV = "age,pets,town\n20.5,0,a\n31,2,b\n,1,a\n44,,\n52,3,c\n"
@@ -186,3 +187,31 @@ def test_columns_are_chosen_as_in_column_transformer(columns):
 def test_bad_keywords_are_refused(keywords, message):
     with pytest.raises(ValueError, match=message):
         MixedMixture(**keywords).fit(pd.DataFrame({"a": [1, 2], "b": [3, 1]}))
+
+
+@pytest.mark.parametrize("contain", [pd.DataFrame, pl.DataFrame, np.array])
+def test_a_table_in_chunks_scores_warns_and_fails_as_a_whole(contain, monkeypatch):
+    def table(rows):
+        return contain(np.array(rows, dtype=float))
+
+    variables = [("vote", PlackettLuceMixture(), [0, 1, 2]), ("town", "categorical", 3)]
+    rows = [[1, 2, 3, 0], [3, 2, 1, 1], [1, N, N, 0], [2, 1, 3, N]] * 2
+    model = MixedMixture(variables, random_state=0).fit(table(rows))
+    rows[3] = rows[6] = [1, N, 3, 7]
+
+    def scores_and_warnings():
+        with pytest.warns(UserWarning, match="[Rr]ow 3") as caught:
+            scores = model.score_samples(table(rows))
+        assert {warning.filename for warning in caught} == {__file__}
+        return scores.tolist(), [str(warning.message) for warning in caught]
+
+    whole = scores_and_warnings()
+    monkeypatch.setattr(validation, "CHUNK_CELLS", 8)
+    assert scores_and_warnings() == whole
+    skipped, unseen = whole[1]
+    assert skipped.startswith("Row 3 skips")
+    assert "in row 3," in unseen
+    assert "2 row(s)" in unseen
+    rows[5] = [1, 2, np.inf, 0]
+    with pytest.raises(ValueError, match="in row 5,"):
+        model.predict_proba(table(rows))

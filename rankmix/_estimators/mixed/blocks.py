@@ -16,6 +16,7 @@ from rankmix._estimators.mixed.cells import (
     Column,
     as_categories,
     learn_categories,
+    locate,
     read_categories,
     read_numbers,
     refuse,
@@ -26,11 +27,13 @@ from rankmix._families.columns.categorical import MIN_PROBABILITY, Categorical
 from rankmix._rankings.encoding import encode
 from rankmix._rankings.validation import (
     check_n_items,
-    check_ranks,
     check_unranked,
     column_slices,
+    inspect_ranks,
+    warn_of_coding,
 )
 from rankmix._record import RankingData
+from rankmix._warning import warn
 
 Attributes = dict[str, Any]
 
@@ -43,6 +46,8 @@ class Block(ABC):
     def __init__(self, variables: Sequence[Variable], state: dict[str, Any]) -> None:
         self.variables, self.state = variables, state
         self.positions = [p for variable in variables for p in variable.positions]
+        # Gathered by `encode`, so that a table read in pieces warns only once.
+        self.doubts: dict = {}
 
     @abstractmethod
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
@@ -53,7 +58,7 @@ class Block(ABC):
         """Fill `state` from a user's parameters, and return them checked."""
 
     @abstractmethod
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+    def encode(self, columns: list[Column]) -> NDArray:
         """Validate the block's columns, and encode them for its families."""
 
     @abstractmethod
@@ -71,6 +76,10 @@ class Block(ABC):
     @abstractmethod
     def describe(self, attributes: Attributes, k: int, names: list[str]) -> list[str]:
         """Return lines of text about component `k`."""
+
+    def warn_of_doubts(self, learning: bool) -> None:
+        """Warn of what `encode` has met; `learning` says these were training rows."""
+        return
 
     def decode(self, values: NDArray) -> list[NDArray]:
         """Turn the values that the families return into columns of X."""
@@ -155,9 +164,27 @@ class CategoricalBlock(Block):
             tables.append(table)
         return {"categories": self.state["categories"], "probabilities": tables}
 
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
-        pairs = zip(columns, self.state["categories"], strict=True)
-        return np.hstack([read_categories(column, own, warn) for column, own in pairs])
+    def encode(self, columns: list[Column]) -> NDArray:
+        parts = []
+        for j, column in enumerate(columns):
+            words, unseen = read_categories(column, self.state["categories"][j])
+            parts.append(words)
+            if unseen.any():
+                first = locate(column, int(unseen.argmax()))
+                where, n_rows = self.doubts.get(j, (first, 0))
+                self.doubts[j] = where, n_rows + unseen.sum()
+        return np.hstack(parts)
+
+    def warn_of_doubts(self, learning: bool) -> None:
+        # Among training rows, only those of no weight can hold an unseen category.
+        if learning:
+            return
+        for where, n_rows in self.doubts.values():
+            warn(
+                f"{where} That is not among the categories seen in fit. It is treated "
+                f"as missing, or left out of its set, in {n_rows} row(s).",
+                UserWarning,
+            )
 
     def families(self) -> list:
         return [Categorical([len(own) for own in self.state["categories"]])]
@@ -246,17 +273,22 @@ class RankingBlock(Block):
             )
         return self.to_attributes(model._get_parameters())
 
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+    def encode(self, columns: list[Column]) -> NDArray:
         reason = "A rank cannot be an interval; give tied items the same rank."
         ranks = np.column_stack([exact_numbers(c, reason)[0] for c in columns])
         ranks[np.isinf(ranks)] = np.nan
         sizes, unranked = self.state["sizes"], self.state["unranked"]
         try:
-            check_ranks(ranks, sizes, unranked)
+            doubts = inspect_ranks(ranks, sizes, unranked, columns[0].first_row)
         except ValueError as error:
             name = self.variables[0].name
             raise ValueError(f"Among the columns of {name!r}: {error}") from None
+        for message, row in doubts.items():
+            self.doubts.setdefault(message, row)
         return np.hstack([encode(ranks[:, c], unranked) for c in column_slices(sizes)])
+
+    def warn_of_doubts(self, learning: bool) -> None:
+        warn_of_coding(self.doubts)
 
     def families(self) -> list:
         sizes, unranked = self.state["sizes"], self.state["unranked"]

@@ -3,8 +3,7 @@
 import numbers
 import re
 import sys
-import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -14,6 +13,7 @@ from sklearn.utils import check_array
 
 from rankmix._families.columns.categorical import pack
 from rankmix._families.columns.poisson import MAX_COUNT
+from rankmix._rankings.validation import row_chunks
 
 MAX_MAGNITUDE = 1e100
 _INTERVAL = re.compile(r"\s*\[([^:]*):([^:]*)\]\s*")
@@ -27,6 +27,7 @@ class Column(NamedTuple):
     label: str | int
     values: NDArray
     suggested: str | None
+    first_row: int = 0  # in X, if these are only some of its rows
 
 
 def is_pandas(X: Any) -> bool:
@@ -35,18 +36,35 @@ def is_pandas(X: Any) -> bool:
 
 def read_columns(X: Any) -> list[Column]:
     """Split an array, nested lists, or a pandas or polars frame into its columns."""
-    if is_pandas(X):
-        columns = [_from_pandas(X.iloc[:, j], j) for j in range(X.shape[1])]
-    elif hasattr(X, "get_columns"):
-        columns = [_from_polars(series) for series in X.get_columns()]
+    return _columns(_checked_table(X), slice(0, None))
+
+
+def read_column_chunks(X: Any) -> Iterator[list[Column]]:
+    """Check the shape of X now, and read its columns a few rows at a time."""
+    table = _checked_table(X)
+    return (_columns(table, rows) for rows in row_chunks(*table.shape))
+
+
+def _checked_table(X: Any) -> Any:
+    if is_pandas(X) or hasattr(X, "get_columns"):
+        if 0 in X.shape:
+            raise ValueError(f"X needs at least one row and one column; got {X.shape}.")
+        return X
+    if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
+        X = np.asarray(X, dtype=object)
+    return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
+
+
+def _columns(table: Any, rows: slice) -> list[Column]:
+    if is_pandas(table):
+        part = table.iloc[rows]
+        columns = [_from_pandas(part.iloc[:, j], j) for j in range(part.shape[1])]
+    elif isinstance(table, np.ndarray):
+        kind = _KINDS.get(table.dtype.kind)
+        columns = [Column(j, values, kind) for j, values in enumerate(table[rows].T)]
     else:
-        if isinstance(X, list | tuple) and np.asarray(X).dtype.kind in "US":
-            X = np.asarray(X, dtype=object)
-        table = check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
-        return [Column(j, v, _KINDS.get(v.dtype.kind)) for j, v in enumerate(table.T)]
-    if 0 in X.shape:
-        raise ValueError(f"X needs at least one row and one column; got {X.shape}.")
-    return columns
+        columns = [_from_polars(series[rows]) for series in table.get_columns()]
+    return [column._replace(first_row=rows.start) for column in columns]
 
 
 def _from_pandas(series: Any, position: int) -> Column:
@@ -106,12 +124,12 @@ def read_numbers(column: Column, whole: bool = False) -> NDArray:
 
 def refuse(column: Column, invalid: NDArray, reason: str) -> None:
     if invalid.any():
-        raise ValueError(f"{_where(column, int(invalid.argmax()))} {reason}")
+        raise ValueError(f"{locate(column, int(invalid.argmax()))} {reason}")
 
 
-def _where(column: Column, row: int) -> str:
+def locate(column: Column, row: int) -> str:
     cell = _builtin(column.values[row])
-    return f"X holds {cell!r} in row {row}, column {column.label!r}."
+    return f"X holds {cell!r} in row {column.first_row + row}, column {column.label!r}."
 
 
 def _builtin(cell: Any) -> Any:
@@ -126,7 +144,7 @@ def _read_cells(column: Column, read: Callable[[Any], Any]) -> tuple[list, NDArr
         for cell in cells:
             results.append(read(_plain(cell)))
     except (TypeError, ValueError) as error:
-        where = _where(column, int((inverse == len(results)).argmax()))
+        where = locate(column, int((inverse == len(results)).argmax()))
         raise type(error)(f"{where} {error}") from None
     return results, inverse
 
@@ -274,19 +292,11 @@ def as_categories(values: Iterable) -> NDArray:
     return np.array(categories, dtype=object if has_text else None)
 
 
-def read_categories(column: Column, categories: NDArray, warn: bool) -> NDArray:
-    """Encode a column for the categorical family, leaving out unseen categories."""
+def read_categories(column: Column, categories: NDArray) -> tuple[NDArray, NDArray]:
+    """Encode a column without its unseen categories, and mark the rows with any."""
     cells, inverse = _read_cells(column, _members)
     lookup = _Lookup(categories.tolist())
     found = [[lookup.find(member) for member in cell] for cell in cells]
     unseen = np.array([None in indices for indices in found])[inverse]
-    if warn and unseen.any():
-        warnings.warn(
-            f"{_where(column, int(unseen.argmax()))} That is not among the categories "
-            f"seen in fit. It is treated as missing, or left out of its set, in "
-            f"{unseen.sum()} row(s).",
-            UserWarning,
-            stacklevel=2,
-        )
     sets = [[index for index in indices if index is not None] for indices in found]
-    return pack(sets, len(categories))[inverse]
+    return pack(sets, len(categories))[inverse], unseen

@@ -1,7 +1,7 @@
 """The mixture of rankings and other variables."""
 
 import numbers
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from rankmix._estimators.base import BaseMixture, weights_of
 from rankmix._estimators.keywords import check_count, check_settings, with_shared_text
 from rankmix._estimators.mixed.blocks import Block, RankingBlock
-from rankmix._estimators.mixed.cells import Column, read_columns
+from rankmix._estimators.mixed.cells import Column, read_column_chunks, read_columns
 from rankmix._estimators.mixed.imputation import (
     Imputer,
     as_array,
@@ -30,13 +30,16 @@ from rankmix._estimators.mixed.variables import (
     inferred_variables,
     named_estimators,
 )
+from rankmix._estimators.scoring import RowScores
 from rankmix._estimators.summary import Summary, format_table
 from rankmix._estimators.table_search import settle_tables
 from rankmix._families.columns.gaussian import MIN_FLOOR
+from rankmix._families.parameters import take
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.starts import draw_rows
 from rankmix._public import public
+from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.validation import check_choice
 from rankmix._record import RankingData
 
@@ -324,17 +327,38 @@ class MixedMixture(BaseMixture):
         validate_data(self, table, reset=reset, skip_check_array=True)
         if reset:
             self._learn(X, columns)
-        elif isinstance(X, RankingData) and X.n_items:
+        else:
+            self._check_reading(X)
+        (encoded,) = self._encode_chunks([columns], learning=reset)
+        return encoded
+
+    def _stream(self, X: Any) -> Iterator[RowScores]:
+        # Cells are checked as they are encoded, so `_check_rows` would hold them all.
+        check_is_fitted(self)
+        table = table_of(X)
+        chunks = read_column_chunks(table)
+        validate_data(self, table, reset=False, skip_check_array=True)
+        self._check_reading(X)
+        for encoded in self._encode_chunks(chunks, learning=False):
+            distinct, inverse = distinct_rows(encoded)
+            yield take(self._score_encoded(distinct), inverse)
+
+    def _check_reading(self, X: Any) -> None:
+        if isinstance(X, RankingData) and X.n_items:
             for block in self._blocks():
                 if isinstance(block, RankingBlock):
                     block.check_reading(X)
-        return np.hstack(
-            [
-                block.encode([columns[p] for p in block.positions], warn=not reset)
-                for block in self._blocks()
-            ],
-            dtype=np.float64,
-        )
+
+    def _encode_chunks(
+        self, chunks: Iterable[list[Column]], learning: bool
+    ) -> Iterator[NDArray]:
+        """Encode each piece of a table, and then warn once of each doubt."""
+        blocks = self._blocks()
+        for columns in chunks:
+            parts = [b.encode([columns[p] for p in b.positions]) for b in blocks]
+            yield np.hstack(parts, dtype=np.float64)
+        for block in blocks:
+            block.warn_of_doubts(learning)
 
     def _learn(self, X: Any, columns: list[Column]) -> None:
         """Settle the variables, and what their families need to know of the data."""

@@ -40,7 +40,7 @@ class NumberBlock(Block):
         self, columns: list[Column], weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Return distinct rows and counts, whose sums do not depend on row order."""
-        distinct, inverse = distinct_rows(self.encode(columns, False)[weights > 0])
+        distinct, inverse = distinct_rows(self.encode(columns)[weights > 0])
         blank = np.isinf(distinct).all(axis=0).reshape(2, -1).all(axis=0)
         refuse_blank(columns[blank.argmax()], blank.any())
         return distinct, total_weights(inverse, weights[weights > 0])
@@ -66,7 +66,7 @@ class GaussianBlock(NumberBlock):
         self.state.update(units._asdict())
         return {"means": means, "variances": variances}
 
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+    def encode(self, columns: list[Column]) -> NDArray:
         return _side_by_side([read_numbers(column) for column in columns])
 
     def families(self) -> list:
@@ -108,7 +108,7 @@ class MultivariateBlock(GaussianBlock):
         marginals = super().adopt({**given, "variances": variances}, n_components)
         return {"means": marginals["means"], "covariances": tables}
 
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+    def encode(self, columns: list[Column]) -> NDArray:
         reason = (
             'A "multivariate_gaussian" variable takes no interval. Model this column '
             'as "gaussian", or mark the cell as missing.'
@@ -144,7 +144,7 @@ class PoissonBlock(NumberBlock):
         shape = n_components, len(self.positions)
         return {"rates": self._checked(given["rates"], "rates", shape, 0)}
 
-    def encode(self, columns: list[Column], warn: bool) -> NDArray:
+    def encode(self, columns: list[Column]) -> NDArray:
         return _side_by_side([read_numbers(column, whole=True) for column in columns])
 
     def families(self) -> list:
