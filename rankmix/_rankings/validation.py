@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_scalar
 
 from rankmix._warning import warn
 from rankmix.exceptions import RankCodingWarning
@@ -18,6 +19,10 @@ CHUNK_CELLS = 1 << 19
 def check_choice(value: Any, name: str, choices: tuple[str, ...]) -> None:
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {choices}; got {value!r}.")
+
+
+def check_index(index: Any, name: str, length: int) -> None:
+    check_scalar(index, name, numbers.Integral, min_val=0, max_val=length - 1)
 
 
 def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import check_scalar
 
 from rankmix._estimators.summary import Summary, format_table
 from rankmix._optional import import_extra
 from rankmix._public import public
-from rankmix._rankings.validation import column_slices
+from rankmix._rankings.validation import check_index, column_slices
 from rankmix.inference._parameters import ranking_layouts
 
 
@@ -124,8 +123,7 @@ class Draws(Mapping):
         """
         if not self.n_items:
             raise ValueError("The model has no ranking, so it has no ties.")
-        last = len(self.n_items) - 1
-        check_scalar(ranking, "ranking", numbers.Integral, min_val=0, max_val=last)
+        check_index(ranking, "ranking", len(self.n_items))
         centers = np.concatenate([self._pooled(name) for name in self._names], axis=2)
         ranks = centers[..., column_slices(self.n_items)[ranking]]
         ties = [

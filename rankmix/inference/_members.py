@@ -1,13 +1,11 @@
 """Read a component through its rows, and judge their completions."""
 
-import numbers
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import entr, gammaln
-from sklearn.utils import check_scalar
 
 from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.columns.base import NumberFamily
@@ -16,7 +14,7 @@ from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.hiding import hide_like
 from rankmix._rankings.names import named_table
-from rankmix._rankings.validation import check_choice
+from rankmix._rankings.validation import check_choice, check_index
 from rankmix._threads import single_threaded_blas
 from rankmix.inference._cells import category_bits
 from rankmix.inference._simulation import fill_cells
@@ -78,7 +76,7 @@ def component_members(
     check_choice(first, "first", ("typical", "uncertain"))
     model, X = unwrap(model, X, presentation)
     last = len(model.weights_) - 1
-    check_scalar(component, "component", numbers.Integral, min_val=0, max_val=last)
+    check_index(component, "component", len(model.weights_))
     distinct, inverse = distinct_rows(model._encoded(X))
     scores = model._score_encoded(distinct)
     is_member = scores.informative & (scores.memberships.argmax(axis=1) == component)

@@ -1,18 +1,16 @@
 """What a table of rankings says, before any model."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import nhypergeom
-from sklearn.utils import check_scalar
 
 from rankmix._core.ordering import pair_counts
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import FREE, block_sizes, open_positions
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.validation import check_index, row_chunks
 from rankmix.metrics._table import Table, read_table
 
 
@@ -174,8 +172,7 @@ def collapse(
 
 
 def _one_ranking(table: Table, ranking: int) -> tuple[NDArray, NDArray]:
-    last = len(table.rankings) - 1
-    check_scalar(ranking, "ranking", numbers.Integral, min_val=0, max_val=last)
+    check_index(ranking, "ranking", len(table.rankings))
     return table.rankings[ranking], np.ascontiguousarray(table.weights)
 
 

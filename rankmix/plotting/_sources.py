@@ -1,16 +1,14 @@
 """Read from an estimator what the displays show."""
 
-import numbers
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.unwrapping import final_mixture
 from rankmix._rankings.names import split_heading
-from rankmix._rankings.validation import column_slices
+from rankmix._rankings.validation import check_index, column_slices
 from rankmix.inference import Draws
 from rankmix.plotting._names import share_text, short_labels
 
@@ -42,14 +40,14 @@ def pick_ranking(
     component: int | None = None,
 ) -> Ranking:
     """Check the choice of a ranking and a component, and give it a title."""
-    _check_index(ranking, "ranking", len(model._sizes))
+    check_index(ranking, "ranking", len(model._sizes))
     columns = column_slices(model._sizes)[ranking]
     heading, names = split_heading(model._item_names(item_names)[columns])
     if not heading and len(model._sizes) > 1:
         heading = f"Ranking {ranking}"
     parts = short_labels([heading], 60) if heading else []
     if component is not None:
-        _check_index(component, "component", len(model.weights_))
+        check_index(component, "component", len(model.weights_))
         if len(model.weights_) > 1:
             share = share_text(model.weights_[component])
             parts.append(f"Component {component} ({share})")
@@ -63,7 +61,3 @@ def check_draws(draws: Any) -> Draws:
             f"{type(draws).__name__}."
         )
     return draws
-
-
-def _check_index(index: Any, name: str, length: int) -> None:
-    check_scalar(index, name, numbers.Integral, min_val=0, max_val=length - 1)
