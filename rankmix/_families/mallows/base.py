@@ -124,11 +124,6 @@ class MallowsFamily(ConsensusFamily):
         """Return the theta above which the model is far from uniform."""
         return 1.0
 
-    def log_normalizer(self, thetas: NDArray) -> NDArray:
-        """Return log Z for thetas of any shape."""
-        thetas = np.asarray(thetas, dtype=np.float64)
-        return self.normalizer.log_values(thetas.ravel()).reshape(thetas.shape)
-
     def start_sum(self, way: type[Sum], rows: BlockRows) -> Sum:
         return way(self.metric, self.normalizer, rows)
 

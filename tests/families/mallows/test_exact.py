@@ -179,7 +179,7 @@ def test_the_orders_of_a_shown_subset_sum_to_one(distance):
 )
 def test_normalizers_of_many_items(distance, m):
     family = FAMILIES[distance](m, "last")
-    ends = family.log_normalizer([0, 40])
+    ends = family.normalizer.log_values(np.array([0.0, 40]))
     assert_allclose(ends, [gammaln(m + 1), 0], atol=1e-8, rtol=1e-12)
     width = 1e-4 * family.initial_theta()
     thetas = family.initial_theta() * 0.9 + width * np.arange(-1, 2)

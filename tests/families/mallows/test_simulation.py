@@ -110,7 +110,7 @@ def test_estimates_of_rows_agree_with_exact_sums(distance, unranked, monkeypatch
     rows = family.prepare(codes_of(X, unranked))
     exact = (
         family.log_prob(rows, parameters)
-        + family.log_normalizer(parameters.thetas)[:, None]
+        + family.normalizer.log_values(parameters.thetas)[:, None]
     )
     estimates, errors = family.estimate(rows, parameters, 0, 16)
     assert_errors_are_honest(estimates, errors, exact)
@@ -148,7 +148,7 @@ def test_the_estimated_spearman_normalizer():
 def test_the_estimated_ulam_normalizer():
     thetas = np.linspace(0, 8, 17)
     estimated = ulam.estimated_counts(40)
-    exact = FAMILIES["ulam"](40, "last").log_normalizer(thetas)
+    exact = FAMILIES["ulam"](40, "last").normalizer.log_values(thetas)
     errors = estimated.errors(thetas)
     assert_errors_are_honest(estimated.log_values(thetas), errors, exact)
     assert errors.max() < 0.02
@@ -158,7 +158,7 @@ def test_the_estimated_ulam_normalizer():
 def test_interpolation_is_exact_to_rounding(distance, m):
     family, thetas = FAMILIES[distance](m, "last"), np.geomspace(1e-5, 20, 50)
     exact = exact_log_normalizers(family.metric, m, thetas)[0]
-    assert_allclose(family.log_normalizer(thetas), exact, rtol=1e-12, atol=1e-11)
+    assert_allclose(family.normalizer.log_values(thetas), exact, rtol=1e-12, atol=1e-11)
 
 
 @every_distance

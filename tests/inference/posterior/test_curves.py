@@ -34,7 +34,7 @@ def test_curves_follow_the_families(distance, m):
     thetas = np.r_[0, np.geomspace(1e-5, 20, 700)]
     np.testing.assert_allclose(
         log_normalizers(family, np.arange(m), thetas),
-        family.log_normalizer(thetas),
+        family.normalizer.log_values(thetas),
         rtol=1e-10,
         atol=1e-10,
     )
