@@ -16,8 +16,15 @@ from rankmix._estimators.keywords import check_count, check_settings, make_gener
 from rankmix._estimators.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._families.parameters import arrays, take
 from rankmix._families.product import Product
-from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run, Settings
-from rankmix._fitting.search import fit_mixture, is_too_small
+from rankmix._fitting.problem import (
+    UNKNOWN,
+    Mixture,
+    Problem,
+    Run,
+    Settings,
+    is_too_small,
+)
+from rankmix._fitting.search import fit_mixture
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.validation import check_weights, row_chunks
 from rankmix._record import RankingData

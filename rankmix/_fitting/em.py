@@ -1,7 +1,7 @@
 """Exact EM with extrapolation, on a batch of mixtures.
 
 One small mixture would spend its time in Python, so B of them take each step together
-as B * K components. Each stops on its own, and none affects another.
+as B * K components. Each stops on its own.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from rankmix._families.parameters import (
     put,
     take,
 )
-from rankmix._fitting.problem import Mixture, Problem, Run, Start
+from rankmix._fitting.problem import Mixture, Problem, Run, Start, is_too_small
 
 # A run gives up when this many more cycles like its last would not reach the bar. The
 # number shrinks with each iteration, as one straggler keeps a whole batch going.
@@ -41,10 +41,12 @@ def run_em(
     max_iter: int,
     tol: float,
     bar: float = -np.inf,
+    min_size: float = np.inf,
 ) -> list[Run]:
     """Refine each start until a cycle gains at most `tol` and no centre moves.
 
-    A run also ends, unconverged, once it has no hope of an objective above `bar`.
+    A run also ends, unconverged, once it has no hope of an objective above `bar`. Any
+    run whose components all reach `min_size` rows raises the bar to its own objective.
     """
     stacked = map_arrays(lambda *parts: np.array(parts), *(s.mixture for s in starts))
     batch = _expect(problem, stacked.weights, _flat(stacked.parameters))
@@ -66,6 +68,8 @@ def run_em(
         else:
             batch, steps = _better(batch, _step(problem, batch)), []
         gains = batch.objective - before
+        sound = ~is_too_small(batch.weights, problem.total, min_size).any(axis=1)
+        bar = batch.objective.max(initial=bar, where=sound)
         hope = max(HOPE - n_iter, 1)
         ending = (gains <= tol) | (batch.objective + hope * gains < bar)
         # Moves on centres cost many steps, so they wait while they find nothing.

@@ -140,6 +140,11 @@ class Problem:
         )
 
 
+def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:
+    """Mark the components whose expected number of rows rounds below `min_size`."""
+    return np.floor(weights * total + 0.5) < min_size
+
+
 def barred(known: NDArray, n_components: int) -> NDArray:
     """Return (K, n): minus infinity where a row's label rules a component out."""
     allowed = (known == UNKNOWN) | (known == np.arange(n_components)[:, None])

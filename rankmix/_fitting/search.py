@@ -12,11 +12,19 @@ import numpy as np
 from numpy.random import Generator
 from tqdm.auto import tqdm
 
+from rankmix._families.parameters import discrete_part
 from rankmix._fitting.effort import Effort, choose_algorithms, plan, sample_size
 from rankmix._fitting.em import run_em
 from rankmix._fitting.moves import grow, propose
 from rankmix._fitting.polish import promising_moves
-from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
+from rankmix._fitting.problem import (
+    Mixture,
+    Problem,
+    Run,
+    Settings,
+    Start,
+    is_too_small,
+)
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.starts import first_guesses
 from rankmix._tasks import n_workers, run_tasks
@@ -65,11 +73,6 @@ def fit_mixture(
         return search.finish(
             problem, finishing, [elite[0].mixture], elite[0]
         ), finishing
-
-
-def is_too_small(weights: np.ndarray, total: float, min_size: float) -> np.ndarray:
-    """Mark the components whose expected number of rows rounds below `min_size`."""
-    return np.floor(weights * total + 0.5) < min_size
 
 
 class _Search:
@@ -160,9 +163,11 @@ class _Search:
                 return runs
             bar = min(runs[index].objective for index in pending)
             results = self._refine(problem, effort, [s for _, s in trials], tol, 0, bar)
+            parents = list(runs)
             for (index, _), run in zip(trials, results, strict=True):
                 if self._merit(problem, run) > self._merit(problem, runs[index]):
                     runs[index] = run
+            pending = [i for i in pending if not _same_centers(runs[i], parents[i])]
 
     def _refine(
         self,
@@ -177,9 +182,12 @@ class _Search:
         max_iter, step = self.settings.max_iter - n_done, effort.batch_size
         tasks: list[tuple]
         if effort.algorithm == "em":
+            min_size = self._min_size(problem)
             function: Callable[..., list[Run]] = run_em
             batches = [starts[i : i + step] for i in range(0, len(starts), step)]
-            tasks = [(problem, batch, max_iter, tol, bar) for batch in batches]
+            tasks = [
+                (problem, batch, max_iter, tol, bar, min_size) for batch in batches
+            ]
         else:
             function = _run_one_sem
             seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
@@ -199,8 +207,11 @@ class _Search:
             self.progress.update(len(batch_runs))
         return runs
 
+    def _min_size(self, problem: Problem) -> float:
+        return 0 if problem.has_labels else self.settings.min_component_size
+
     def _is_sound(self, problem: Problem, run: Run) -> bool:
-        min_size = 0 if problem.has_labels else self.settings.min_component_size
+        min_size = self._min_size(problem)
         return not is_too_small(run.mixture.weights, problem.total, min_size).any()
 
     def _merit(
@@ -215,6 +226,10 @@ class _Search:
             if all(abs(run.objective - o.objective) > SAME_OPTIMUM for o in elite):
                 elite.append(run)
         return elite[:N_ELITE]
+
+
+def _same_centers(a: Run, b: Run) -> bool:
+    return np.array_equal(*(discrete_part(run.mixture.parameters) for run in (a, b)))
 
 
 def _run_one_sem(*arguments: Any) -> list[Run]:
