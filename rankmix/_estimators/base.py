@@ -212,7 +212,9 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
             run = run._replace(
                 mixture=take(run.mixture, order), shares=run.shares[order]
             )
-        self._store(problem, run)
+        self._set_mixture(run.mixture)
+        self.history_, self.n_iter_ = run.history, len(run.history)
+        self.converged_ = run.converged
         scores = self._score_encoded(distinct)
         totals = add_up(scores, counts)
         self.log_likelihood_ = totals.log_likelihood
@@ -254,13 +256,6 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
             rows, used, labels = rows[kept], used[kept], labels[kept]
         problem = Problem(family, rows, used, labels, self._scoring_seed)
         return problem, distinct, counts, inverse
-
-    def _store(self, problem: Problem, run: Run) -> None:
-        """Keep what the winning run found."""
-        self._set_mixture(run.mixture)
-        self.history_ = run.history
-        self.n_iter_ = len(run.history)
-        self.converged_ = run.converged
 
     @classmethod
     def _weighted(cls, weights: ArrayLike, keywords: dict[str, Any]) -> Self:
@@ -339,12 +334,15 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
     def _score_encoded(self, encoded: NDArray) -> RowScores:
         return score_rows(self._family(), self._mixture(), encoded, self._scoring_seed)
 
+    def _encoded_chunks(self, X: Any) -> Iterator[NDArray]:
+        rows = self._check_rows(X, reset=False)
+        return (self._encode(rows[chunk]) for chunk in row_chunks(*rows.shape))
+
     def _stream(self, X: Any) -> Iterator[RowScores]:
         """Score X piece by piece, so that memory does not grow with its rows."""
         check_is_fitted(self)
-        rows = self._check_rows(X, reset=False)
-        for chunk in row_chunks(*rows.shape):
-            distinct, inverse = distinct_rows(self._encode(rows[chunk]))
+        for encoded in self._encoded_chunks(X):
+            distinct, inverse = distinct_rows(encoded)
             yield take(self._score_encoded(distinct), inverse)
 
     def _totals(self, X: Any, sample_weight: ArrayLike | None) -> Totals:

@@ -1,13 +1,12 @@
 """What the mixtures of rankings add to every mixture."""
 
-import numbers
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils import check_scalar
+from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._estimators.base import BaseMixture
@@ -20,6 +19,7 @@ from rankmix._fitting.problem import Mixture
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import encode
 from rankmix._rankings.validation import (
+    check_index,
     check_n_items,
     check_ranks,
     check_unranked,
@@ -204,15 +204,15 @@ class RankingMixture(BaseMixture):
 
     def _one_ranking(self, ranking: int) -> tuple[RankingFamily, Any]:
         check_is_fitted(self)
-        last = len(self._sizes) - 1
-        check_scalar(ranking, "ranking", numbers.Integral, min_val=0, max_val=last)
+        check_index(ranking, "ranking", len(self._sizes))
         families = self._ranking_families(self._sizes, self._unranked)
         return families[ranking], self._get_parameters()[ranking]
 
     def _check_rows(self, X: Any, reset: bool) -> NDArray:
         n_items, unranked = self.n_items, self.unranked
+        names = tuple(getattr(X, "item_names", ()))
         if reset:
-            self._given_names = tuple(getattr(X, "item_names", ()))
+            self._given_names = names
         if isinstance(X, RankingData):
             # A keyword that the user has set wins over what the record says.
             n_items = X.n_items if n_items is None else n_items
@@ -224,18 +224,30 @@ class RankingMixture(BaseMixture):
                 )
             X = X.data
         refuse_names(X)
-        rows = validate_data(
-            self,
-            X,
-            reset=reset,
-            dtype=(np.float64, np.float32, np.int64, np.int32, np.int16, np.int8),
-            ensure_all_finite=False,
-            ensure_min_features=2 if reset else 1,
-        )
+        options: dict[str, Any] = {
+            "dtype": (np.float64, np.float32, np.int64, np.int32, np.int16, np.int8),
+            "ensure_all_finite": False,
+            "ensure_min_features": 2 if reset else 1,
+        }
+        if not reset and not hasattr(X, "columns") and self._knows_items(names):
+            rows = check_array(X, **options)
+        else:
+            rows = validate_data(self, X, reset=reset, **options)
         if reset:
             self._set_layout(n_items, unranked, rows.shape[1])
         check_ranks(rows, self._sizes, self._unranked)
         return rows
+
+    def _knows_items(self, names: tuple[str, ...]) -> bool:
+        """Check the names that an array carries, if the model has names too."""
+        known = tuple(getattr(self, "feature_names_in_", self._given_names))
+        if names and known and names != known:
+            raise ValueError(
+                f"X holds the items {list(names)}, but the model was fitted to "
+                f"{list(known)}. Encode new rows with the fitted RankTransformer, or "
+                "with one whose `items` are the model's, in that order."
+            )
+        return bool(names and known)
 
     def _set_layout(self, n_items: Any, unranked: str, n_columns: int) -> None:
         check_unranked(unranked)

@@ -29,6 +29,7 @@ def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]
     if len(weights) > 1 and not problem.has_labels:
         odds = {_nudge: has_centers, _clone: 2 * has_centers, _replace: 3}
         odds |= {_replace_two: len(weights) > 2, _merge_and_split: 1, _resplit: 1.5}
+        odds[_nudge_two] = has_centers
     moves, chances = list(odds), np.array(list(odds.values()), dtype=np.float64)
     chosen = rng.choice(len(moves), len(parents), p=chances / chances.sum())
     proposals = [
@@ -87,6 +88,30 @@ def _clone(problem: Problem, run: Run, rng: Generator) -> Proposal:
     moved = problem.family.perturb(take(parameters, [copied]), rng)
     weights = put(weights, [dropped, copied], weights[copied] * np.array([0.4, 0.6]))
     return Proposal(Mixture(weights, put(parameters, [dropped], moved)), {})
+
+
+def _nudge_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Swap the same two items in two overlapping components.
+
+    Such components make up for each other, so either change alone may lose.
+    """
+    weights, parameters = run.mixture
+    first = int(rng.integers(len(weights)))
+    overlaps = run.shares @ (run.shares[first] / problem.counts) + 1e-12
+    overlaps[first] = 0
+    pair = [first, int(draw_rows(overlaps[None], rng)[0])]
+    index = int(rng.integers(len(parameters)))
+    own = take(parameters[index], pair)
+    near, owners = problem.family.factors[index].nearby(own)
+    if not owners.size:
+        return _nudge(problem, run, rng)
+    touched = (discrete_part(near) != discrete_part(own)[owners]).astype(np.float64)
+    alike = (touched @ touched.T == 2) & (owners[:, None] < owners)
+    if not alike.any():
+        return _nudge(problem, run, rng)
+    moved = put(parameters[index], pair, take(near, rng.choice(np.argwhere(alike))))
+    parameters = (*parameters[:index], moved, *parameters[index + 1 :])
+    return Proposal(Mixture(weights, parameters), {})
 
 
 def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:

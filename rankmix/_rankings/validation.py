@@ -3,6 +3,7 @@
 import numbers
 from collections.abc import Iterator
 from itertools import accumulate
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -91,6 +92,8 @@ def check_unranked(unranked: str) -> None:
 
 def refuse_names(X: Any) -> None:
     """Refuse item names, or ragged lists, where ranks belong, and name the way out."""
+    if isinstance(X, str | PathLike):
+        raise ValueError(f"X is the path {X!r}; read it with rankmix.io.read_rankings.")
     if hasattr(X, "dtypes") and all(getattr(t, "kind", "O") in "iuf" for t in X.dtypes):
         return
     advice = (

@@ -44,6 +44,7 @@ def test_doubtful_coding_warns_once(row, hint):
         ([1, 2, 3], {}, "2D array"),
         ([[1, np.inf, 2]], {}, "row 0, column 1"),
         ([["a", "b"], ["b", "a"]], {}, 'RankTransformer\\(source="ordering"\\)'),
+        ("votes.soi", {}, "read_rankings"),
         ([[1, 2, 3], [1, 2]], {}, "differ in length"),
         ([[N, N], [1, 1]], {}, "nothing to fit"),
         ([[1, 2, 2, 3, 4]], {"unranked": "gaps"}, "row 0"),

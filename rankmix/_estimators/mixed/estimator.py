@@ -11,7 +11,7 @@ from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._estimators.base import BaseMixture, weights_of
-from rankmix._estimators.keywords import check_count, check_settings, with_shared_text
+from rankmix._estimators.keywords import check_count, with_shared_text
 from rankmix._estimators.mixed.blocks import Block, RankingBlock
 from rankmix._estimators.mixed.cells import Column, read_column_chunks, read_columns
 from rankmix._estimators.mixed.imputation import (
@@ -30,16 +30,13 @@ from rankmix._estimators.mixed.variables import (
     inferred_variables,
     named_estimators,
 )
-from rankmix._estimators.scoring import RowScores
 from rankmix._estimators.summary import Summary, format_table
 from rankmix._estimators.table_search import settle_tables
 from rankmix._families.columns.gaussian import MIN_FLOOR
-from rankmix._families.parameters import take
 from rankmix._families.product import Product
-from rankmix._fitting.problem import Mixture, Problem, Run
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.starts import draw_rows
 from rankmix._public import public
-from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.validation import check_choice
 from rankmix._record import RankingData
 
@@ -315,11 +312,17 @@ class MixedMixture(BaseMixture):
             X = replace(X, counts=sample_weight)
         super()._search(X, None, *arguments)
 
-    def _store(self, problem: Problem, run: Run) -> None:
+    def _find(
+        self,
+        problem: Problem,
+        settings: Settings,
+        rng: np.random.Generator,
+        given: list[Mixture],
+        explore: bool,
+    ) -> tuple[Run, str]:
+        run, algorithm = super()._find(problem, settings, rng, given, explore)
         # A Clustered Mallows variable ends with its own search; others are left alone.
-        rng = np.random.default_rng(problem.scoring_seed)
-        run, _ = settle_tables(problem, check_settings(self), rng, run)
-        super()._store(problem, run)
+        return settle_tables(problem, settings, rng, run)[0], algorithm
 
     def _check_rows(self, X: Any, reset: bool) -> NDArray:
         table = table_of(X)
@@ -332,16 +335,13 @@ class MixedMixture(BaseMixture):
         (encoded,) = self._encode_chunks([columns], learning=reset)
         return encoded
 
-    def _stream(self, X: Any) -> Iterator[RowScores]:
+    def _encoded_chunks(self, X: Any) -> Iterator[NDArray]:
         # Cells are checked as they are encoded, so `_check_rows` would hold them all.
-        check_is_fitted(self)
         table = table_of(X)
         chunks = read_column_chunks(table)
         validate_data(self, table, reset=False, skip_check_array=True)
         self._check_reading(X)
-        for encoded in self._encode_chunks(chunks, learning=False):
-            distinct, inverse = distinct_rows(encoded)
-            yield take(self._score_encoded(distinct), inverse)
+        yield from self._encode_chunks(chunks, learning=False)
 
     def _check_reading(self, X: Any) -> None:
         if isinstance(X, RankingData) and X.n_items:

@@ -12,6 +12,7 @@ from rankmix._families.consensus import Consensus
 from rankmix._families.isr.rows import ISRRows, Method, with_times
 from rankmix._rankings.completions import all_completions
 from rankmix._rankings.encoding import invert
+from rankmix._rankings.validation import cost_chunks
 
 # Kernels return to Python after about this many nanoseconds, so that Ctrl-C works.
 CALL_COST = 4e8
@@ -61,9 +62,7 @@ def exact_log_prob(rows: ISRRows, parameters: Consensus) -> NDArray:
 
 def split_calls(members: NDArray, costs: NDArray) -> Iterator[NDArray]:
     """Cut a list of rows into pieces that each cost about CALL_COST."""
-    if len(members):
-        cuts = np.flatnonzero(np.diff(np.cumsum(costs) // CALL_COST)) + 1
-        yield from np.split(members, cuts)
+    return (members[chunk] for chunk in cost_chunks(costs, CALL_COST))
 
 
 def _by_one_method(rows: ISRRows, part: NDArray, parameters: Consensus) -> NDArray:
