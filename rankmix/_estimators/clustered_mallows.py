@@ -231,7 +231,7 @@ class ClusteredMallows(RankingMixture):
         )
 
     def _spreads(self) -> tuple[str, NDArray]:
-        return "theta", self.concentrations_
+        return "concentration", self.concentrations_
 
 
 def _tables(group_sizes: Any, n_items: tuple[int, ...]) -> list[Table | None]:

@@ -15,13 +15,11 @@ from rankmix._families.clustered.fits import Fit
 from rankmix._families.clustered.tables import agreement
 from rankmix._families.consensus import Consensus
 from rankmix._families.parameters import discrete_part, take
-from rankmix._fitting.problem import Mixture, Problem, Run, Settings
-from rankmix._fitting.search import fit_mixture, is_too_small
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings, is_too_small
+from rankmix._fitting.search import fit_mixture
 
 # Agreement is no objective of EM, so the two could take turns for ever.
 MAX_ROUNDS = 5
-# Rows are completed if one sum over all of them would cost more nanoseconds than this.
-MAX_SURVEY_COST = 2e8
 
 
 class Survey(NamedTuple):
@@ -110,7 +108,7 @@ def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Su
 def _survey(
     family: ClusteredFamily, data: Any, own: Consensus, weights: NDArray, rng: Generator
 ) -> Survey:
-    imputed = not data.all_complete and family.cost(data) > MAX_SURVEY_COST
+    imputed = not family.can_survey(data)
     if imputed:
         labels = np.zeros(len(data), dtype=np.intp)
         data = family.prepare(family.complete(data.codes, own, labels, rng))

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import ClusteredMallows, MallowsMixture
+from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.tables import all_tables, sorted_center
 from tests.oracle import rankings
 
@@ -92,6 +93,16 @@ def test_the_greedy_search_finds_the_table(distance, theta, criterion):
     assert np.argmax(model.search_results_[column]) == 0
 
 
+def test_few_rows_of_many_items_need_few_full_normalisers():
+    known = truth((4, 8, 12), 0.5)
+    X = draw(known, 9)
+    X[0] = np.minimum(X[0], 23)
+    normalizer.cache_clear()
+    model = ClusteredMallows(**QUICK).fit(X)
+    assert model.information_criterion(X) >= known.information_criterion(X)
+    assert normalizer.cache_info().misses < len(model.search_results_["center"]) / 2
+
+
 def test_agreement_is_maximised_on_partial_rows():
     X = top(draw(truth((2, 1, 3), 0.5), 300), 3)
     model = ClusteredMallows(criterion="agreement", **QUICK).fit(X)
@@ -147,6 +158,7 @@ def test_the_summary_shows_ties():
     model = ClusteredMallows.from_parameters([1], [[2, 1, 3, 3]], [[1]])
     summary = model.summary(["shrimp", "tuna", "urchin", "roe"])
     assert "tuna > shrimp > urchin = roe" in summary
+    assert "concentration" in summary.splitlines()[1]
 
 
 @pytest.mark.parametrize(

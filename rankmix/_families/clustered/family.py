@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.clustered_chains import run_chains
 from rankmix._families.base import Chain, Score
-from rankmix._families.clustered import hamming, importance, lattice, search
+from rankmix._families.clustered import costs, hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
 from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.rows import MAX_ROW_STEPS, MAX_TAIL, ClusteredRows
@@ -97,7 +97,10 @@ class ClusteredFamily(ConsensusFamily):
         shared = 1.85 ** min(data.tails.max(initial=0), MAX_TAIL)
         complete = n_complete * (5 + m + self.kendall * m * m / 8)
         partial = (len(data) - n_complete) * (60 + 15 * m)
-        return float(2 * (complete + partial + (10 + m) * (steps.sum() + shared)) + 2e4)
+        rows = 2 * (complete + partial + (10 + m) * (steps.sum() + shared))
+        dear = self.kendall and m >= costs.MIN_CHARGED_ITEMS
+        climbs = dear and self.seeks("likelihood")
+        return float(rows + climbs * costs.CLIMB_COST_PER_STEP + 2e4)
 
     def initialize(self, data: ClusteredRows, shares: NDArray) -> Consensus:
         fits = []
@@ -107,6 +110,8 @@ class ClusteredFamily(ConsensusFamily):
             # An M step may not lower the likelihood, so agreement has its say here.
             if self.seeks("agreement") and data.all_complete:
                 fit = search.by_agreement(fitter, fit.theta)[0]
+            elif self.seeks("likelihood") and fitter.screens and self.can_survey(data):
+                fit = search.coarser_guess(fitter, fit)
             fits.append(fit)
         centers = np.array([fit.center for fit in fits])
         return Consensus(centers, np.full(len(centers), self.initial_theta()))
@@ -167,6 +172,10 @@ class ClusteredFamily(ConsensusFamily):
         if self.seeks("agreement"):
             return search.by_agreement(fitter, theta)
         return [fitter.polish(start)]
+
+    def can_survey(self, data: ClusteredRows) -> bool:
+        """Whether the rows are cheap enough to be summed for many tables."""
+        return data.all_complete or self.cost(data) <= costs.MAX_SURVEY_COST
 
     def seeks(self, criterion: str) -> bool:
         return self.table is None and self.criterion == criterion

@@ -12,8 +12,14 @@ from scipy.optimize import linear_sum_assignment
 from rankmix._core.clustered_allocation import anneal, best_allocation
 from rankmix._core.clustered_distances import pairs_within
 from rankmix._core.ordering import pair_counts
+from rankmix._families.clustered.costs import (
+    MIN_SCREENED_ITEMS,
+    SECOND_LOOK_SHARE,
+    Allowance,
+)
 from rankmix._families.clustered.normalizers import (
     MAX_THETA,
+    Normalizer,
     normalizer,
     screening_normalizer,
 )
@@ -33,8 +39,6 @@ from rankmix._rankings.validation import row_chunks
 MAX_SUBSET_ITEMS, MAX_SUBSET_STEPS = 16, 200_000
 # Steps of annealing per m^2, in the fitting loops and in the last search.
 QUICK_ANNEALING, THOROUGH_ANNEALING = 10, 300
-# From here on Kendall's normalisers are dear, so tables are screened by rough ones.
-MIN_SCREENED_ITEMS = 21
 
 
 class Fit(NamedTuple):
@@ -57,10 +61,42 @@ class Fitter(ABC):
         self.data, self.weights, self.thorough = data, weights, thorough
         self.total = float(weights.sum())
         self.min_gain = 10 * MIN_GAIN * self.total
+        self.screens = data.kendall and data.codes.shape[1] >= MIN_SCREENED_ITEMS
+        self.allowance = Allowance(data.kendall, len(data), thorough)
 
-    @abstractmethod
     def fit_tables(self, tables: list[Table], near: Fit) -> list[Fit]:
         """Fit each table, starting from the order and the theta of `near`."""
+        fits = self.first_look(tables, near)
+        return self._look_again(fits, near) if self.screens else fits
+
+    def first_look(self, tables: list[Table], near: Fit) -> list[Fit]:
+        """Fit the tables likewise, but only roughly where normalisers are dear."""
+        order = self.order_of(near.center)
+        starts = [Fit(t, sorted_center(t)[order], near.theta, -np.inf) for t in tables]
+        self.allowance.charge(tables, self.screens)
+        return self._fit_each(starts, self.screens)
+
+    def _look_again(self, fits: list[Fit], near: Fit) -> list[Fit]:
+        """Refit with the full normaliser the best of the rough fits that may win."""
+        fits = sorted(fits, key=lambda fit: -fit.information)
+        bar = max(near.information, fits[0].information)
+        close = [fit for fit in fits if fit.information + 3 * fit.error >= bar]
+        tables = [fit.table for fit in close]
+        n = self.allowance.n_affordable(tables, False, SECOND_LOOK_SHARE)
+        if not n:
+            return fits
+        self.allowance.charge(tables[:n], False)
+        refits = {fit.table: fit for fit in self._fit_each(close[:n], False)}
+        return [refits.get(fit.table, fit) for fit in fits]
+
+    def _normalizer(self, table: Table, rough: bool) -> Normalizer:
+        if rough:
+            return screening_normalizer(table)
+        return normalizer(table, self.data.kendall)
+
+    @abstractmethod
+    def _fit_each(self, starts: list[Fit], rough: bool) -> list[Fit]:
+        """Fit the table of each start, by a screening normaliser if `rough`."""
 
     @abstractmethod
     def polish(self, fit: Fit) -> Fit:
@@ -87,19 +123,10 @@ class CompleteFitter(Fitter):
         super().__init__(data, weights, thorough)
         self._within: dict[tuple[int, int], NDArray] = {}
 
-    def fit_tables(self, tables: list[Table], near: Fit) -> list[Fit]:
-        order = self.order_of(near.center)
-        starts = [Fit(t, sorted_center(t)[order], near.theta, -np.inf) for t in tables]
-        if not self.data.kendall or len(order) < MIN_SCREENED_ITEMS:
-            return [
-                self._fit(start, self.thorough and allocation_is_exact(start.table))
-                for start in starts
-            ]
-        fits = [self._fit(start, False, rough=True) for start in starts]
-        bar = max(near.information, *(fit.information for fit in fits))
+    def _fit_each(self, starts: list[Fit], rough: bool) -> list[Fit]:
         return [
-            self._fit(fit, False) if fit.information + 3 * fit.error >= bar else fit
-            for fit in fits
+            self._fit(start, self.thorough and allocation_is_exact(start.table), rough)
+            for start in starts
         ]
 
     def polish(self, fit: Fit) -> Fit:
@@ -128,7 +155,7 @@ class CompleteFitter(Fitter):
             center, total = self._allocate_by_pairs(table, start.center, best)
         else:
             center, total = self._assign(table)
-        psi = screening_normalizer(table) if rough else normalizer(table, kendall)
+        psi = self._normalizer(table, rough)
         theta = psi.solve(total / self.total, start.theta)
         log_likelihood = -theta * total - self.total * psi.moments(theta)[0]
         return Fit(table, center, theta, log_likelihood, self.total * psi.error(theta))
@@ -140,10 +167,13 @@ class CompleteFitter(Fitter):
         if best and allocation_is_exact(table):
             center = best_allocation(pairs, start)
         else:
-            per_pair = THOROUGH_ANNEALING if self.thorough else QUICK_ANNEALING
-            n_steps = per_pair * len(start) ** 2 if best else 0
+            n_steps = self._n_annealing_steps(len(start)) if best else 0
             center = anneal(pairs, start, n_steps, self.total / 2, 0)
         return center, max(float(np.vdot(pairs, center[:, None] >= center)), 0.0)
+
+    def _n_annealing_steps(self, m: int) -> int:
+        per_pair = THOROUGH_ANNEALING if self.thorough else QUICK_ANNEALING
+        return self.allowance.buy_annealing(QUICK_ANNEALING * m**2, per_pair * m**2, m)
 
     def _assign(self, table: Table) -> tuple[NDArray, float]:
         codes = sorted_center(table)
@@ -156,14 +186,9 @@ class CompleteFitter(Fitter):
 class PartialFitter(Fitter):
     """Candidates are judged by the likelihood of the rows as they were observed."""
 
-    def fit_tables(self, tables: list[Table], near: Fit) -> list[Fit]:
-        order = self.order_of(near.center)
-        centers = np.array([sorted_center(table)[order] for table in tables])
-        return self._fit_thetas(tables, centers, near.theta)
-
     def polish(self, fit: Fit) -> Fit:
         by_means = sorted_center(fit.table)[ranks_of(self.mean_ranks)]
-        fit = self._fit_thetas([fit.table], fit.center[None], fit.theta)[0]
+        fit = self._fit_each([fit], False)[0]
         while True:
             centers = np.vstack([fit.center, by_means, self._moves(fit.center)])
             # At theta = 0 every centre fits alike, so look from a little further in.
@@ -171,7 +196,8 @@ class PartialFitter(Fitter):
             values = self._totals(centers, np.full(len(centers), theta))[0]
             if values.max() <= values[0] + self.min_gain:
                 return fit
-            moved = self._fit_thetas([fit.table], centers[[values.argmax()]], theta)[0]
+            start = fit._replace(center=centers[values.argmax()], theta=theta)
+            moved = self._fit_each([start], False)[0]
             if moved.log_likelihood <= fit.log_likelihood + self.min_gain:
                 return fit
             fit = moved
@@ -197,21 +223,21 @@ class PartialFitter(Fitter):
             ]
         )
 
-    def _fit_thetas(
-        self, tables: list[Table], centers: NDArray, theta: float
-    ) -> list[Fit]:
+    def _fit_each(self, starts: list[Fit], rough: bool) -> list[Fit]:
         """Take Newton steps. Unless thorough, drop the fits that cannot come first."""
-        fits = [Fit(t, c, theta, -np.inf) for t, c in zip(tables, centers, strict=True)]
-        thetas, fallbacks = np.full((2, len(tables)), theta)
-        active = np.arange(len(tables))
+        fits = [start._replace(log_likelihood=-np.inf) for start in starts]
+        centers = np.array([start.center for start in starts])
+        thetas, fallbacks = np.array([[start.theta for start in starts]] * 2, float)
+        active = np.arange(len(fits))
         for _ in range(30):
-            hopes = np.zeros(len(tables))
+            hopes = np.zeros(len(fits))
             totals = self._totals(centers[active], thetas[active]).T.tolist()
             for index, own in zip(active.tolist(), totals, strict=True):
-                now, table = float(thetas[index]), tables[index]
-                value, safe, bold, hope = self._step(table, now, *own)
+                now, table = float(thetas[index]), fits[index].table
+                psi = self._normalizer(table, rough)
+                value, safe, bold, hope = self._step(psi, now, *own)
                 if value >= fits[index].log_likelihood:
-                    error = self.total * normalizer(table, self.data.kendall).error(now)
+                    error = self.total * psi.error(now)
                     fits[index] = Fit(table, centers[index], now, value, error)
                     thetas[index], fallbacks[index], hopes[index] = bold, safe, hope
                 elif now != fallbacks[index]:
@@ -226,10 +252,9 @@ class PartialFitter(Fitter):
         return fits
 
     def _step(
-        self, table: Table, theta: float, log_sum: float, mean: float, hidden: float
+        self, psi: Normalizer, theta: float, log_sum: float, mean: float, hidden: float
     ) -> tuple[float, float, float, float]:
         """Return the log-likelihood, EM's next theta, Newton's, and its likely gain."""
-        psi = normalizer(table, self.data.kendall)
         log_psi, expected, variance = psi.moments(theta)
         safe = psi.solve(mean / self.total, theta)
         # EM's step is too short by the share of the information that is missing.

@@ -70,7 +70,11 @@ class EstimatedNormalizer:
         )
 
     def solve(self, mean: float, theta: float) -> float:
-        index = self._index(theta)
+        start = theta
+        if self.n_draws > N_SCREENING_DRAWS:
+            # Rough knots find the way, so that few of the dear ones are needed.
+            start = screening_normalizer(self.table).solve(mean, theta)
+        index = self._index(start)
         while index > 0 and self._knot(index)[1] < mean:
             index -= 1
         while self._theta(index + 1) < MAX_THETA and self._knot(index + 1)[1] > mean:

@@ -31,7 +31,7 @@ def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
         moves: list[Move] = [merges, shifts, neighbours]
         if m > MAX_EXHAUSTIVE_ITEMS and (fitter.thorough or fitter.data.all_complete):
             # Groups share one theta, so merging many may gain where merging two loses.
-            path = [table for table, _ in merge_path(fitter.before, fitter.mean_ranks)]
+            path = _stages(fitter)
             moves.insert(0, lambda table: path)
         return _climb(fitter, start, _information, moves, fitter.min_gain)
     start = fitter.polish(start)
@@ -64,6 +64,20 @@ def first_guess(fitter: Fitter, table: Table | None, theta: float) -> Fit:
     return Fit(table, center, theta, -float("inf"))
 
 
+def coarser_guess(fitter: Fitter, guess: Fit) -> Fit:
+    """Screen the stages of merging that have no more groups than `guess`.
+
+    The paper's start keeps most items apart, and such tables cost the most.
+    """
+    stages = [table for table in _stages(fitter) if len(table) <= len(guess.table)]
+    tables = fitter.allowance.thin(stages, True)
+    return max(fitter.first_look(tables, guess), key=_information) if tables else guess
+
+
+def _stages(fitter: Fitter) -> list[Table]:
+    return [table for table, _ in merge_path(fitter.before, fitter.mean_ranks)]
+
+
 def _information(fit: Fit) -> float:
     return fit.information
 
@@ -77,19 +91,22 @@ def _climb(
 ) -> list[Fit]:
     """Go to the best neighbouring table while it gains: the paper's Algorithm 4.
 
-    Each kind of move is tried only where the earlier kinds find nothing.
+    Each kind of move is tried only where the earlier kinds find nothing, and
+    only on as many tables as the fitter's allowance still pays for.
     """
     best = fitter.polish(start)
     tried, kind = {best.table: best}, 0
-    while kind < len(moves):
+    while kind < len(moves) and fitter.allowance.covers(best.table):
         fresh = [table for table in moves[kind](best.table) if table not in tried]
+        fresh = fitter.allowance.thin(fresh, fitter.screens)
         kind += 1
         if not fresh:
             continue
         fits = fitter.fit_tables(fresh, best)
-        tried.update(zip(fresh, fits, strict=True))
+        tried.update((fit.table, fit) for fit in fits)
         rival = max(fits, key=score)
         if fitter.thorough or score(rival) > score(best) + min_gain:
+            fitter.allowance.charge([rival.table], False)
             rival = tried[rival.table] = fitter.polish(rival)
         if score(rival) > score(best) + min_gain:
             best, kind = rival, 0

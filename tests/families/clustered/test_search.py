@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from rankmix._core.clustered_allocation import anneal, best_allocation
 from scipy.optimize import minimize_scalar
 
-from rankmix._families.clustered import tables
+from rankmix._families.clustered import costs, tables
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.fits import THOROUGH_ANNEALING, allocation_is_exact
 from rankmix._families.clustered.tables import all_tables, sorted_center
@@ -87,6 +87,19 @@ def test_tables_are_scored_on_partial_rows_as_observed(distance):
     rivals = all_centers(fits[0].table)
     best = max(best_log_likelihood(family, data, c, weights) for c in rivals)
     assert fits[0].log_likelihood == pytest.approx(best, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("distance", "m", "cut_short"),
+    [("kendall", 18, True), ("kendall", 12, False), ("hamming", 18, False)],
+)
+def test_only_dear_tables_use_up_the_allowance(distance, m, cut_short, monkeypatch):
+    rng, family = np.random.default_rng(0), ClusteredFamily(m, "last", distance)
+    center = sorted_center((m // 3,) * 3)
+    data = family.prepare(family.sample(one(center, 1.0), np.zeros(9, dtype=int), rng))
+    n_tried = len(family.survey(data, center, 1.0, np.ones(9)))
+    monkeypatch.setattr(costs, "THOROUGH_ALLOWANCE", 2e7)
+    assert (len(family.survey(data, center, 1.0, np.ones(9))) < n_tried) == cut_short
 
 
 def test_annealing_mostly_finds_the_exact_allocation():

@@ -1,0 +1,75 @@
+"""What a search of tables may spend, in nanoseconds by formula, never by the clock.
+
+Under Kendall's distance each new table of many items needs a dear normaliser, however
+few the rows are. A formula ignores what is cached, so a seed always gives one fit.
+"""
+
+import numpy as np
+
+from rankmix._families.clustered.normalizers import N_FITTING_DRAWS, N_SCREENING_DRAWS
+from rankmix._families.clustered.tables import Table
+
+# Below this many items normalisers count as free, so a climb runs to its end.
+MIN_CHARGED_ITEMS = 17
+# From here on they may have to be estimated, so tables are screened by rough ones.
+MIN_SCREENED_ITEMS = 21
+# What one climb may spend, in the fitting loops and in the last search.
+QUICK_ALLOWANCE, THOROUGH_ALLOWANCE = 1e8, 2e9
+# More rows tell more tables apart, so beyond these both grow with the rows' root.
+FEW_ROWS = 10
+# The shares of what is left that may go on one annealing, and on one second look at
+# screened tables.
+ANNEALING_SHARE, SECOND_LOOK_SHARE = 0.02, 0.1
+# Tables are not compared on partial rows if one sum over them costs more than this.
+MAX_SURVEY_COST = 2e8
+# The part of a quick climb that falls on each step of EM, for planning the trials.
+CLIMB_COST_PER_STEP = 2e6
+
+
+def table_cost(table: Table, rough: bool) -> float:
+    """Return the cost of Kendall's normaliser near one theta."""
+    m, n_groups = sum(table), len(table)
+    if m < MIN_CHARGED_ITEMS:
+        return 0.0
+    # Finding theta takes about four knots; a draw weighs each group at each position.
+    per_draw = 4 * 25.0 * m * n_groups
+    if rough:
+        return 1e6 + N_SCREENING_DRAWS * per_draw
+    # The lattice is built up to its limit on edges even where it then fails.
+    lattice = 1.5e5 * n_groups + min(25 * 1.85**m, 3e7)
+    return lattice + (m >= MIN_SCREENED_ITEMS) * N_FITTING_DRAWS * per_draw
+
+
+class Allowance:
+    """What is left to one climb. Hamming's normalisers are free."""
+
+    def __init__(self, kendall: bool, n_rows: int, thorough: bool) -> None:
+        base = THOROUGH_ALLOWANCE if thorough else QUICK_ALLOWANCE
+        self.left = base * max(n_rows / FEW_ROWS, 1) ** 0.5 if kendall else np.inf
+
+    def charge(self, tables: list[Table], rough: bool) -> None:
+        self.left -= sum(table_cost(table, rough) for table in tables)
+
+    def covers(self, table: Table) -> bool:
+        """Whether a full fit of one such table can still be paid for."""
+        return table_cost(table, False) <= max(self.left, 0)
+
+    def buy_annealing(self, fewest: int, wanted: int, m: int) -> int:
+        """Pay for steps of annealing over m items, and return their number."""
+        if m < MIN_CHARGED_ITEMS:
+            return wanted
+        step_cost = 5.0 * m
+        n_steps = int(np.clip(ANNEALING_SHARE * self.left / step_cost, fewest, wanted))
+        self.left -= n_steps * step_cost
+        return n_steps
+
+    def n_affordable(self, tables: list[Table], rough: bool, share: float) -> int:
+        """Count how many such tables a share of what is left would pay for."""
+        cost = sum(table_cost(table, rough) for table in tables)
+        budget = share * max(self.left, 0)
+        return len(tables) if cost <= budget else int(len(tables) * budget / cost)
+
+    def thin(self, tables: list[Table], rough: bool) -> list[Table]:
+        """Keep as many tables as can be paid for, evenly spread over the list."""
+        n = self.n_affordable(tables, rough, 1)
+        return [tables[(2 * i + 1) * len(tables) // (2 * n)] for i in range(n)]
