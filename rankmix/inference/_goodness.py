@@ -22,7 +22,7 @@ from rankmix.inference._refitting import (
 )
 from rankmix.inference._simulation import collect, settle_cells, simulate
 from rankmix.inference._statistics import (
-    n_possible_rows,
+    expects_enough_rows,
     pearson_of_margins,
     pearson_of_rows,
 )
@@ -104,8 +104,9 @@ def goodness_of_fit(
         What is counted: each possible row, each item in each position, or each item
         before each other. The last two take their expected counts from simulation,
         and add the two-way tables of a row's variables: first choices, categories,
-        and numbers by quartile. "auto" is "rankings" if X has at least as many rows
-        as are possible, else "pairs" under ``unranked="anywhere"``, else "positions".
+        and numbers by quartile. "auto" is "rankings" if the expected counts of the
+        possible rows have a harmonic mean of at least 1, since rare rows cost it its
+        power. Else it is "pairs" under ``unranked="anywhere"``, else "positions".
     refit : bool or "auto", default="auto"
         True refines the model on X and on each replicate, and so allows for its
         parameters being estimates. False tests the parameters as they stand. "auto"
@@ -136,7 +137,7 @@ def goodness_of_fit(
     >>> X = load_quiz(question="numbers")
     >>> test = goodness_of_fit(ISRMixture(random_state=0).fit(X), X, n_draws=49)
     >>> test.method, test.pvalue > 0.05
-    ('rankings', True)
+    ('positions', True)
     """
     check_count(n_draws, "n_draws")
     check_choice(method, "method", ("auto", "rankings", "positions", "pairs"))
@@ -175,7 +176,7 @@ def _whole(counts: NDArray) -> NDArray:
 
 
 def _choose_method(model: Any, rows: NDArray, counts: NDArray, method: str) -> str:
-    """Choose by the pattern of missing ranks alone, which replicates share."""
+    """Choose by the model and the patterns of missing ranks, which replicates share."""
     factors = model._family().factors
     rankings = [factor for factor in factors if isinstance(factor, RankingFamily)]
     countable = len(rankings) == len(factors)
@@ -186,7 +187,7 @@ def _choose_method(model: Any, rows: NDArray, counts: NDArray, method: str) -> s
         )
     if method != "auto":
         return method
-    if countable and n_possible_rows(model, rows) <= counts.sum():
+    if countable and expects_enough_rows(model, rows, counts):
         return "rankings"
     return "pairs" if any(f.unranked == "anywhere" for f in rankings) else "positions"
 

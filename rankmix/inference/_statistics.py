@@ -23,19 +23,40 @@ from rankmix.inference._simulation import simulate
 MIN_COPIES, MAX_COPIES, WANTED_ROWS = 2, 20, 10_000
 # A number is counted in one of this many bins, which the model finds equally likely.
 N_BINS, N_DRAWS_FOR_BINS = 4, 1000
+# The possible rows that are drawn to tell whether too many of them are rare.
+N_PROBES = 4000
 
 Marker = Callable[[NDArray], tuple[Any, NDArray]]
 
 
-def n_possible_rows(model: Any, rows: NDArray) -> float:
-    """Count the rows that share a pattern of missing ranks with one of `rows`."""
+def expects_enough_rows(model: Any, rows: NDArray, counts: NDArray) -> bool:
+    """Whether the possible rows' expected counts E have a harmonic mean of 1 or more.
+
+    Each cell adds about 2 + 1 / E to the variance of Pearson's statistic, so rare
+    cells drown the others. The mean is estimated from uniformly drawn cells.
+    """
+    patterns, pattern = distinct_rows(_patterns(model, rows))
+    n_possible = _n_possible_rows(model, patterns)
+    # A harmonic mean is at most the plain one, which needs no probabilities.
+    if n_possible.sum() > counts.sum():
+        return False
+    # The seed is fixed, so that the answer depends on the model and patterns alone.
+    rng = np.random.default_rng(0)
+    picks = rng.choice(len(patterns), N_PROBES, p=n_possible / n_possible.sum())
+    probes, inverse = distinct_rows(_patterns(model, patterns[picks], rng))
+    chances = np.exp(model._score_encoded(probes).log_prob[inverse])
+    expected = np.bincount(pattern, counts)[picks] * chances
+    return bool(np.mean(1 / np.maximum(expected, 1e-100)) <= 1 + 1e-9)
+
+
+def _n_possible_rows(model: Any, patterns: NDArray) -> NDArray:
+    """Count the rows that have each pattern of missing ranks."""
     family = model._family()
-    patterns = distinct_rows(_patterns(model, rows))[0]
     logs = sum(
         gammaln(f.n_items + 1) - f.prepare(part).log_n_completions
         for f, part in zip(family.factors, family.split(patterns), strict=True)
     )
-    return float(np.exp(np.minimum(logs, 100)).sum().round())
+    return np.exp(np.minimum(logs, 100)).round()
 
 
 def pearson_of_rows(model: Any, rows: NDArray, counts: NDArray) -> float:
@@ -83,12 +104,17 @@ def pearson_of_margins(
     return float(squares.sum() / (1 + 1 / n_copies))
 
 
-def _patterns(model: Any, rows: NDArray) -> NDArray:
-    """Return what each row would be had its judge ranked the items in column order."""
+def _patterns(model: Any, rows: NDArray, rng: Generator | None = None) -> NDArray:
+    """Return what each row would be had its judge ranked the items in column order.
+
+    With `rng`, each judge ranks them at random instead.
+    """
     family, patterns = model._family(), []
     for factor, part in zip(family.factors, family.split(rows), strict=True):
-        in_order = np.broadcast_to(np.arange(factor.n_items), part.shape)
-        codes = hide_like(in_order, factor.codes(part), factor.unranked)
+        ranks = np.broadcast_to(np.arange(factor.n_items), part.shape)
+        if rng is not None:
+            ranks = rng.permuted(ranks, axis=1)
+        codes = hide_like(ranks, factor.codes(part), factor.unranked)
         patterns.append(factor.completed(part, codes))
     return np.hstack(patterns)
 

@@ -51,7 +51,7 @@ def test_the_statistic_is_pearsons_within_each_pattern():
     wanted = ((ranking_counts(complete) - 50 * PMF) ** 2 / (50 * PMF)).sum()
     wanted += ((counts - expected) ** 2 / expected).sum()
     X, weights = np.vstack([complete, firsts]), np.r_[np.ones(50), counts]
-    test = goodness_of_fit(isr(), X, 1, sample_weight=weights)
+    test = goodness_of_fit(isr(), X, 1, sample_weight=weights, method="rankings")
     assert (test.method, test.refit) == ("rankings", False)
     assert_allclose(test.statistic, wanted)
 
@@ -120,6 +120,24 @@ def test_positions_find_a_missing_group_where_no_ranking_repeats():
     X, _ = truth.sample(150, random_state=0)
     test = goodness_of_fit(MallowsMixture(random_state=0).fit(X), X, 19)
     assert (test.method, test.pvalue) == ("positions", 0.05)
+
+
+@pytest.mark.parametrize(("theta", "method"), [(0.3, "rankings"), (2.0, "positions")])
+def test_the_default_counts_rankings_unless_some_are_too_rare(theta, method):
+    model = MallowsMixture.from_parameters([1], [range(1, 5)], [[theta]])
+    X, _ = model.sample(200, random_state=0)
+    assert goodness_of_fit(model, X, 1).method == method
+
+
+def test_a_few_odd_ballots_do_not_hide_a_misfit():
+    model = MallowsMixture.from_parameters([1], [range(1, 6)], [[0.8]])
+    firsts = np.where(np.eye(5), 1, N)
+    counts = np.round(2000 * np.exp(model.score_samples(firsts)))
+    counts[:2] += -70, 70
+    X = np.vstack([firsts, model.sample(5, random_state=0)[0]])
+    keywords = {"sample_weight": np.r_[counts, np.ones(5)], "random_state": 0}
+    assert goodness_of_fit(model, X, 19, **keywords).pvalue == 0.05
+    assert goodness_of_fit(model, X, 19, method="rankings", **keywords).pvalue > 0.05
 
 
 def test_rankings_that_depend_on_each_other_are_found():
