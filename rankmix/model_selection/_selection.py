@@ -21,8 +21,7 @@ from rankmix._estimators.unwrapping import final_mixture, presented
 from rankmix._families.parameters import take
 from rankmix._fitting.effort import plan
 from rankmix._fitting.moves import grow
-from rankmix._fitting.problem import Problem, Run
-from rankmix._fitting.search import is_too_small
+from rankmix._fitting.problem import Problem, Run, is_too_small
 from rankmix._public import public
 from rankmix._rankings.validation import check_choice
 from rankmix._tasks import run_tasks
@@ -44,8 +43,9 @@ class ComponentSelection:
         One entry for each number of components, increasing, under the keys
         ``"n_components"``, ``"log_likelihood"``, ``"log_likelihood_error"`` (0.0 when
         exact), ``"n_parameters"``, ``"aic"``, ``"bic"``, ``"icl"``, ``"mdl"``,
-        ``"entropy"`` (of the memberships, summed over rows) and
-        ``"smallest_component"`` (its expected number of rows).
+        ``"entropy"`` (of the memberships, summed over rows),
+        ``"smallest_component"`` (its expected number of rows) and ``"too_small"``
+        (whether that is below the estimator's `min_component_size`).
     estimators_ : list of estimators
         The fit behind each entry.
     criterion : str
@@ -68,12 +68,16 @@ class ComponentSelection:
 
     @property
     def best_index_(self) -> int:
-        """The entry with the lowest criterion; of equals, the first."""
-        return int(self.results_[self.criterion].argmin())
+        """The entry with the lowest criterion; of equals, the first.
+
+        A fit with too small a component loses to any fit that has none.
+        """
+        keys = self.results_[self.criterion], self.results_["too_small"]
+        return int(np.lexsort(keys)[0])
 
     @property
     def best_estimator_(self) -> Any:
-        """The fit with the lowest criterion."""
+        """The fit at `best_index_`."""
         return self.estimators_[self.best_index_]
 
     @property
@@ -91,13 +95,18 @@ class ComponentSelection:
             "entropy",
             "smallest",
         ]
-        columns = []
-        for heading, values in zip(headings, self.results_.values(), strict=True):
+        figures = dict(self.results_)
+        too_small, columns = figures.pop("too_small"), []
+        for heading, values in zip(headings, figures.values(), strict=True):
             digits = 1 if values.dtype.kind == "f" else 0
             cells = [heading, *(f"{value:.{digits}f}" for value in values)]
             columns.append([cell.rjust(max(map(len, cells))) for cell in cells])
         lines = ["  ".join(row) for row in zip(*columns, strict=True)]
+        for index in np.flatnonzero(too_small):
+            lines[1 + index] += "  (too small)"
         lines[1 + self.best_index_] += f"  <- {self.criterion}"
+        if self.best_index_ == len(too_small) - 1 and not too_small[-1]:
+            lines.append("The best K is the largest tried: more might fit better.")
         return "\n".join(lines)
 
 
@@ -117,7 +126,8 @@ def select_components(
     Each number is first fitted on its own. Then, from the smallest up, a shorter
     search starts from the fit before it, and the better result stays. So the
     log-likelihood never falls. Where nothing better is found, the smaller fit is
-    kept with a component halved, and a warning says so.
+    kept with a component halved, and a warning says so. A fit with a component below
+    `min_component_size` is chosen only if every fit has one.
 
     Parameters
     ----------
@@ -159,6 +169,9 @@ def select_components(
     """
     check_choice(criterion, "criterion", CRITERIA)
     sizes = _check_sizes(n_components)
+    if isinstance(estimator, type):
+        name = estimator.__name__
+        raise TypeError(f"estimator must be an instance: pass {name}(), not {name}.")
     template = _seeded(final_mixture(estimator))
     heads, X = _fit_heads(clone(estimator), X)
     X = presented(template, X, presentation)
@@ -248,13 +261,18 @@ def _learn_from(
     grown.set_params(n_init=own.n_init, patience=own.patience)
 
     def merit(model: Any) -> tuple[bool, float]:
-        small = is_too_small(model.weights_, problem.total, model.min_component_size)
-        return not small.any(), model.log_likelihood_
+        return not _has_tiny_component(model, problem), model.log_likelihood_
 
     # A fit can be less likely than its start: by SEM's noise, by a prior or a penalty,
     # or to avoid a tiny component.
     fits = [fit for fit in (own, grown) if fit.log_likelihood_ >= floor]
     return max(fits, key=merit) if fits else _halved(smaller, own.n_components, X)
+
+
+def _has_tiny_component(model: Any, problem: Problem) -> bool:
+    """A single component is never too small, as no fit could have a larger one."""
+    small = is_too_small(model.weights_, problem.total, model.min_component_size)
+    return len(small) > 1 and bool(small.any())
 
 
 def _halved(smaller: Any, size: int, X: Any) -> Any:
@@ -278,4 +296,5 @@ def _describe(model: Any, problem: Problem) -> dict[str, float]:
         **{name: criteria[name] for name in CRITERIA},
         "entropy": totals.entropy,
         "smallest_component": totals.n * model.weights_.min(),
+        "too_small": _has_tiny_component(model, problem),
     }

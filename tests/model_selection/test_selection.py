@@ -37,7 +37,9 @@ def test_words_selects_three():
     assert found.best_n_components_ == found.best_estimator_.n_components == 3
     best_known = [-275.433, -256.967, -244.428]
     assert_allclose(found.results_["log_likelihood"], best_known, atol=0.05)
-    assert repr(found).endswith("<- bic")
+    *_, best, advice = repr(found).splitlines()
+    assert best.endswith("<- bic")
+    assert "more might fit better" in advice
     assert b"rankmix.model_selection._" not in pickle.dumps(found)
 
 
@@ -57,6 +59,7 @@ def test_the_table_describes_its_estimators(name):
             **{criterion: getattr(fit, criterion)(X) for criterion in CRITERIA},
             "entropy": entropy(fit.predict_proba(X).T).sum(),
             "smallest_component": 200 * fit.weights_[-1],
+            "too_small": False,
         }
         row = {key: column[i] for key, column in found.results_.items()}
         assert row == pytest.approx(wanted)
@@ -101,6 +104,21 @@ def test_the_smaller_fit_is_halved_when_no_search_matches_it(table, monkeypatch)
     assert (four.n_components, four.n_parameters_) == (4, 7)
     assert (np.diff(four.weights_) <= 0).all()
     assert_array_equal(four.labels_, four.predict(rows))
+
+
+@pytest.mark.filterwarnings("ignore::rankmix.exceptions.DegenerateComponentWarning")
+@pytest.mark.parametrize(("sizes", "best"), [([1, 2], 1), ([2, 3], 2)])
+def test_a_tiny_component_wins_only_among_its_like(sizes, best):
+    X, counts = [[1, 2, 3, 4, 5], [5, 4, 3, 2, 1]], [30, 1]
+    found = select_components(ISRMixture(**QUICK), X, sizes, "bic", counts)
+    assert found.estimators_[found.results_["bic"].argmin()].n_components == 2
+    assert found.best_n_components_ == best
+    assert repr(found).endswith("(too small)")
+
+
+def test_a_class_is_refused(table):
+    with pytest.raises(TypeError, match=r"pass ISRMixture\(\), not ISRMixture"):
+        select_components(ISRMixture, table[0], 2)
 
 
 def test_weights_workers_and_pipelines_change_nothing(table, capsys):
