@@ -33,7 +33,7 @@ plt.show()
 # %%
 # With 40 students some misfit is chance. A small p-value says that there is more
 # than that: here, twice as many students as expected swapped Hugo and Camus.
-test = goodness_of_fit(model, writers, n_draws=199, random_state=0)
+test = goodness_of_fit(model, writers, n_draws=199, method="rankings", random_state=0)
 print(f"p = {test.pvalue:.2f}")
 
 # %%

@@ -153,7 +153,9 @@ class CriteriaDisplay:
     def _draw_curve(self, name: str) -> Any:
         x = np.asarray(self.results["n_components"])
         y = np.asarray(self.results[name], dtype=np.float64)
-        best, style = np.nanargmin(y), _STYLES[name]
+        # As in select_components, a fit with a tiny component loses to any other.
+        too_small = np.broadcast_to(self.results.get("too_small", False), y.shape)
+        best, style = np.lexsort((y, too_small))[0], _STYLES[name]
         decides = name == self.criterion
         (line,) = self.ax_.plot(
             x,
