@@ -229,7 +229,8 @@ class _Search:
 
 
 def _same_centers(a: Run, b: Run) -> bool:
-    return np.array_equal(*(discrete_part(run.mixture.parameters) for run in (a, b)))
+    first, second = (discrete_part(run.mixture.parameters) for run in (a, b))
+    return np.array_equal(first, second)
 
 
 def _run_one_sem(*arguments: Any) -> list[Run]:
