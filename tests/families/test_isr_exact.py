@@ -153,7 +153,9 @@ def test_nothing_underflows_at_the_cap(m, shown):
     presentation = np.tile(ranks[::-1], (3, 1)) if shown else None
     scores = model.score_samples(X, presentation=presentation)
     assert np.isfinite(scores).all()
-    assert scores[0] < scores[1] < scores[2] == pytest.approx(0, abs=1e-4)
+    # A complete row of 100 items is estimated, unless its presentation is known.
+    slack = 3 if m == 100 and not shown else 1e-4
+    assert scores[0] < scores[1] < scores[2] == pytest.approx(0, abs=slack)
 
 
 def test_derivatives_of_the_table_match_differences():

@@ -1,17 +1,19 @@
 """Run the chains side by side, and check that they agree."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from threading import Event
 from typing import NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
 from rankmix._core.posterior_chain import Sampler
 from rankmix._families.ranking import kernel_seed
+from rankmix._tasks import n_workers, run_tasks
 from rankmix._threads import single_threaded_blas
 from rankmix.inference._alignment import align
 from rankmix.inference._posterior.marginal import MarginalMoves
@@ -50,24 +52,46 @@ def run_chains(
     posed: Posed, settings: Settings, seeds: list[int], n_jobs: int | None, verbose: int
 ) -> dict[str, NDArray]:
     """Return aligned draws (n_chains, n_draws, K, ...), one chain for each seed."""
+    backend = get_active_backend(prefer="threads")[0]
+    if getattr(backend, "supports_sharedmem", False):
+        chains = _run_in_threads(posed, settings, seeds, n_jobs, verbose)
+    else:
+        tasks = [(posed, settings, seed) for seed in seeds]
+        chains = run_tasks(
+            _run_chain, tasks, n_jobs=n_jobs, verbose=verbose, description="Chains"
+        )
+    return {name: np.stack([own[name] for own in chains]) for name in chains[0]}
+
+
+def _run_in_threads(
+    posed: Posed, settings: Settings, seeds: list[int], n_jobs: int | None, verbose: int
+) -> list[dict[str, NDArray]]:
+    """The kernel releases the GIL, so threads can share the rows and the bar."""
     total, stop = len(seeds) * settings.n_iterations, Event()
     progress = tqdm(total=total, desc="Sampling", disable=not verbose)
+
+    def report(n_done: int) -> bool:
+        with progress.get_lock():
+            progress.update(n_done)
+        return not stop.is_set()
+
     with progress, single_threaded_blas():
         try:
-            # The kernel releases the GIL, so threads share the rows and the bar.
-            chains = Parallel(n_jobs=n_jobs, require="sharedmem")(
-                delayed(_run_chain)(posed, settings, seed, progress, stop)
-                for seed in seeds
+            return Parallel(n_workers(n_jobs), require="sharedmem")(
+                delayed(_run_chain)(posed, settings, seed, report) for seed in seeds
             )
         finally:
             # Nothing else would end the other threads after an interruption.
             stop.set()
-    return {name: np.stack([own[name] for own in chains]) for name in chains[0]}
 
 
 def _run_chain(
-    posed: Posed, settings: Settings, seed: int, progress: tqdm, stop: Event
+    posed: Posed,
+    settings: Settings,
+    seed: int,
+    report: Callable[[int], bool] | None = None,
 ) -> dict[str, NDArray]:
+    """`report` is told of the iterations done, and says whether to go on."""
     rng = np.random.default_rng(seed)
     shape = settings.n_draws, settings.n_components
     n_features = sum(ranking.codes.shape[1] for ranking in posed.rankings)
@@ -81,13 +105,11 @@ def _run_chain(
     sampler = Sampler(start, settings, trace, kernel_seed(rng))
     marginal = MarginalMoves(start, sampler, rng)
     for done, stride in _strides(settings.n_iterations, marginal.period):
-        if stop.is_set():
-            return {}
         if done >= settings.n_settling and done % marginal.period == 0:
             marginal.move()
         sampler.advance(stride)
-        with progress.get_lock():
-            progress.update(stride)
+        if report and not report(stride):
+            return {}
     draws = trace._asdict()
     overlaps = draws.pop("overlaps")
     return align(draws, -overlaps) if settings.n_components > 1 else draws

@@ -95,7 +95,7 @@ def sample_posterior(
         The seed. The default is the model's own. The draws do not depend on `n_jobs`
         or on the order of the rows.
     n_jobs : int, default=None
-        The number of joblib threads that share the chains.
+        The number of joblib workers that share the chains: threads, by default.
     verbose : int, default=0
         1 shows a progress bar.
 
