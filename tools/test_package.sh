@@ -23,5 +23,5 @@ try() {
 builder/bin/python -m build --outdir dist source > build.log 2>&1 || { cat build.log; exit 1; }
 ls -l dist
 try "the wheel" dist/*.whl
-RANKMIX_OPENMP=0 try "the sdist, without OpenMP" dist/*.tar.gz
-try "a git URL" "git+file://$work/source"
+RANKMIX_OPENMP=0 try "a git URL, without OpenMP" "git+file://$work/source"
+try "the sdist" dist/*.tar.gz

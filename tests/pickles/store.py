@@ -52,4 +52,4 @@ if __name__ == "__main__":
     folder.mkdir()
     for name, model, X, methods in cases():
         results = {m: np.asarray(getattr(model, m)(X)) for m in methods}
-        (folder / f"{name}.pkl").write_bytes(pickle.dumps((model, X, results), 5))
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps((model, X, results), 4))
