@@ -108,6 +108,13 @@ def test_sem_summarises_components_that_trade_labels(monkeypatch):
     assert model.log_likelihood_ > exact.log_likelihood_ - 1
 
 
+def test_the_centre_of_long_noisy_rankings_does_not_stick():
+    center = np.random.default_rng(0).permutation(40) + 1
+    X, _ = ISRMixture.from_parameters([1], [center], [0.85]).sample(100, random_state=0)
+    model = ISRMixture(n_init=1, patience=0, random_state=0).fit(X)
+    assert np.abs(model.centers_ - center).mean() < 0.3
+
+
 def test_long_rankings_go_to_sem_and_report_an_error():
     rng = np.random.default_rng(0)
     centers = np.array([rng.permutation(22) + 1 for _ in range(2)])

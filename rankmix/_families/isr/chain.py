@@ -11,7 +11,13 @@ from rankmix._families.base import Chain
 from rankmix._families.consensus import Consensus
 from rankmix._families.isr.rows import ISRRows
 from rankmix._families.ranking import kernel_seed
-from rankmix._rankings.encoding import invert
+from rankmix._rankings.encoding import FREE, block_sizes, invert
+
+# In long rankings the drawn order of presentation avoids the comparisons that would
+# speak against the centre, which then sticks. Neighbours in a row were compared in any
+# order, so they steer the first updates, all of which fall within the burn-in.
+N_STEERED_UPDATES = 12
+MIN_STEERED_ITEMS, MIN_NEIGHBOURS = 16, 8
 
 
 def random_times(n: int, m: int, rng: Generator) -> NDArray:
@@ -32,6 +38,7 @@ class ISRChain(Chain):
             rows.times < 0, random_times(len(ranks), ranks.shape[1], rng), rows.times
         )
         self.times = np.take_along_axis(shown, self.orderings, axis=1)
+        self.n_steered = N_STEERED_UPDATES * (ranks.shape[1] >= MIN_STEERED_ITEMS)
 
     def log_prob(self, parameters: Consensus) -> NDArray:
         """Leave out the chance of the order of presentation, a constant."""
@@ -54,10 +61,26 @@ class ISRChain(Chain):
 
     def update(self, parameters: Consensus, shares: NDArray) -> Consensus:
         wins = count_wins(self.orderings, self.times, shares)
-        centers = best_orderings(wins, parameters.centers)
+        votes = wins
+        if self.n_steered:
+            self.n_steered -= 1
+            votes = wins + self.codes.shape[1] * self._neighbour_wins(shares)
+        centers = best_orderings(votes, parameters.centers)
         agrees = centers[:, :, None] < centers[:, None, :]
         right, wrong = ((wins * side).sum(axis=(1, 2)) for side in (agrees, ~agrees))
         # A draw without a mistake must not make mistakes impossible from then on.
         wrong = np.maximum(wrong, 0.05 * shares.sum() / shares.shape[1])
         thetas = np.log(np.maximum(right / wrong, 1))
         return Consensus(centers, np.where(right > 0, thetas, parameters.thetas))
+
+    def _neighbour_wins(self, shares: NDArray) -> NDArray:
+        """Return the weight (K, m, m) of long rows that put a just before b."""
+        m = self.codes.shape[1]
+        untied = (block_sizes(self.codes) == 1) & (self.codes != FREE)
+        untied = np.take_along_axis(untied, self.orderings, axis=1)
+        seen = untied[:, :-1] & untied[:, 1:]
+        rows, places = np.nonzero(seen & (seen.sum(axis=1) >= MIN_NEIGHBOURS)[:, None])
+        items = self.orderings.astype(np.intp)
+        cells = items[rows, places] * m + items[rows, places + 1]
+        wins = [np.bincount(cells, own[rows], m * m) for own in shares]
+        return np.reshape(wins, (-1, m, m))
