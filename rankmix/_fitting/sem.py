@@ -13,7 +13,8 @@ from rankmix._families.parameters import (
     discrete_part,
     take,
 )
-from rankmix._fitting.problem import UNKNOWN, Mixture, Problem, Run, barred
+from rankmix._fitting.problem import Mixture, Problem, Run, barred
+from rankmix._fitting.starts import draw_rows
 
 # Iterations that settle the hidden state before it may move the parameters.
 N_SETTLING = 4
@@ -43,13 +44,18 @@ def run_sem(
         reference += sampler.shares[order]
         kept.append(take(sampler.mixture, order))
     mixture = _summarize(problem, kept)
-    family = problem.family
-    log_prob = family.rough_log_prob(
+    shares, log_likelihood = _expect(problem, mixture)
+    objective = log_likelihood + problem.family.log_prior(mixture.parameters).sum()
+    return Run(mixture, float(objective), shares, np.array(history), converged)
+
+
+def _expect(problem: Problem, mixture: Mixture) -> tuple[NDArray, float]:
+    """Return the shares and the log-likelihood, roughly where they are costly."""
+    log_prob = problem.family.rough_log_prob(
         problem.data, mixture.parameters, problem.scoring_seed
     )
     shares, log_likelihood = problem.expect(log_prob, mixture.weights[None])
-    objective = log_likelihood[0] + family.log_prior(mixture.parameters).sum()
-    return Run(mixture, float(objective), shares[0], np.array(history), converged)
+    return shares[0], log_likelihood[0]
 
 
 class _Sampler:
@@ -63,9 +69,11 @@ class _Sampler:
         known = problem.known[rows]
         n_components = len(start.weights)
         self.barred = barred(known, n_components) if problem.has_labels else 0.0
-        labels = np.where(
-            known == UNKNOWN, rng.integers(n_components, size=len(rows)), known
-        )
+        # A long ranking rarely leaves a component once its hidden state has settled
+        # there, so it starts where the ranking alone would put it.
+        labels = np.zeros(len(rows), dtype=np.intp)
+        if n_components > 1:
+            labels = draw_rows(_expect(problem, start)[0].T[rows], rng)
         self.chains = problem.family.chains(
             problem.encoded[rows], start.parameters, labels, rng
         )
