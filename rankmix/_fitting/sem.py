@@ -4,6 +4,7 @@ from collections import Counter
 
 import numpy as np
 from numpy.random import Generator
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from rankmix._families.base import Family
