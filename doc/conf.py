@@ -1,5 +1,7 @@
 """Sphinx settings. The build needs no network."""
 
+import re
+
 import rankmix
 
 project = "rankmix"
@@ -38,4 +40,24 @@ html_theme = "pydata_sphinx_theme"
 html_title = "rankmix"
 html_show_copyright = False
 html_show_sourcelink = False
-html_theme_options = {"navigation_with_keys": False}
+html_theme_options = {"secondary_sidebar_items": []}
+smartquotes = False
+
+
+def skip_foreign_members(app, what, name, member, skip, options):
+    """scikit-learn's own methods link to its manual, which is not at hand."""
+    module = getattr(member, "__module__", None) or ""
+    return skip or module.startswith("sklearn") or None
+
+
+def escape_attribute_names(app, what, name, member, options, lines):
+    """In a type such as "of shape (n_iter_,)", an underscore would make a link."""
+    for index, line in enumerate(lines):
+        if " : " in line and "of shape" in line:
+            head, kind = line.split(" : ", 1)
+            lines[index] = head + " : " + re.sub(r"(?<=\w)_\b", r"\\_", kind)
+
+
+def setup(app):
+    app.connect("autodoc-skip-member", skip_foreign_members)
+    app.connect("autodoc-process-docstring", escape_attribute_names, priority=900)

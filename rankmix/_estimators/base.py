@@ -13,7 +13,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.keywords import check_count, check_settings, make_generator
-from rankmix._estimators.scoring import RowScores, Totals, add_up, score_rows
+from rankmix._estimators.scoring import RowScores, Totals, add_up, join, score_rows
 from rankmix._families.parameters import arrays, take
 from rankmix._families.product import Product
 from rankmix._fitting.problem import (
@@ -109,11 +109,11 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
 
     def predict(self, X: Any) -> NDArray:
         """Return the most probable component of each row, shaped (n_samples,)."""
-        return np.concatenate([s.memberships.argmax(axis=1) for s in self._stream(X)])
+        return join(s.memberships.argmax(axis=1) for s in self._stream(X))
 
     def predict_proba(self, X: Any) -> NDArray:
         """Return each row's membership probabilities, (n_samples, n_components)."""
-        return np.concatenate([scores.memberships for scores in self._stream(X)])
+        return join(scores.memberships for scores in self._stream(X))
 
     def score_samples(self, X: Any) -> NDArray:
         """Return the log-probability of each row, shaped (n_samples,).
@@ -121,7 +121,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         A partial row has the probability of all complete rankings that agree with
         it. Where that is too costly, it is the log of an unbiased estimate.
         """
-        return np.concatenate([scores.log_prob for scores in self._stream(X)])
+        return join(scores.log_prob for scores in self._stream(X))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None

@@ -1,5 +1,6 @@
 """From a mixture and encoded rows to memberships, likelihoods and their errors."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +58,15 @@ def _score(family: Product, mixture: Mixture, encoded: NDArray, seed: int) -> Ro
         (memberships * score.row_error).sum(axis=0) * informative,
         (memberships * score.shared_error).sum(axis=0) * informative,
     )
+
+
+def join(parts: Iterator[NDArray]) -> NDArray:
+    """Concatenate in place, so that the parts and the whole are never held together."""
+    whole = next(parts).copy()
+    for part in parts:
+        whole.resize((len(whole) + len(part), *part.shape[1:]), refcheck=False)
+        whole[-len(part) :] = part
+    return whole
 
 
 def add_up(scores: RowScores, counts: NDArray) -> Totals:
