@@ -22,6 +22,7 @@ from rankmix._fitting.problem import (
     Problem,
     Run,
     Settings,
+    by_weight,
     is_too_small,
 )
 from rankmix._fitting.search import fit_mixture
@@ -207,11 +208,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         problem, distinct, counts, inverse = self._pose(encoded, weights, known)
         given = [] if start is None else [start]
         run, self.algorithm_ = self._find(problem, settings, rng, given, explore)
-        if known is None:
-            order = np.argsort(-run.mixture.weights, kind="stable")
-            run = run._replace(
-                mixture=take(run.mixture, order), shares=run.shares[order]
-            )
+        run = by_weight(problem, run)
         self._set_mixture(run.mixture)
         self.history_, self.n_iter_ = run.history, len(run.history)
         self.converged_ = run.converged

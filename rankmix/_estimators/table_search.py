@@ -15,7 +15,14 @@ from rankmix._families.clustered.fits import Fit
 from rankmix._families.clustered.tables import agreement
 from rankmix._families.consensus import Consensus
 from rankmix._families.parameters import discrete_part, take
-from rankmix._fitting.problem import Mixture, Problem, Run, Settings, is_too_small
+from rankmix._fitting.problem import (
+    Mixture,
+    Problem,
+    Run,
+    Settings,
+    by_weight,
+    is_too_small,
+)
 from rankmix._fitting.search import fit_mixture
 
 # Agreement is no objective of EM, so the two could take turns for ever.
@@ -33,7 +40,7 @@ def settle_tables(
     problem: Problem, settings: Settings, rng: Generator, run: Run
 ) -> tuple[Run, dict[str, list]]:
     """Refit while a full search finds better centres; also return that search."""
-    run = _by_weight(problem, run)
+    run = by_weight(problem, run)
     surveys = _survey_all(problem, run, rng)
     if not surveys:
         return run, {}
@@ -49,7 +56,7 @@ def settle_tables(
         if not _replaces(problem, settings, rival, run):
             break
         history = np.r_[run.history, rival.history][-settings.max_iter :]
-        run = _by_weight(problem, rival._replace(history=history))
+        run = by_weight(problem, rival._replace(history=history))
         surveys = _survey_all(problem, run, rng)
     records = [
         {"component": component, "ranking": ranking, **record}
@@ -58,14 +65,6 @@ def settle_tables(
         for record in own[component].records
     ]
     return run, {key: [record[key] for record in records] for key in records[0]}
-
-
-def _by_weight(problem: Problem, run: Run) -> Run:
-    """Number the components as the fitted model will."""
-    if problem.has_labels:
-        return run
-    order = np.argsort(-run.mixture.weights, kind="stable")
-    return run._replace(mixture=take(run.mixture, order), shares=run.shares[order])
 
 
 def _winners(surveys: list[Survey]) -> Consensus:

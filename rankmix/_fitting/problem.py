@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.mixture import expectation
-from rankmix._families.parameters import Parameters
+from rankmix._families.parameters import Parameters, take
 from rankmix._families.product import Product
 
 UNKNOWN = -1
@@ -138,6 +138,14 @@ class Problem:
             max_chains=n_draws,
             is_sample=True,
         )
+
+
+def by_weight(problem: Problem, run: Run) -> Run:
+    """Number the components by decreasing weight, unless labels name them."""
+    if problem.has_labels:
+        return run
+    order = np.argsort(-run.mixture.weights, kind="stable")
+    return run._replace(mixture=take(run.mixture, order), shares=run.shares[order])
 
 
 def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:

@@ -97,13 +97,12 @@ class _Sampler:
         joint = np.log(np.maximum(weights, floor))[:, None] + self.barred
         joint = joint + sum(chain.log_prob(part) for chain, part in parts)
         largest = joint.max(axis=0)
-        cumulative = np.exp(joint - largest).cumsum(axis=0)
-        levels = (1 - self.rng.random(len(largest))) * cumulative[-1]
-        labels = (cumulative < levels).sum(axis=0)
+        chances = np.exp(joint - largest)
+        labels = draw_rows(chances.T, self.rng)
         for chain, part in parts:
             chain.advance(part, labels, self.rng)
         self.shares = (labels == np.arange(len(weights))[:, None]) * self.counts
-        return float(self.counts @ (largest + np.log(cumulative[-1])))
+        return float(self.counts @ (largest + np.log(chances.sum(axis=0))))
 
 
 def _has_levelled(history: list[float]) -> bool:
