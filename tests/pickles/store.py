@@ -1,7 +1,7 @@
 """Store one fitted model of each kind, with what it predicts, for this version.
 
 Run it once for each release, and never again for that version:
-``python tests/pickles/store.py``. The oldest supported libraries should write the
+``python -m tests.pickles.store``. The oldest supported libraries should write the
 files, as newer ones read theirs but not the reverse.
 """
 
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rankmix as rm
+from tests.pickles.results import results
 
 N = np.nan
 RANKS = np.array(
@@ -47,9 +48,18 @@ def cases():
     yield "RankTransformer", rm.RankTransformer("text").fit(texts), texts, ["transform"]
 
 
+def store_results(folder):
+    folder.mkdir()
+    for name, thing, X, ask in results():
+        # A question may fit the thing, so a copy answers.
+        stored = thing, X, ask.__name__, ask(pickle.loads(pickle.dumps(thing)), X)
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(stored, 4))
+
+
 if __name__ == "__main__":
     folder = Path(__file__).parent / rm.__version__
     folder.mkdir()
     for name, model, X, methods in cases():
-        results = {m: np.asarray(getattr(model, m)(X)) for m in methods}
-        (folder / f"{name}.pkl").write_bytes(pickle.dumps((model, X, results), 4))
+        answers = {m: np.asarray(getattr(model, m)(X)) for m in methods}
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps((model, X, answers), 4))
+    store_results(folder / "results")

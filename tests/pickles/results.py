@@ -1,0 +1,130 @@
+"""What users store besides a bare estimator, and what they ask of it later.
+
+Everything here is public, so that any release can run it.
+"""
+
+import warnings
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+
+import rankmix as rm
+from rankmix.datasets import RankingData, load_quiz, make_rankings
+from rankmix.inference import bootstrap, goodness_of_fit, sample_posterior
+from rankmix.model_selection import criterion_scorer, select_components
+
+ITEMS = ["tea", "milk", "cola", "gin"]
+TEXTS = [
+    "tea > milk > cola",
+    "gin > cola",
+    "tea > cola = milk",
+    "gin",
+    "milk > tea",
+] * 6
+TRUTH = rm.MallowsMixture.from_parameters(
+    [0.6, 0.4], pd.DataFrame([[1, 2, 3, 4], [4, 3, 2, 1]], columns=ITEMS), [1.2, 1.5]
+)
+
+
+def ask_model(model, X):
+    return [model.predict_proba(X), model.score_samples(X), model.score(X)]
+
+
+def ask_mixture(model, X):
+    drawn = model.sample(5, random_state=0)[1]
+    criteria = [model.bic(X), model.mdl(X), model.icl(X)]
+    return [*ask_model(model, X), criteria, drawn, str(model.summary())]
+
+
+def ask_pipeline(pipeline, X):
+    return [*ask_model(pipeline, X), str(pipeline[-1].summary())]
+
+
+def ask_unfitted(model, X):
+    return [clone(model).fit(X).log_likelihood_, model.fit(X).log_likelihood_]
+
+
+def ask_selection(found, X):
+    scores = [model.score(X) for model in found.estimators_]
+    return [found.best_n_components_, found.criterion, found.results_["bic"], scores]
+
+
+def ask_draws(draws, X):
+    intervals = [draws.interval(name) for name in draws]
+    lines = len(draws.summary().splitlines())
+    ties = draws.tie_probabilities()
+    return [*intervals, " ".join(draws.item_names), lines, ties, draws.model.score(X)]
+
+
+def ask_test(test, X):
+    return list(asdict(test).values())
+
+
+def ask_search(search, X):
+    return [search.score(X), search.predict_proba(X)]
+
+
+def ask_classifier(classifier, X):
+    return [classifier.predict_proba(X), " ".join(classifier.predict(X))]
+
+
+def ask_record(record, X):
+    fit = rm.PlackettLuceMixture(random_state=0).fit(record)
+    return [repr(record), record.data.to_numpy(), record.counts, fit.score(record)]
+
+
+def results():
+    """Yield a name, the thing to store, rows, and the function that questions it."""
+    warnings.simplefilter("ignore")
+    subsets = make_rankings(TRUTH, 60, kind="subset", missing=0.2, random_state=0)
+    complete = make_rankings(TRUTH, 60, random_state=1)
+    ranks, label = complete.data, complete.covariates["label"].to_numpy()
+    table = ranks.assign(
+        age=20.5 + 30 * label + np.arange(60) % 7,
+        visits=np.arange(60) % 3 + label,
+        pet=np.where(np.arange(60) % 5 > 2 * label, "cat", "dog"),
+    )
+    seed = {"random_state": 0}
+    model = rm.MallowsMixture(2, distance="footrule", **seed).fit(ranks)
+    mixed = rm.MixedMixture(
+        [("drink", rm.ClusteredMallows(), ITEMS)], 2, remainder="infer", **seed
+    ).fit(table)
+    pipeline = make_pipeline(rm.RankTransformer("text"), rm.ISRMixture(2, **seed))
+    with_ages = RankingData(
+        subsets.data, subsets.counts, (4,), "anywhere", table[["age"]], {}, tuple(ITEMS)
+    )
+    variables = [("drink", rm.PlackettLuceMixture(), ITEMS), ("age", "gaussian", "age")]
+    rows = np.arange(60)
+    search = GridSearchCV(
+        rm.MallowsMixture(**seed),
+        {"n_components": [1, 2]},
+        scoring=criterion_scorer("bic"),
+        cv=[(rows, rows)],
+    )
+    quiz, names = load_quiz(), np.array(["soft", "hard"])[label]
+
+    yield "pipeline", clone(pipeline).fit(TEXTS), TEXTS, ask_pipeline
+    yield "search", search.fit(ranks), ranks, ask_search
+    yield "frozen", FrozenEstimator(model), ranks, ask_model
+    yield "from_parameters", TRUTH, ranks, ask_mixture
+    yield "unfitted", rm.MallowsMixture(**seed), subsets, ask_unfitted
+    yield "of_record", clone(model).fit(subsets), subsets, ask_mixture
+    yield "of_rankings", rm.ISRMixture(2, **seed).fit(quiz), quiz, ask_mixture
+    yield "mixed_of_frame", mixed, table, ask_mixture
+    of_record = rm.MixedMixture(variables, 2, **seed).fit(with_ages)
+    yield "mixed_of_record", of_record, with_ages, ask_mixture
+    classifier = rm.MixtureClassifier(rm.MallowsMixture(**seed)).fit(ranks, names)
+    yield "classifier", classifier, ranks, ask_classifier
+    yield "selection", select_components(model, ranks, 3), ranks, ask_selection
+    found = select_components(pipeline, TEXTS, 2)
+    yield "selection_of_pipelines", found, TEXTS, ask_selection
+    yield "bootstrap", bootstrap(model, ranks, 20), ranks, ask_draws
+    yield "bootstrap_of_mixed", bootstrap(mixed, table, 10), table, ask_draws
+    yield "posterior", sample_posterior(model, ranks, 20, 2), ranks, ask_draws
+    yield "test_of_fit", goodness_of_fit(model, ranks, 19), None, ask_test
+    yield "record", with_ages, None, ask_record
