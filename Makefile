@@ -45,4 +45,5 @@ $(VENV)/.test $(VENV)/.lint $(VENV)/.doc: $(VENV)/.%: $(VENV)/.core
 	touch $@
 
 clean:
-	rm -rf build dist *.egg-info rankmix/_core/*.so doc/gallery doc/reference
+	rm -rf build dist *.egg-info doc/gallery doc/reference
+	find rankmix -name '*.so' -delete

@@ -69,6 +69,8 @@ def extensions(sources: list[Path]) -> list[Extension]:
             ".".join(source.with_suffix("").parts),
             [source.as_posix()],
             include_dirs=[KERNELS.as_posix()],
+            # Cython sees the headers that a kernel names, not those that they include.
+            depends=[header.as_posix() for header in sorted(source.parent.glob("*.h"))],
         )
         for source in sources
     ]
@@ -84,6 +86,6 @@ def extensions(sources: list[Path]) -> list[Extension]:
 
 if __name__ == "__main__":
     setup(
-        ext_modules=extensions(sorted(KERNELS.glob("*.pyx"))),
+        ext_modules=extensions(sorted(KERNELS.rglob("*.pyx"))),
         cmdclass={"build_ext": BuildKernels},
     )

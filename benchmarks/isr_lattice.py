@@ -8,7 +8,7 @@ import time
 
 import numpy as np
 from measure import machine
-from rankmix._core.isr_lanes import WIDEST, lane_log_prob
+from rankmix._core.isr.lanes import WIDEST, lane_log_prob
 from threadpoolctl import threadpool_limits
 
 

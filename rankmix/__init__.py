@@ -1,12 +1,12 @@
 """Find the groups behind ranking data, with scikit-learn estimators."""
 
+from rankmix._data.notations.transformer import RankTransformer
 from rankmix._estimators.classifier import MixtureClassifier
 from rankmix._estimators.clustered_mallows import ClusteredMallows
 from rankmix._estimators.isr import ISRMixture
 from rankmix._estimators.mallows import MallowsMixture
 from rankmix._estimators.mixed.estimator import MixedMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
-from rankmix._rankings.transformer import RankTransformer
 
 __all__ = [
     "ClusteredMallows",

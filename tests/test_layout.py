@@ -6,7 +6,15 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "rankmix"
-LAYERS = ["_core", "_rankings", "_families", "_fitting", "_estimators"]
+LAYERS = [
+    "_utils",
+    "_core",
+    "_rankings",
+    "_families",
+    "_fitting",
+    "_data",
+    "_estimators",
+]
 OUTSIDE = ["datasets", "inference", "io", "metrics", "model_selection", "plotting"]
 
 

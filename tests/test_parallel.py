@@ -11,7 +11,7 @@ from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info
 
 from rankmix import ISRMixture, MallowsMixture
-from rankmix._tasks import n_workers
+from rankmix._utils.parallel import n_workers
 from rankmix.inference import bootstrap, sample_posterior
 from rankmix.model_selection import select_components
 from tests.estimators.models import two_groups

@@ -44,18 +44,18 @@ def paired_distances(int metric, const int16_t[:, ::1] a, const int16_t[:, ::1] 
     return distances
 
 
-def position_counts(const int16_t[:, ::1] ranks, const double[:, ::1] shares):
+def position_counts(const int16_t[:, ::1] ranks, const double[:, ::1] claims):
     """Return the weight (C, m, m) of the rows that give item i position j.
 
     Items marked -1 count nowhere.
     """
     cdef Py_ssize_t n = ranks.shape[0], m = ranks.shape[1], component, row, item
-    counts = np.zeros((shares.shape[0], m, m))
+    counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef double share
-    for component in prange(shares.shape[0], nogil=True, use_threads_if=n * m > 50000):
+    for component in prange(claims.shape[0], nogil=True, use_threads_if=n * m > 50000):
         for row in range(n):
-            share = shares[component, row]
+            share = claims[component, row]
             if share != 0:
                 for item in range(m):
                     if ranks[row, item] >= 0:

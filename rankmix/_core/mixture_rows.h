@@ -63,7 +63,7 @@ WIDEST_VECTORS static double share_tile(
     const double* log_prob,
     const double* log_weights,
     const double* counts,
-    double* shares,
+    double* claims,
     ptrdiff_t n_components,
     ptrdiff_t stride,
     ptrdiff_t n
@@ -87,7 +87,7 @@ WIDEST_VECTORS static double share_tile(
         }
         for (row = 0; row < n; row++) {
             double share = small_exp(gaps[row]) - small_exp(LEAST_GAP);
-            shares[k * stride + row] = share;
+            claims[k * stride + row] = share;
             mass[row] += share;
         }
     }
@@ -97,7 +97,7 @@ WIDEST_VECTORS static double share_tile(
     }
     for (k = 0; k < n_components; k++) {
         for (row = 0; row < n; row++) {
-            shares[k * stride + row] *= mass[row];
+            claims[k * stride + row] *= mass[row];
         }
     }
     for (row = 0; row < n; row++) {

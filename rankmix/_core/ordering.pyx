@@ -13,24 +13,24 @@ cdef enum:
 cdef double MIN_GAIN = 1e-13
 
 
-def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] shares):
+def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] claims):
     """Return the weight (C, m, m) of the rows that put item a strictly before b.
 
-    `codes` is (n, m) and `shares` is (C, n). Ties and free items count for neither.
+    `codes` is (n, m) and `claims` is (C, n). Ties and free items count for neither.
     """
     cdef Py_ssize_t n = codes.shape[0], m = codes.shape[1], item, tile
-    counts = np.zeros((shares.shape[0], m, m))
+    counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef double[:, ::1] behind = np.empty((m, m + 8))
     for tile in range((n + TILE - 1) // TILE):
         for item in prange(m, nogil=True, use_threads_if=m >= 32):
-            count_behind(codes, shares, tile * TILE, item, &behind[item, 0], out)
+            count_behind(codes, claims, tile * TILE, item, &behind[item, 0], out)
     return counts
 
 
 cdef void count_behind(
     const int16_t[:, ::1] codes,
-    const double[:, ::1] shares,
+    const double[:, ::1] claims,
     Py_ssize_t first,
     Py_ssize_t item,
     double* behind,
@@ -46,8 +46,8 @@ cdef void count_behind(
             continue
         for other in range(m):
             behind[other] = codes[row, other] > own
-        for component in range(shares.shape[0]):
-            share = shares[component, row]
+        for component in range(claims.shape[0]):
+            share = claims[component, row]
             if share != 0:
                 total = &out[component, item, 0]
                 for other in range(m):

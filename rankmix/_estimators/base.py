@@ -12,12 +12,13 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix._estimators.keywords import check_count, check_settings, make_generator
+from rankmix._data.record import RankingData
+from rankmix._data.validation import check_weights
+from rankmix._estimators.keywords import check_settings
 from rankmix._estimators.scoring import RowScores, Totals, add_up, join, score_rows
 from rankmix._families.parameters import arrays, take
 from rankmix._families.product import Product
 from rankmix._fitting.problem import (
-    UNKNOWN,
     Mixture,
     Problem,
     Run,
@@ -26,15 +27,17 @@ from rankmix._fitting.problem import (
     is_too_small,
 )
 from rankmix._fitting.search import fit_mixture
+from rankmix._fitting.weights import Labels, WeightRule
 from rankmix._rankings.collapse import distinct_rows, total_weights
-from rankmix._rankings.validation import check_weights, row_chunks
-from rankmix._record import RankingData
-from rankmix._threads import single_threaded_blas
-from rankmix._warning import warn
+from rankmix._utils.checks import check_count, make_generator
+from rankmix._utils.chunks import row_chunks
+from rankmix._utils.threads import single_threaded_blas
+from rankmix._utils.warning import warn
 from rankmix.exceptions import DegenerateComponentWarning
 
 # Stored in every fitted model, so that a later release can tell what it is opening.
 STATE_VERSION = 1
+UNKNOWN = -1
 
 
 class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
@@ -251,7 +254,9 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         kept = informative | ((labels != UNKNOWN) & (used > 0))
         if not kept.all():
             rows, used, labels = rows[kept], used[kept], labels[kept]
-        problem = Problem(family, rows, used, labels, self._scoring_seed)
+        allowed = np.vstack([np.eye(self.n_components), np.ones(self.n_components)]) > 0
+        rule = WeightRule() if known is None else Labels(labels, allowed)
+        problem = Problem(family, rows, used, rule, self._scoring_seed)
         return problem, distinct, counts, inverse
 
     @classmethod
@@ -299,7 +304,7 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
             message = "The best run did not converge. Raise max_iter, or tol."
             warn(message, ConvergenceWarning)
         weights, parameters = run.mixture
-        if len(weights) == 1 or problem.has_labels:
+        if len(weights) == 1 or problem.rule.names_components:
             return
         small = is_too_small(weights, problem.total, self.min_component_size)
         table = np.hstack([a.reshape(len(weights), -1) for a in arrays(parameters)])

@@ -10,11 +10,10 @@ from sklearn.utils import Tags, assert_all_finite, check_consistent_length, get_
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, column_or_1d
 
-from rankmix._estimators.base import BaseMixture, weights_of
+from rankmix._data.record import RankingData
+from rankmix._estimators.base import UNKNOWN, BaseMixture, weights_of
 from rankmix._estimators.ranking import RankingMixture
-from rankmix._fitting.problem import UNKNOWN
-from rankmix._public import public
-from rankmix._record import RankingData
+from rankmix._utils.public import public
 
 
 @public("rankmix")

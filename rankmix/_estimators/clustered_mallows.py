@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._core.clustered_distances import MOST_ITEMS
+from rankmix._core.clustered.distances import MOST_ITEMS
 from rankmix._estimators.consensus import (
     as_table,
     check_centers,
@@ -24,8 +24,9 @@ from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.tables import Table, table_of
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice, column_slices
+from rankmix._utils.checks import check_choice
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.public import public
 
 
 @public("rankmix")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rankmix._families.consensus import Consensus
 from rankmix._rankings.encoding import lowest_positions
-from rankmix._rankings.validation import column_slices
+from rankmix._utils.chunks import column_slices
 
 
 def join_consensus(parameters: tuple[Consensus, ...]) -> tuple[NDArray, NDArray]:

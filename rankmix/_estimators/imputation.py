@@ -12,7 +12,7 @@ from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, RankingFamily
 from rankmix._fitting.starts import draw_rows
 from rankmix._rankings.completions import all_completions, nearby_completions
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 
 # One ranking of the rows: its family, its encoded columns and its parameters.
 Part = tuple[Any, NDArray, Parameters]

@@ -17,9 +17,10 @@ from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.presentation import attach, check_presentation, detach
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._families.isr import ISR
-from rankmix._families.isr.rows import MAX_ITEMS, with_times
+from rankmix._families.isr.rows import MAX_ITEMS
 from rankmix._families.ranking import RankingFamily
-from rankmix._public import public
+from rankmix._rankings.times import with_times
+from rankmix._utils.public import public
 
 
 @public("rankmix")

@@ -4,16 +4,11 @@ import numbers
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
-from sklearn.utils import check_random_state, check_scalar
+from sklearn.utils import check_scalar
 
 from rankmix._fitting.problem import Settings
-from rankmix._public import Class
-from rankmix._rankings.validation import check_choice
-
-
-def check_count(value: Any, name: str, minimum: int = 1) -> None:
-    check_scalar(value, name, numbers.Integral, min_val=minimum)
+from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.public import Class
 
 
 def check_settings(estimator: Any) -> Settings:
@@ -30,17 +25,6 @@ def check_settings(estimator: Any) -> Settings:
     else:
         check_count(estimator.patience, "patience", minimum=0)
     return Settings(*(getattr(estimator, f) for f in Settings.__dataclass_fields__))
-
-
-def make_generator(random_state: Any) -> Generator:
-    """Accept what scikit-learn accepts as `random_state`, and a NumPy Generator."""
-    if isinstance(random_state, Generator):
-        return random_state
-    if isinstance(random_state, numbers.Integral):
-        return np.random.default_rng(int(random_state))
-    return np.random.default_rng(
-        check_random_state(random_state).randint(2**31, size=4)
-    )
 
 
 SHARED_TEXT = {

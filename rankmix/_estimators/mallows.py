@@ -16,8 +16,8 @@ from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._families.mallows import FAMILIES, MallowsFamily
 from rankmix._families.ranking import RankingFamily
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
+from rankmix._utils.checks import check_choice
+from rankmix._utils.public import public
 
 
 @public("rankmix")

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from rankmix._estimators.consensus import as_table
 from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
-from rankmix._families.plackett_luce import PlackettLuce, Worths, normalized
+from rankmix._families.plackett_luce.family import PlackettLuce, Worths, normalized
 from rankmix._families.ranking import RankingFamily
-from rankmix._public import public
 from rankmix._rankings.encoding import ranks_of
-from rankmix._rankings.validation import column_slices
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.public import public
 
 
 @public("rankmix")

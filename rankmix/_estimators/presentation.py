@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from rankmix._data.record import RankingData
 from rankmix._rankings.encoding import ranks_of
-from rankmix._rankings.validation import column_slices
-from rankmix._record import RankingData
+from rankmix._utils.chunks import column_slices
 
 
 @dataclass(frozen=True)

@@ -9,24 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from rankmix._data.record import RankingData
+from rankmix._data.validation import (
+    check_n_items,
+    check_ranks,
+    check_unranked,
+    refuse_names,
+)
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.imputation import draw_completions, most_probable
-from rankmix._estimators.keywords import check_count
 from rankmix._estimators.summary import Summary, consensus_text, format_table
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Mixture
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import encode
-from rankmix._rankings.validation import (
-    check_index,
-    check_n_items,
-    check_ranks,
-    check_unranked,
-    column_slices,
-    refuse_names,
-)
-from rankmix._record import RankingData
+from rankmix._utils.checks import check_count, check_index
+from rankmix._utils.chunks import column_slices
 
 
 class RankingMixture(BaseMixture):

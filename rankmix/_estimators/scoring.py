@@ -10,8 +10,8 @@ from scipy.special import entr
 from rankmix._families.parameters import concatenate
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture
-from rankmix._rankings.validation import row_chunks
-from rankmix._threads import single_threaded_blas
+from rankmix._utils.chunks import row_chunks
+from rankmix._utils.threads import single_threaded_blas
 
 
 class RowScores(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from rankmix._rankings.names import split_heading
+from rankmix._data.names import split_heading
 
 
 class Summary(str):

@@ -60,7 +60,7 @@ def settle_tables(
         surveys = _survey_all(problem, run, rng)
     records = [
         {"component": component, "ranking": ranking, **record}
-        for component in range(len(run.shares))
+        for component in range(len(run.claims))
         for ranking, own in surveys.items()
         for record in own[component].records
     ]
@@ -98,7 +98,7 @@ def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Su
     return {
         index: [
             _survey(family, problem.data[index], take(parameters[index], [k]), own, rng)
-            for k, own in enumerate(run.shares)
+            for k, own in enumerate(run.claims)
         ]
         for index, family in _clustered(problem).items()
     }

@@ -6,7 +6,7 @@ mixtures side by side. Throughout:
 
 - `encoded` is a 2-D array with `n_columns` columns and n rows;
 - `data` is whatever `prepare` made of it;
-- `shares` is (C, n): the weight of each row in each component, which may be all zero;
+- `claims` is (C, n): the weight of each row in each component, which may be all zero;
 - integer arrays in the parameters are discrete (centres), float arrays continuous.
 """
 
@@ -47,7 +47,7 @@ class Family(ABC):
         """Return finite coordinates (n, d) of about unit spread, for k-means."""
 
     @abstractmethod
-    def initialize(self, data: Any, shares: NDArray) -> Parameters:
+    def initialize(self, data: Any, claims: NDArray) -> Parameters:
         """Return rough parameters, cheaply even where `cost` is infinite."""
 
     @abstractmethod
@@ -56,11 +56,11 @@ class Family(ABC):
 
     @abstractmethod
     def update(
-        self, data: Any, parameters: Parameters, shares: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Parameters, claims: NDArray, log_prob: NDArray
     ) -> Parameters:
         """Take an M step, given `log_prob` at the current parameters.
 
-        It never lowers ``(shares * log_prob).sum(axis=1) + log_prior``. It runs
+        It never lowers ``(claims * log_prob).sum(axis=1) + log_prior``. It runs
         thousands of times, so costly moves on centres belong in `improve`.
         """
 
@@ -93,7 +93,7 @@ class Family(ABC):
         """Score well enough to tell SEM's runs apart, where `score` is slow."""
         return self.score(data, parameters, seed).log_prob
 
-    def improve(self, data: Any, parameters: Parameters, shares: NDArray) -> Parameters:
+    def improve(self, data: Any, parameters: Parameters, claims: NDArray) -> Parameters:
         """Try the discrete moves that `update` leaves out, with the same promise."""
         return parameters
 
@@ -146,8 +146,8 @@ class Chain:
     def advance(self, parameters: Parameters, labels: NDArray, rng: Generator) -> None:
         """Move the rows to their new components, and redraw their hidden state."""
 
-    def update(self, parameters: Parameters, shares: NDArray) -> Parameters:
+    def update(self, parameters: Parameters, claims: NDArray) -> Parameters:
         """Take an M step as if the hidden state had been observed."""
         log_prob = self.family.log_prob(self.data, parameters)
-        parameters = self.family.update(self.data, parameters, shares, log_prob)
-        return self.family.improve(self.data, parameters, shares)
+        parameters = self.family.update(self.data, parameters, claims, log_prob)
+        return self.family.improve(self.data, parameters, claims)

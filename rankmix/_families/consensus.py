@@ -50,6 +50,17 @@ class ConsensusFamily(RankingFamily):
     def centers(self, parameters: Consensus) -> NDArray:
         return parameters.centers
 
+    def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
+        centers, thetas = parameters
+        return {"centers": centers.astype(np.int64) + 1, "concentrations": thetas}
+
+    def from_attributes(self, attributes: dict[str, Any]) -> Consensus:
+        centers = (attributes["centers"] - 1).astype(np.int16)
+        return Consensus(centers, attributes["concentrations"].copy())
+
+    def spread(self, attributes: dict[str, Any]) -> tuple[str, NDArray]:
+        return "concentration", attributes["concentrations"]
+
     def n_parameters(self) -> int:
         return 1
 
@@ -62,8 +73,8 @@ class ConsensusFamily(RankingFamily):
     def with_coordinates(self, parameters: Consensus, values: NDArray) -> Consensus:
         return parameters._replace(thetas=np.clip(values[:, 0], 0, self.max_theta))
 
-    def initialize(self, data: Any, shares: NDArray) -> Consensus:
-        centers = ranks_of(shares @ data.mean_ranks)
+    def initialize(self, data: Any, claims: NDArray) -> Consensus:
+        centers = ranks_of(claims @ data.mean_ranks)
         return Consensus(centers, np.full(len(centers), self.initial_theta()))
 
     def perturb(self, parameters: Consensus, rng: Generator) -> Consensus:
@@ -93,11 +104,11 @@ class ConsensusFamily(RankingFamily):
         return Consensus(near, thetas[owners]), owners
 
     def update(
-        self, data: Any, parameters: Consensus, shares: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray
     ) -> Consensus:
         """Take a Newton step in theta."""
         thetas, unit = parameters.thetas, self.initial_theta()
-        slope, bend = self.derivatives(data, parameters, shares, log_prob)
+        slope, bend = self.derivatives(data, parameters, claims, log_prob)
         reach = unit + thetas / 2
         steps = slope / np.maximum(-bend, np.abs(slope) / reach + 1e-300)
         tried = np.clip(thetas + steps, 0, self.max_theta)
@@ -108,20 +119,20 @@ class ConsensusFamily(RankingFamily):
                 moved = self.log_prob(
                     data, Consensus(parameters.centers[long], tried[long])
                 )
-                long = long[((moved - log_prob[long]) * shares[long]).sum(axis=1) < 0]
+                long = long[((moved - log_prob[long]) * claims[long]).sum(axis=1) < 0]
                 tried[long] = np.clip(thetas + fraction * steps, 0, self.max_theta)[
                     long
                 ]
         return parameters._replace(thetas=tried)
 
     def derivatives(
-        self, data: Any, parameters: Consensus, shares: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Return two derivatives in theta of the weighted log-likelihood, each (C,)."""
         centers, thetas = parameters
         width = 1e-3 * (self.initial_theta() + thetas)
         near, far = (
-            ((self.log_prob(data, Consensus(centers, moved)) - log_prob) * shares).sum(
+            ((self.log_prob(data, Consensus(centers, moved)) - log_prob) * claims).sum(
                 axis=1
             )
             for moved in (thetas + width, thetas + 2 * width)
@@ -129,24 +140,24 @@ class ConsensusFamily(RankingFamily):
         bend = (far - 2 * near) / width**2
         return near / width - bend * width / 2, bend
 
-    def improve(self, data: Any, parameters: Consensus, shares: NDArray) -> Consensus:
+    def improve(self, data: Any, parameters: Consensus, claims: NDArray) -> Consensus:
         # At theta = 0 every centre fits alike, so look from a little further in.
         thetas = np.maximum(parameters.thetas, 0.02 * self.initial_theta())
-        centers = self.climb(data, parameters.centers, thetas, shares)
+        centers = self.climb(data, parameters.centers, thetas, claims)
         moved = Consensus(centers, parameters.thetas)
-        return self._keep_gains(data, parameters, moved, shares)
+        return self._keep_gains(data, parameters, moved, claims)
 
     def climb(
-        self, data: Any, centers: NDArray, thetas: NDArray, shares: NDArray
+        self, data: Any, centers: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
         """Return centres that no move betters in the observed likelihood."""
         centers = centers.copy()
-        active = np.flatnonzero(shares.any(axis=1))
+        active = np.flatnonzero(claims.any(axis=1))
         while active.size:
             here = centers[active, None]
             candidates = np.concatenate([here, self.neighbours(here[:, 0])], axis=1)
-            values = self.rate_centers(data, candidates, thetas[active], shares[active])
-            values[:, 0] += MIN_GAIN * shares[active].sum(axis=1)
+            values = self.rate_centers(data, candidates, thetas[active], claims[active])
+            values[:, 0] += MIN_GAIN * claims[active].sum(axis=1)
             best = values.argmax(axis=1)
             centers[active] = candidates[np.arange(len(active)), best]
             active = active[best > 0]
@@ -157,7 +168,7 @@ class ConsensusFamily(RankingFamily):
         return insertion_moves(self.n_items)[:, centers].swapaxes(0, 1)
 
     def rate_centers(
-        self, data: Any, candidates: NDArray, thetas: NDArray, shares: NDArray
+        self, data: Any, candidates: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
         """Return the weighted log-likelihood (C, N) of each component's candidates."""
         values = np.empty(candidates.shape[:2])
@@ -166,12 +177,12 @@ class ConsensusFamily(RankingFamily):
             for start in range(0, len(centers), step):
                 batch = np.ascontiguousarray(centers[start : start + step])
                 tried = Consensus(batch, np.full(len(batch), thetas[component]))
-                rated = self.log_prob(data, tried) @ shares[component]
+                rated = self.log_prob(data, tried) @ claims[component]
                 values[component, start : start + step] = rated
         return values
 
     def _keep_gains(
-        self, data: Any, old: Consensus, new: Consensus, shares: NDArray
+        self, data: Any, old: Consensus, new: Consensus, claims: NDArray
     ) -> Consensus:
         """Undo moves that were judged at another theta and lose at the real one."""
         doubtful = np.flatnonzero(
@@ -181,6 +192,6 @@ class ConsensusFamily(RankingFamily):
         )
         if doubtful.size:
             before, after = (self.log_prob(data, take(p, doubtful)) for p in (old, new))
-            lost = doubtful[((after - before) * shares[doubtful]).sum(axis=1) < 0]
+            lost = doubtful[((after - before) * claims[doubtful]).sum(axis=1) < 0]
             new.centers[lost] = old.centers[lost]
         return new

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rankmix._families.base import Chain, Family, Score
 from rankmix._families.parameters import Parameters
-from rankmix._rankings.validation import column_slices
+from rankmix._utils.chunks import column_slices
 
 
 def _total(terms: Iterable[NDArray]) -> NDArray:
@@ -45,21 +45,21 @@ class Product:
     def features(self, data: tuple) -> NDArray:
         return np.hstack([f.features(part) for f, part in self._each(data)])
 
-    def initialize(self, data: tuple, shares: NDArray) -> tuple:
-        return tuple(f.initialize(part, shares) for f, part in self._each(data))
+    def initialize(self, data: tuple, claims: NDArray) -> tuple:
+        return tuple(f.initialize(part, claims) for f, part in self._each(data))
 
     def log_probs(self, data: tuple, parameters: tuple) -> tuple[NDArray, ...]:
         return tuple(f.log_prob(d, p) for f, d, p in self._each(data, parameters))
 
     def update(
-        self, data: tuple, parameters: tuple, shares: NDArray, log_probs: tuple
+        self, data: tuple, parameters: tuple, claims: NDArray, log_probs: tuple
     ) -> tuple:
         parts = self._each(data, parameters, log_probs)
-        return tuple(f.update(d, p, shares, log_prob) for f, d, p, log_prob in parts)
+        return tuple(f.update(d, p, claims, log_prob) for f, d, p, log_prob in parts)
 
-    def improve(self, data: tuple, parameters: tuple, shares: NDArray) -> tuple:
+    def improve(self, data: tuple, parameters: tuple, claims: NDArray) -> tuple:
         parts = self._each(data, parameters)
-        return tuple(f.improve(d, p, shares) for f, d, p in parts)
+        return tuple(f.improve(d, p, claims) for f, d, p in parts)
 
     def perturb(self, parameters: tuple, rng: Generator) -> tuple:
         """Perturb one factor, chosen at random."""
@@ -87,6 +87,12 @@ class Product:
 
     def sample(self, parameters: tuple, labels: NDArray, rng: Generator) -> NDArray:
         return np.hstack([f.sample(p, labels, rng) for f, p in self._each(parameters)])
+
+    def uniform(self, like: tuple) -> tuple:
+        return tuple(f.uniform(p) for f, p in self._each(like))
+
+    def log_uniform(self, data: tuple) -> NDArray:
+        return _total(f.log_uniform(part) for f, part in self._each(data))
 
     def n_parameters(self) -> int:
         return sum(factor.n_parameters() for factor in self.factors)

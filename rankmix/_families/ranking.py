@@ -2,7 +2,8 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
-from math import log
+from math import lgamma, log
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -18,7 +19,8 @@ from rankmix._rankings.completions import (
     renaming,
 )
 from rankmix._rankings.encoding import Rows
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.hiding import hide_like
+from rankmix._utils.chunks import row_chunks
 
 MAX_ENUMERATED_ITEMS = 8
 MAX_LISTED_COMPLETIONS = 720
@@ -34,6 +36,10 @@ def kernel_seed(rng: Generator) -> int:
 class RankingFamily(Family):
     """A distribution over the rankings of `n_items` items."""
 
+    max_items = 1000
+    # Whether rows may carry the order in which their items were shown.
+    reads_presentation = False
+
     def __init__(self, n_items: int, unranked: str) -> None:
         self.n_items = self.n_columns = n_items
         self.unranked = unranked
@@ -41,6 +47,21 @@ class RankingFamily(Family):
     @abstractmethod
     def centers(self, parameters: Parameters) -> NDArray:
         """Return each component's consensus (C, m), as codes if it has ties."""
+
+    @abstractmethod
+    def to_attributes(self, parameters: Parameters) -> dict[str, Any]:
+        """Return the parameters in the user's terms, with "centers" from 1 among them.
+
+        Each is (C, m) with a value per item, (C,) with one, or a tuple of C tuples.
+        """
+
+    @abstractmethod
+    def from_attributes(self, attributes: dict[str, Any]) -> Parameters:
+        """Undo `to_attributes`, trusting the values."""
+
+    @abstractmethod
+    def spread(self, attributes: dict[str, Any]) -> tuple[str, NDArray]:
+        """Name and return the one number (C,) that says how much judges agree."""
 
     @abstractmethod
     def resample(
@@ -99,6 +120,26 @@ class RankingFamily(Family):
                 encoded[rest], start, parameters, labels[rest], rng, n_sweeps
             )
         return ranks
+
+    def sample_like(
+        self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        """Draw a new row for each of `encoded`, which lacks what that row lacks."""
+        return self.hidden_like(encoded, self.sample(parameters, labels, rng))
+
+    def hidden_like(self, encoded: NDArray, ranks: NDArray) -> NDArray:
+        """Encode complete rankings, less what each row of `encoded` leaves open."""
+        codes = hide_like(ranks, self.codes(encoded), self.unranked)
+        return self.completed(encoded, codes)
+
+    def uniform(self, like: Parameters) -> Parameters:
+        """Return one component under which all rankings are equally likely."""
+        first = take(like, [0])
+        return self.with_coordinates(first, np.zeros_like(self.coordinates(first)))
+
+    def log_uniform(self, data: Rows) -> NDArray:
+        """Return the log-probability (n,) of each row under `uniform`."""
+        return data.log_n_completions - lgamma(self.n_items + 1)
 
     def max_listed_completions(self) -> int:
         """Return how many complete rankings are worth scoring for one row's sake."""

@@ -31,7 +31,7 @@ class Batch(NamedTuple):
     weights: NDArray  # (B, K)
     parameters: Parameters  # (B, K, ...)
     log_probs: tuple[NDArray, ...]  # (B, K, n) for each factor
-    shares: NDArray  # (B, K, n)
+    claims: NDArray  # (B, K, n)
     objective: NDArray  # (B,)
 
 
@@ -51,7 +51,7 @@ def run_em(
     stacked = map_arrays(lambda *parts: np.array(parts), *(s.mixture for s in starts))
     batch = _expect(problem, stacked.weights, _flat(stacked.parameters))
     ids = np.arange(len(starts))
-    settled = np.zeros_like(batch.shares)
+    settled = np.zeros_like(batch.claims)
     for index, start in enumerate(starts):
         if start.settled is not None:
             settled[index] = start.settled
@@ -73,11 +73,11 @@ def run_em(
         hope = max(HOPE - n_iter, 1)
         ending = (gains <= tol) | (batch.objective + hope * gains < bar)
         # Moves on centres cost many steps, so they wait while they find nothing.
-        drift = np.abs(batch.shares - settled).sum(axis=2)
+        drift = np.abs(batch.claims - settled).sum(axis=2)
         due = (ending | centers_moved)[:, None] & (
-            drift > MIN_DRIFT * batch.shares.sum(axis=2)
+            drift > MIN_DRIFT * batch.claims.sum(axis=2)
         )
-        settled[due] = batch.shares[due]
+        settled[due] = batch.claims[due]
         batch, centers_moved = _improve(problem, batch, due, tol)
         steps.append(batch.objective)
         n_iter += len(steps)
@@ -101,30 +101,30 @@ def _flat(record: Parameters) -> Parameters:
 
 
 def _run(batch: Batch, place: int, history: list[float], converged: bool) -> Run:
-    weights, parameters, shares = map_arrays(
+    weights, parameters, claims = map_arrays(
         lambda array: array[place].copy(),
-        (batch.weights, batch.parameters, batch.shares),
+        (batch.weights, batch.parameters, batch.claims),
     )
     objective = float(batch.objective[place])
     mixture = Mixture(weights, parameters)
-    return Run(mixture, objective, shares, np.array(history), bool(converged))
+    return Run(mixture, objective, claims, np.array(history), bool(converged))
 
 
 def _expect(problem: Problem, weights: NDArray, parameters: Parameters) -> Batch:
     """Take the E step; `parameters` has all B * K components on axis 0."""
     log_probs = problem.family.log_probs(problem.data, parameters)
-    shares, objective = problem.expect(sum(log_probs[1:], log_probs[0]), weights)
+    claims, objective = problem.expect(sum(log_probs[1:], log_probs[0]), weights)
     objective += problem.family.log_prior(parameters).reshape(weights.shape).sum(axis=1)
     parameters, log_probs = map_arrays(
         lambda a: a.reshape(*weights.shape, *a.shape[1:]), (parameters, log_probs)
     )
-    return Batch(weights, parameters, log_probs, shares, objective)
+    return Batch(weights, parameters, log_probs, claims, objective)
 
 
 def _maximize(problem: Problem, batch: Batch) -> tuple[NDArray, Parameters]:
-    current = _flat((batch.parameters, batch.shares, batch.log_probs))
+    current = _flat((batch.parameters, batch.claims, batch.log_probs))
     parameters = problem.family.update(problem.data, *current)
-    return batch.shares.sum(axis=2) / problem.total, parameters
+    return batch.claims.sum(axis=2) / problem.total, parameters
 
 
 def _step(problem: Problem, batch: Batch) -> Batch:
@@ -164,8 +164,8 @@ def _cycle(
     ends = np.cumsum([part.shape[1] for part in path[0]])
     roots, *coordinates = np.split(ahead, ends[:-1], axis=1)
     # A weight that overshoots to zero could never recover.
-    weights = np.maximum(roots.reshape(shape), np.sqrt(weights) / 4) ** 2
-    weights /= weights.sum(axis=1, keepdims=True)
+    bounded = np.maximum(roots.reshape(shape), np.sqrt(weights) / 4) ** 2
+    weights = problem.rule.normalized(bounded, weights)
     leap = _expect(problem, weights, family.with_coordinates(parameters, coordinates))
     landed = _step(problem, leap)
     max_strides = np.where(
@@ -183,9 +183,9 @@ def _improve(
     gained = np.zeros(len(due), dtype=bool)
     if not due.any():
         return batch, gained
-    old, shares = take((batch.parameters, batch.shares), due)
-    new = problem.family.improve(problem.data, old, shares)
-    changed = np.zeros(len(shares), dtype=bool)
+    old, claims = take((batch.parameters, batch.claims), due)
+    new = problem.family.improve(problem.data, old, claims)
+    changed = np.zeros(len(claims), dtype=bool)
     for before, after in zip(arrays(old), arrays(new), strict=True):
         changed |= (before != after).reshape(len(changed), -1).any(axis=1)
     if not changed.any():

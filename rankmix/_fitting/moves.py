@@ -13,7 +13,7 @@ from rankmix._fitting.starts import LEAK, draw_rows
 
 
 class Proposal(NamedTuple):
-    """A mixture, some of whose components are to start afresh from given shares."""
+    """A mixture, some of whose components are to start afresh from given claims."""
 
     mixture: Mixture
     fresh: dict[int, NDArray]
@@ -26,7 +26,7 @@ def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]
     """Change each parent by one move, chosen at random."""
     weights, has_centers = parents[0].mixture.weights, problem.family.has_centers
     odds: dict[Move, float] = {_nudge: has_centers, _restart: 1}
-    if len(weights) > 1 and not problem.has_labels:
+    if len(weights) > 1 and not problem.rule.names_components:
         odds = {_nudge: has_centers, _clone: 2 * has_centers, _replace: 3}
         odds |= {_replace_two: len(weights) > 2, _merge_and_split: 1, _resplit: 1.5}
         odds[_nudge_two] = has_centers
@@ -40,7 +40,7 @@ def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]
     for mixture, parent in zip(_realize(problem, proposals), parents, strict=True):
         before, after = (discrete_part(m.parameters) for m in (parent.mixture, mixture))
         kept = (before == after).all(axis=1, keepdims=True)
-        starts.append(Start(mixture, parent.shares * kept))
+        starts.append(Start(mixture, parent.claims * kept))
     return starts
 
 
@@ -55,9 +55,9 @@ def grow(mixture: Mixture, n_components: int) -> Mixture:
 
 def _realize(problem: Problem, proposals: list[Proposal]) -> list[Mixture]:
     """Initialise the fresh components of all proposals in one call."""
-    shares = [row for proposal in proposals for row in proposal.fresh.values()]
-    if shares:
-        leaky = np.array(shares)
+    claims = [row for proposal in proposals for row in proposal.fresh.values()]
+    if claims:
+        leaky = np.array(claims)
         leaky += (
             LEAK * problem.counts * (leaky.sum(axis=1)[:, None] / problem.total + LEAK)
         )
@@ -69,7 +69,7 @@ def _realize(problem: Problem, proposals: list[Proposal]) -> list[Mixture]:
             weights = put(weights, list(fresh), leaky[own].sum(axis=1) / problem.total)
             parameters = put(parameters, list(fresh), take(initial, own))
             used += len(fresh)
-        mixtures.append(Mixture(weights / weights.sum(), parameters))
+        mixtures.append(Mixture(problem.rule.normalized(weights), parameters))
     return mixtures
 
 
@@ -97,7 +97,7 @@ def _nudge_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """
     weights, parameters = run.mixture
     first = int(rng.integers(len(weights)))
-    overlaps = run.shares @ (run.shares[first] / problem.counts) + 1e-12
+    overlaps = run.claims @ (run.claims[first] / problem.counts) + 1e-12
     overlaps[first] = 0
     pair = [first, int(draw_rows(overlaps[None], rng)[0])]
     index = int(rng.integers(len(parameters)))
@@ -116,9 +116,9 @@ def _nudge_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
 
 def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Start one component again from its own rows, weighted at random."""
-    component = int(rng.integers(len(run.shares)))
-    shares = run.shares[component] * rng.exponential(size=len(problem))
-    return Proposal(run.mixture, {component: shares})
+    component = int(rng.integers(len(run.claims)))
+    claims = run.claims[component] * rng.exponential(size=len(problem))
+    return Proposal(run.mixture, {component: claims})
 
 
 def _replace(problem: Problem, run: Run, rng: Generator) -> Proposal:
@@ -135,28 +135,28 @@ def _replace_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
 
 
 def _neighbourhood(problem: Problem, run: Run, rng: Generator) -> NDArray:
-    """Return shares for the rows nearest to one that is drawn at random."""
+    """Return claims for the rows nearest to one that is drawn at random."""
     seed = draw_rows(problem.counts[None], rng)[0]
     distances = problem.squared_norms - 2 * (problem.features @ problem.features[seed])
     order = distances.argsort(kind="stable")
-    size = problem.total / len(run.shares) * rng.uniform(0.3, 1) ** 2
+    size = problem.total / len(run.claims) * rng.uniform(0.3, 1) ** 2
     near = order[: np.searchsorted(problem.counts[order].cumsum(), size) + 1]
-    shares = np.zeros(len(problem))
-    shares[near] = problem.counts[near]
-    return shares
+    claims = np.zeros(len(problem))
+    claims[near] = problem.counts[near]
+    return claims
 
 
 def _merge_and_split(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Give up one component, and cut another in two."""
     dropped, cut = _victim_first(run.mixture.weights, rng)[:2]
-    halves = _halves(problem, run.shares[cut], rng)
+    halves = _halves(problem, run.claims[cut], rng)
     return Proposal(run.mixture, dict(zip((dropped, cut), halves, strict=True)))
 
 
 def _resplit(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Pool two components, and cut the pool anew."""
-    pair = rng.permutation(len(run.shares))[:2]
-    halves = _halves(problem, run.shares[pair].sum(axis=0), rng)
+    pair = rng.permutation(len(run.claims))[:2]
+    halves = _halves(problem, run.claims[pair].sum(axis=0), rng)
     return Proposal(run.mixture, dict(zip(pair.tolist(), halves, strict=True)))
 
 
@@ -168,14 +168,14 @@ def _victim_first(weights: NDArray, rng: Generator) -> list[int]:
 
 
 def _halves(
-    problem: Problem, shares: NDArray, rng: Generator
+    problem: Problem, claims: NDArray, rng: Generator
 ) -> tuple[NDArray, NDArray]:
     """Cut rows across a direction in which they vary much."""
     features = problem.features
-    weights = (shares + 1e-12 * problem.counts) / (shares.sum() + 1e-12 * problem.total)
+    weights = (claims + 1e-12 * problem.counts) / (claims.sum() + 1e-12 * problem.total)
     mean = weights @ features
     along = rng.standard_normal(len(problem)) / np.sqrt(weights)
     for _ in range(rng.integers(1, 4)):
         direction = (weights * along) @ features - (weights @ along) * mean
         along = features @ direction - mean @ direction
-    return shares * (along > 0), shares * (along <= 0)
+    return claims * (along > 0), claims * (along <= 0)

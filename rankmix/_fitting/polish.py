@@ -1,6 +1,6 @@
 """Small moves on centres, judged by the likelihood of the whole mixture.
 
-EM judges a move with every row's shares held fixed. Where components overlap, that
+EM judges a move with every row's claims held fixed. Where components overlap, that
 rejects moves which gain once rows may change sides.
 """
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from rankmix._families.parameters import Parameters, put, take
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 
 # So many of the best moves are tried alone, even if they lose before EM has run.
 N_SINGLE_MOVES = 2
@@ -40,7 +40,7 @@ def _best_moves(problem: Problem, run: Run, factor: int) -> Iterator[Move]:
     near, owners = family.nearby(run.mixture.parameters[factor])
     if not owners.size:
         return
-    memberships = np.minimum(run.shares / problem.counts, 1)
+    memberships = np.minimum(run.claims / problem.counts, 1)
     own = family.log_prob(data, run.mixture.parameters[factor])
     gains = np.empty(len(owners))
     for chunk in row_chunks(len(owners), len(problem)):
@@ -54,7 +54,7 @@ def _best_moves(problem: Problem, run: Run, factor: int) -> Iterator[Move]:
 
 
 def _apply(run: Run, moves: list[Move]) -> Start:
-    parameters, settled = list(run.mixture.parameters), run.shares.copy()
+    parameters, settled = list(run.mixture.parameters), run.claims.copy()
     for _, factor, component, moved in moves:
         parameters[factor] = put(parameters[factor], [component], moved)
         settled[component] = 0

@@ -8,13 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.mixture import expectation
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.product import Product
-
-UNKNOWN = -1
-# Keeps the logarithm of an empty component's weight finite.
-MIN_WEIGHT = 1e-15
+from rankmix._fitting.weights import WeightRule
 
 
 class Mixture(NamedTuple):
@@ -26,7 +22,7 @@ class Start(NamedTuple):
     """Where a run begins."""
 
     mixture: Mixture
-    # The shares (K, n) for which each centre is known to be best; zero where none is.
+    # The claims (K, n) for which each centre is known to be best; zero where none is.
     settled: NDArray | None = None
 
 
@@ -35,7 +31,7 @@ class Run(NamedTuple):
 
     mixture: Mixture
     objective: float  # the log-likelihood plus the family's log-prior
-    shares: NDArray  # (K, n)
+    claims: NDArray  # (K, n)
     history: NDArray
     converged: bool
 
@@ -62,8 +58,9 @@ class Problem:
     family: Product
     encoded: NDArray
     counts: NDArray
-    known: NDArray  # the component of each row, or UNKNOWN
+    rule: WeightRule
     scoring_seed: int
+    # The most chains that SEM follows; more would add time, and little precision.
     max_chains: int = 20_000
     is_sample: bool = False
 
@@ -93,6 +90,7 @@ class Problem:
     @cached_property
     def cost(self) -> float:
         """The nanoseconds of one EM step of one component."""
+        # The E step takes about 5 ns for each row and component.
         return self.family.cost(self.data) + 5.0 * len(self)
 
     @cached_property
@@ -102,17 +100,10 @@ class Problem:
         wanted = np.clip(self.total, len(self), max(self.max_chains, len(self)))
         return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
 
-    @cached_property
-    def has_labels(self) -> bool:
-        return bool((self.known != UNKNOWN).any())
-
     def expect(self, log_prob: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
-        """Return the shares (B, K, n) and log-likelihoods (B,) of B mixtures."""
+        """Return the claims (B, K, n) and log-likelihoods (B,) of B mixtures."""
         log_prob = log_prob.reshape(*weights.shape, -1)
-        if self.has_labels:
-            log_prob = log_prob + barred(self.known, weights.shape[1])
-        log_weights = np.log(np.maximum(weights, MIN_WEIGHT))
-        return expectation(np.ascontiguousarray(log_prob), log_weights, self.counts)
+        return self.rule.expect(log_prob, weights, self.counts)
 
     def subsample(self, n_draws: int, rng: Generator) -> "Problem":
         """Draw rows in proportion to their counts, keeping the total count."""
@@ -124,16 +115,16 @@ class Problem:
         hits = np.empty(len(self))
         hits[order] = np.diff(np.floor(edges), prepend=0)
         counts = hits * (self.total / n_draws)
-        if self.has_labels:
+        if (groups := self.rule.groups()) is not None:
             # A rare class must not vanish from the sample.
-            for label in np.setdiff1d(self.known, self.known[hits > 0]):
-                counts[self.known == label] = self.counts[self.known == label]
+            for group in np.setdiff1d(groups, groups[hits > 0]):
+                counts[groups == group] = self.counts[groups == group]
         kept = counts > 0
         return Problem(
             self.family,
             self.encoded[kept],
             counts[kept],
-            self.known[kept],
+            self.rule.take(kept),
             self.scoring_seed,
             max_chains=n_draws,
             is_sample=True,
@@ -142,18 +133,12 @@ class Problem:
 
 def by_weight(problem: Problem, run: Run) -> Run:
     """Number the components by decreasing weight, unless labels name them."""
-    if problem.has_labels:
+    if problem.rule.names_components:
         return run
     order = np.argsort(-run.mixture.weights, kind="stable")
-    return run._replace(mixture=take(run.mixture, order), shares=run.shares[order])
+    return run._replace(mixture=take(run.mixture, order), claims=run.claims[order])
 
 
 def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:
     """Mark the components whose expected number of rows rounds below `min_size`."""
     return np.floor(weights * total + 0.5) < min_size
-
-
-def barred(known: NDArray, n_components: int) -> NDArray:
-    """Return (K, n): minus infinity where a row's label rules a component out."""
-    allowed = (known == UNKNOWN) | (known == np.arange(n_components)[:, None])
-    return np.where(allowed, 0.0, -np.inf)

@@ -27,8 +27,8 @@ from rankmix._fitting.problem import (
 )
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.starts import first_guesses
-from rankmix._tasks import n_workers, run_tasks
-from rankmix._threads import single_threaded_blas
+from rankmix._utils.parallel import n_workers, run_tasks
+from rankmix._utils.threads import single_threaded_blas
 
 N_ELITE = 4
 # The best new runs of a round that get small moves.
@@ -146,7 +146,7 @@ class _Search:
         limit: int = N_ELITE,
     ) -> list[Run]:
         """Make small moves on the first few runs whose objective is not yet `seen`."""
-        if effort.algorithm != "em" or not effort.patience or len(runs[0].shares) == 1:
+        if effort.algorithm != "em" or not effort.patience or len(runs[0].claims) == 1:
             return runs
         runs, pending = list(runs), list(range(len(runs)))
         while True:
@@ -208,7 +208,8 @@ class _Search:
         return runs
 
     def _min_size(self, problem: Problem) -> float:
-        return 0 if problem.has_labels else self.settings.min_component_size
+        named = problem.rule.names_components
+        return 0 if named else self.settings.min_component_size
 
     def _is_sound(self, problem: Problem, run: Run) -> bool:
         min_size = self._min_size(problem)

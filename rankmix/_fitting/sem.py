@@ -12,9 +12,10 @@ from rankmix._families.parameters import (
     Parameters,
     concatenate,
     discrete_part,
+    put,
     take,
 )
-from rankmix._fitting.problem import Mixture, Problem, Run, barred
+from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.starts import draw_rows
 
 # Iterations that settle the hidden state before it may move the parameters.
@@ -37,26 +38,26 @@ def run_sem(
     while len(history) < max_iter - n_kept and not _has_levelled(history):
         history.append(sampler.iterate())
     converged = _has_levelled(history)
-    kept, reference = [], sampler.shares.copy()
+    kept, reference = [], sampler.claims.copy()
     for _ in range(n_kept):
         history.append(sampler.iterate())
         # Components that have traded places are put back before they are averaged.
-        order = linear_sum_assignment(reference @ (sampler.shares > 0).T, True)[1]
-        reference += sampler.shares[order]
+        order = linear_sum_assignment(reference @ (sampler.claims > 0).T, True)[1]
+        reference += sampler.claims[order]
         kept.append(take(sampler.mixture, order))
     mixture = _summarize(problem, kept)
-    shares, log_likelihood = _expect(problem, mixture)
+    claims, log_likelihood = _expect(problem, mixture)
     objective = log_likelihood + problem.family.log_prior(mixture.parameters).sum()
-    return Run(mixture, float(objective), shares, np.array(history), converged)
+    return Run(mixture, float(objective), claims, np.array(history), converged)
 
 
 def _expect(problem: Problem, mixture: Mixture) -> tuple[NDArray, float]:
-    """Return the shares and the log-likelihood, roughly where they are costly."""
+    """Return the claims and the log-likelihood, roughly where they are costly."""
     log_prob = problem.family.rough_log_prob(
         problem.data, mixture.parameters, problem.scoring_seed
     )
-    shares, log_likelihood = problem.expect(log_prob, mixture.weights[None])
-    return shares[0], log_likelihood[0]
+    claims, log_likelihood = problem.expect(log_prob, mixture.weights[None])
+    return claims[0], log_likelihood[0]
 
 
 class _Sampler:
@@ -67,41 +68,48 @@ class _Sampler:
         rows = np.repeat(np.arange(len(problem)), copies)
         self.counts = (problem.counts / copies)[rows]
         self.mixture, self.rng = start, rng
-        known = problem.known[rows]
-        n_components = len(start.weights)
-        self.barred = barred(known, n_components) if problem.has_labels else 0.0
+        self.log_offsets = problem.rule.take(rows).log_offsets()
+        # Components that the rule supplies take rows too, but are never updated.
+        weights, parameters = problem.rule.completed(problem.family, *start)
+        self.fitted = slice(len(start.weights))
+        self.whole = Mixture(weights, parameters)
         # A long ranking rarely leaves a component once its hidden state has settled
         # there, so it starts where the ranking alone would put it.
         labels = np.zeros(len(rows), dtype=np.intp)
-        if n_components > 1:
-            labels = draw_rows(_expect(problem, start)[0].T[rows], rng)
+        if len(weights) > 1:
+            claims = _expect(problem, start)[0]
+            rest = np.maximum(problem.counts - claims.sum(axis=0), 0)
+            labels = draw_rows(np.vstack([claims, rest])[: len(weights)].T[rows], rng)
         self.chains = problem.family.chains(
-            problem.encoded[rows], start.parameters, labels, rng
+            problem.encoded[rows], parameters, labels, rng
         )
         for _ in range(N_SETTLING):
             self._draw()
 
     def iterate(self) -> float:
         log_likelihood = self._draw()
-        parts = zip(self.chains, self.mixture.parameters, strict=True)
-        parameters = tuple(chain.update(part, self.shares) for chain, part in parts)
-        self.mixture = Mixture(self.shares.sum(axis=1) / self.counts.sum(), parameters)
+        parts = zip(self.chains, self.whole.parameters, strict=True)
+        parameters = tuple(chain.update(part, self.claims) for chain, part in parts)
+        weights = self.claims.sum(axis=1) / self.counts.sum()
+        self.mixture = take(Mixture(weights, parameters), self.fitted)
+        self.whole = self.whole._replace(weights=weights)
+        self.claims = self.claims[self.fitted]
         return log_likelihood
 
     def _draw(self) -> float:
-        weights, parameters = self.mixture
+        weights, parameters = self.whole = put(self.whole, self.fitted, self.mixture)
         parts = list(zip(self.chains, parameters, strict=True))
         # An empty component keeps its parameters and the weight of half a chain, so
         # that it can fill again.
         floor = 0.5 / len(self.counts)
-        joint = np.log(np.maximum(weights, floor))[:, None] + self.barred
+        joint = np.log(np.maximum(weights, floor))[:, None] + self.log_offsets
         joint = joint + sum(chain.log_prob(part) for chain, part in parts)
         largest = joint.max(axis=0)
         chances = np.exp(joint - largest)
         labels = draw_rows(chances.T, self.rng)
         for chain, part in parts:
             chain.advance(part, labels, self.rng)
-        self.shares = (labels == np.arange(len(weights))[:, None]) * self.counts
+        self.claims = (labels == np.arange(len(weights))[:, None]) * self.counts
         return float(self.counts @ (largest + np.log(chances.sum(axis=0))))
 
 

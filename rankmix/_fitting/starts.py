@@ -21,17 +21,18 @@ def first_guesses(
     # Random counts make starts differ even where the partition is given.
     jitter = rng.exponential(size=(n_starts, len(problem)))
     jitter[0] = 1
-    if problem.has_labels:
-        labels = np.broadcast_to(problem.known, jitter.shape)
+    if (hints := problem.rule.hints()) is not None:
+        claims = np.tile(hints + LEAK, (n_starts, 1, 1))
     else:
         counts = np.broadcast_to(problem.counts, jitter.shape)
         labels = partitions(problem.features, counts, n_components, rng)
-    shares = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
-    shares *= problem.counts
-    if n_components == 1 or problem.has_labels:
-        shares *= jitter[:, None]
-    weights = shares.sum(axis=2) / shares.sum(axis=(1, 2))[:, None]
-    parameters = problem.family.initialize(problem.data, np.vstack(list(shares)))
+        claims = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
+    claims *= problem.counts
+    if n_components == 1 or hints is not None:
+        claims *= jitter[:, None]
+    weights = claims.sum(axis=2) / claims.sum(axis=(1, 2))[:, None]
+    weights *= problem.rule.first_total
+    parameters = problem.family.initialize(problem.data, np.vstack(list(claims)))
     return [
         Mixture(
             weights[b], take(parameters, b * n_components + np.arange(n_components))

@@ -1,1 +1,1 @@
-"""The one internal encoding of rankings, and the ways into it."""
+"""The one internal encoding of rankings, and what follows from it."""

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from rankmix._rankings.validation import row_chunks, tie_starts
+from rankmix._utils.chunks import row_chunks
 
 FREE = -1
 
@@ -129,3 +129,11 @@ class Rows:
             return np.where(free, (m - 1) / 2, spread)
         left = m * (m - 1) / 2 - means.sum(axis=1, keepdims=True)
         return np.where(free, left / np.maximum(n_free, 1), means)
+
+
+def tie_starts(ascending: NDArray) -> NDArray:
+    """Return, for rows in sorted order, the index at which each value first stands."""
+    starts = np.zeros(ascending.shape, dtype=np.intp)
+    differs = ascending[:, 1:] != ascending[:, :-1]
+    starts[:, 1:] = differs * np.arange(1, ascending.shape[1])
+    return np.maximum.accumulate(starts, axis=1)

@@ -1,6 +1,6 @@
 """Real and simulated rankings."""
 
-from rankmix._record import RankingData
+from rankmix._data.record import RankingData
 from rankmix.datasets._fetch import (
     fetch_apa,
     fetch_big4,

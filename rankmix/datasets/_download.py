@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote
 
-from rankmix._optional import import_extra
+from rankmix._utils.optional import import_extra
 
 HOST = "https://raw.githubusercontent.com"
 DataHome = str | os.PathLike | None

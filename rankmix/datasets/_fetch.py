@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from rankmix._optional import import_extra
-from rankmix._rankings.names import named_table, qualified_names
-from rankmix._record import RankingData
+from rankmix._data.names import named_table, qualified_names
+from rankmix._data.record import RankingData
+from rankmix._utils.optional import import_extra
 from rankmix.datasets import _files
 from rankmix.datasets._download import DataHome, cached_path
 from rankmix.io import read_rankings

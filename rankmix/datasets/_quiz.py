@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankmix._rankings.names import named_table, qualified_names
-from rankmix._rankings.validation import column_slices
-from rankmix._record import RankingData
+from rankmix._data.names import named_table, qualified_names
+from rankmix._data.record import RankingData
+from rankmix._utils.chunks import column_slices
 
 
 class _Question(NamedTuple):

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_scalar
 
-from rankmix._estimators.keywords import make_generator
-from rankmix._rankings.names import named_table
-from rankmix._rankings.validation import check_choice, column_slices
-from rankmix._rankings.writing import close_up
-from rankmix._record import RankingData
+from rankmix._data.names import named_table
+from rankmix._data.notations.writing import close_up
+from rankmix._data.record import RankingData
+from rankmix._utils.checks import check_choice, make_generator
+from rankmix._utils.chunks import column_slices
 
 
 def make_rankings(

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.keywords import check_count
 from rankmix._estimators.unwrapping import unwrap
+from rankmix._utils.checks import check_count
 from rankmix.inference._alignment import align, membership_costs
 from rankmix.inference._draws import Draws
 from rankmix.inference._parameters import parameter_values
@@ -105,5 +105,5 @@ def _replicate(
     drawn = np.flatnonzero(hits)
     weights = hits[drawn].astype(np.float64)
     replica, run = refitted(model, rows[drawn], weights, search, rng)
-    costs = membership_costs(reference[drawn], (run.shares / weights).T, weights)
+    costs = membership_costs(reference[drawn], (run.claims / weights).T, weights)
     return align(parameter_values(replica), costs), run.converged

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._families.columns.categorical import Categorical, n_words, pack
-from rankmix._rankings.validation import column_slices
+from rankmix._utils.chunks import column_slices
 
 
 def category_bits(family: Categorical, encoded: NDArray) -> list[NDArray]:

@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._estimators.summary import Summary, format_table
-from rankmix._optional import import_extra
-from rankmix._public import public
-from rankmix._rankings.validation import check_index, column_slices
+from rankmix._utils.checks import check_index
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.optional import import_extra
+from rankmix._utils.public import public
 from rankmix.inference._parameters import ranking_layouts
 
 

@@ -7,13 +7,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.keywords import check_count
 from rankmix._estimators.scoring import add_up
 from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.ranking import RankingFamily
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
-from rankmix._threads import single_threaded_blas
+from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.public import public
+from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._refitting import (
     observed_rows,
     refitted,

@@ -7,15 +7,15 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import entr, gammaln
 
+from rankmix._data.names import named_table
 from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.columns.base import NumberFamily
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.hiding import hide_like
-from rankmix._rankings.names import named_table
-from rankmix._rankings.validation import check_choice, check_index
-from rankmix._threads import single_threaded_blas
+from rankmix._utils.checks import check_choice, check_index
+from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._cells import category_bits
 from rankmix.inference._simulation import fill_cells
 

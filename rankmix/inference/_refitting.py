@@ -5,16 +5,16 @@ from copy import copy
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from rankmix._estimators.base import weights_of
 from rankmix._estimators.keywords import check_settings
-from rankmix._fitting.problem import UNKNOWN, Problem, Run
-from rankmix._tasks import run_tasks
-from rankmix._warning import warn
+from rankmix._fitting.problem import Problem, Run
+from rankmix._fitting.weights import WeightRule
+from rankmix._utils.parallel import run_tasks
+from rankmix._utils.warning import warn
 
 # More than this share of unfinished refits could move a 95% interval.
 MAX_UNCONVERGED = 0.025
@@ -50,8 +50,7 @@ def refitted(
     settings = replace(
         check_settings(model), n_components=len(model.weights_), n_jobs=1, verbose=0
     )
-    known = np.full(len(rows), UNKNOWN)
-    problem = Problem(model._family(), rows, counts, known, model._scoring_seed)
+    problem = Problem(model._family(), rows, counts, WeightRule(), model._scoring_seed)
     run, _ = replica._find(problem, settings, rng, [model._mixture()], search)
     replica._set_mixture(run.mixture)
     return replica, run

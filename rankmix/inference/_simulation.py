@@ -7,18 +7,18 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.isr_gibbs import draw_rankings
+from rankmix._core.isr.gibbs import draw_rankings
 from rankmix._families.columns.base import NumberFamily, bounds
 from rankmix._families.isr import ISR
 from rankmix._families.isr.chain import random_times
-from rankmix._families.isr.rows import split_times
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import RankingFamily, kernel_seed
 from rankmix._fitting.starts import draw_rows
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import invert
 from rankmix._rankings.hiding import hide_like
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.times import split_times
+from rankmix._utils.chunks import row_chunks
 from rankmix.inference._cells import category_bits, encode_categories
 
 Sample = tuple[NDArray, NDArray]  # distinct encoded rows, and their counts

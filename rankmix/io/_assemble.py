@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._optional import import_extra
-from rankmix._rankings.validation import check_ranks, column_slices, row_chunks
-from rankmix._record import RankingData
+from rankmix._data.record import RankingData
+from rankmix._data.validation import check_ranks
+from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
 from rankmix.io._marks import Ballots, Marks

@@ -8,21 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from rankmix._optional import import_extra
-from rankmix._rankings.validation import check_choice, check_unranked
-from rankmix._record import RankingData
-from rankmix._warning import warn
+from rankmix._data.record import RankingData
+from rankmix._data.validation import check_unranked
+from rankmix._utils.checks import check_choice
+from rankmix._utils.optional import import_extra
+from rankmix._utils.warning import warn
 from rankmix.exceptions import RankRepairWarning
-from rankmix.io._abif import looks_like_abif, read_abif
 from rankmix.io._assemble import assemble
-from rankmix.io._blt import looks_like_blt, read_blt
 from rankmix.io._decoding import decode
-from rankmix.io._grid import read_delimited, read_sheets
+from rankmix.io._formats.abif import looks_like_abif, read_abif
+from rankmix.io._formats.blt import looks_like_blt, read_blt
+from rankmix.io._formats.preflib import DATA_TYPES, looks_like_preflib, read_preflib
 from rankmix.io._job import Job
 from rankmix.io._limits import MAX_BYTES, check_limit
 from rankmix.io._marks import Ballots
-from rankmix.io._preflib import DATA_TYPES, looks_like_preflib, read_preflib
-from rankmix.io._tables import read_table, read_workbook
+from rankmix.io._tables.grid import read_delimited, read_sheets
+from rankmix.io._tables.layouts import read_table, read_workbook
 
 _BALLOT_READERS = {"preflib": read_preflib, "blt": read_blt, "abif": read_abif}
 _LAYOUTS = ("auto", "ranking", "ordering", "text", "long", *_BALLOT_READERS)

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
 
 # Each fault with what a row that has it does, and what the repair is.

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances, paired_distances
-from rankmix._core.kendall_signs import kendall_distances
+from rankmix._core.mallows.kendall_signs import kendall_distances
 from rankmix._rankings.encoding import Rows
-from rankmix._rankings.validation import check_choice, row_chunks
+from rankmix._utils.checks import check_choice
+from rankmix._utils.chunks import row_chunks
 from rankmix.metrics._table import read_table
 
 METRICS = {metric.name.lower(): metric for metric in Metric}

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix._estimators.keywords import check_count
+from rankmix._data.names import named_table
 from rankmix._estimators.mixed.blocks import CategoricalBlock, RankingBlock
 from rankmix._estimators.mixed.estimator import MixedMixture
 from rankmix._estimators.mixed.imputation import as_array
@@ -17,8 +17,8 @@ from rankmix._estimators.scoring import RowScores
 from rankmix._estimators.unwrapping import final_mixture
 from rankmix._families.parameters import concatenate
 from rankmix._rankings.completions import all_rankings
-from rankmix._rankings.names import named_table
-from rankmix._rankings.validation import column_slices, row_chunks
+from rankmix._utils.checks import check_count
+from rankmix._utils.chunks import column_slices, row_chunks
 
 # One ranking of nine items, two of five, or four of four.
 MAX_LISTED_ROWS = 400_000

@@ -10,7 +10,8 @@ from scipy.stats import nhypergeom
 from rankmix._core.ordering import pair_counts
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import FREE, block_sizes, open_positions
-from rankmix._rankings.validation import check_index, row_chunks
+from rankmix._utils.checks import check_index
+from rankmix._utils.chunks import row_chunks
 from rankmix.metrics._table import Table, read_table
 
 

@@ -6,16 +6,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
-from rankmix._rankings.encoding import encode
-from rankmix._rankings.validation import (
+from rankmix._data.record import RankingData
+from rankmix._data.validation import (
     check_n_items,
     check_ranks,
     check_weights,
-    column_slices,
     refuse_names,
-    row_chunks,
 )
-from rankmix._record import RankingData
+from rankmix._rankings.encoding import encode
+from rankmix._utils.chunks import column_slices, row_chunks
 
 # Ranks are held in 16 bits.
 MAX_ITEMS = 30_000

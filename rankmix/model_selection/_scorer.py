@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
 from rankmix._estimators.unwrapping import unwrap
-from rankmix._rankings.validation import check_choice
+from rankmix._utils.checks import check_choice
 
 CRITERIA = ("aic", "bic", "icl", "mdl")
 

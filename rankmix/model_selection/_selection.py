@@ -15,16 +15,16 @@ from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
 from rankmix._estimators.base import weights_of
-from rankmix._estimators.keywords import check_count, check_settings, make_generator
+from rankmix._estimators.keywords import check_settings
 from rankmix._estimators.scoring import add_up
 from rankmix._estimators.unwrapping import final_mixture, presented
 from rankmix._families.parameters import take
 from rankmix._fitting.effort import plan
 from rankmix._fitting.moves import grow
 from rankmix._fitting.problem import Problem, Run, is_too_small
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
-from rankmix._tasks import run_tasks
+from rankmix._utils.checks import check_choice, check_count, make_generator
+from rankmix._utils.parallel import run_tasks
+from rankmix._utils.public import public
 from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
 from rankmix.model_selection._scorer import CRITERIA
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._optional import import_extra
+from rankmix._utils.optional import import_extra
 
 POINTS_PER_INCH = 72
 # The width of an average character, as a share of the type size.

@@ -17,7 +17,7 @@ from rankmix._families.ranking import N_SIMULATED
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.completions import all_rankings
 from rankmix._rankings.hiding import hide_like
-from rankmix._rankings.validation import column_slices, row_chunks
+from rankmix._utils.chunks import column_slices, row_chunks
 
 
 class WeightedRows(NamedTuple):

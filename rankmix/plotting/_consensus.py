@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.stats import rankdata
 
-from rankmix._public import public
-from rankmix._rankings.validation import check_n_items, column_slices
+from rankmix._data.validation import check_n_items
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._names import PLAIN, share_text, short_labels
 from rankmix.plotting._sources import check_draws, pick_ranking, ranking_model

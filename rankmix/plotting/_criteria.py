@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
+from rankmix._utils.checks import check_choice
+from rankmix._utils.public import public
 from rankmix.model_selection import select_components
 from rankmix.plotting import _canvas as canvas
 

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._public import public
 from rankmix._rankings.completions import all_completions, all_rankings
+from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._comparison import WeightedRows, expected_rows, observed_rows
 from rankmix.plotting._names import PLAIN, initials, short_labels

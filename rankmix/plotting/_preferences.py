@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._estimators.ranking import RankingMixture
-from rankmix._public import public
+from rankmix._utils.public import public
 from rankmix.metrics import pairwise_preferences
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._heat_map import HeatMapDisplay

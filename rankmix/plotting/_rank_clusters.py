@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._public import public
+from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._names import PLAIN, short_labels
 from rankmix.plotting._sources import pick_ranking, ranking_model

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 from sklearn.utils.validation import check_is_fitted
 
+from rankmix._data.names import split_heading
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.unwrapping import final_mixture
-from rankmix._rankings.names import split_heading
-from rankmix._rankings.validation import check_index, column_slices
+from rankmix._utils.checks import check_index
+from rankmix._utils.chunks import column_slices
 from rankmix.inference import Draws
 from rankmix.plotting._names import share_text, short_labels
 

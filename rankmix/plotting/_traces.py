@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import check_is_fitted
 
 from rankmix._estimators.unwrapping import final_mixture
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
+from rankmix._utils.checks import check_choice
+from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._names import PLAIN
 from rankmix.plotting._sources import check_draws

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rankmix import RankTransformer
-from rankmix._rankings.validation import check_ranks
+from rankmix._data.validation import check_ranks
 from tests.real_data import load
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -154,7 +154,7 @@ def test_encoded_rows_must_name_the_items_of_the_model(recwarn):
 def test_rows_are_scored_alike_in_any_number_of_chunks(monkeypatch):
     model = ISRMixture(2, patience=0, random_state=0).fit(X)
     whole = model.predict_proba(X)
-    monkeypatch.setattr("rankmix._rankings.validation.CHUNK_CELLS", 28)
+    monkeypatch.setattr("rankmix._utils.chunks.CHUNK_CELLS", 28)
     assert_array_equal(model.predict_proba(X), whole)
 
 

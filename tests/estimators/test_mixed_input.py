@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import MixedMixture, PlackettLuceMixture
-from rankmix._rankings import validation
+from rankmix._utils import chunks
 
 N = np.nan
 CSV = "age,pets,town\n20.5,0,a\n31,2,b\n,1,a\n44,,\n52,3,c\n"
@@ -206,7 +206,7 @@ def test_a_table_in_chunks_scores_warns_and_fails_as_a_whole(contain, monkeypatc
         return scores.tolist(), [str(warning.message) for warning in caught]
 
     whole = scores_and_warnings()
-    monkeypatch.setattr(validation, "CHUNK_CELLS", 8)
+    monkeypatch.setattr(chunks, "CHUNK_CELLS", 8)
     assert scores_and_warnings() == whole
     skipped, unseen = whole[1]
     assert skipped.startswith("Row 3 skips")

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import PlackettLuceMixture
-from rankmix._families import plackett_luce_rows
+from rankmix._families.plackett_luce import rows as plackett_luce_rows
 from tests.real_data import load
 
 N = np.nan

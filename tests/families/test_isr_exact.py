@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from rankmix._core.isr_blocks import block_log_prob
-from rankmix._core.isr_lanes import WIDEST, lane_log_prob
+from rankmix._core.isr.blocks import block_log_prob
+from rankmix._core.isr.lanes import WIDEST, lane_log_prob
 from scipy.special import logit, logsumexp
 
 from rankmix import ISRMixture
@@ -162,8 +162,8 @@ def test_derivatives_of_the_table_match_differences():
     rng = np.random.default_rng(3)
     family, parameters = ISR(6, "last"), random_consensus(6, rng)
     rows = family.prepare(np.minimum(rankings(6)[::11] - 1, 3))
-    shares, log_prob = rng.random((3, len(rows))), family.log_prob(rows, parameters)
-    arguments = rows, parameters, shares, log_prob
+    claims, log_prob = rng.random((3, len(rows))), family.log_prob(rows, parameters)
+    arguments = rows, parameters, claims, log_prob
     numeric = super(ISR, family).derivatives(*arguments)
     assert_allclose(family.derivatives(*arguments), numeric, rtol=0.01)
 
@@ -173,9 +173,9 @@ def test_climbing_ends_where_no_move_gains(m):
     rng = np.random.default_rng(4)
     family, start = ISR(m, "last"), random_consensus(m, rng)
     rows = family.prepare(np.minimum(random_consensus(m, rng, n=12).centers, 4))
-    shares = rng.random((3, 12))
-    centers = family.improve(rows, start, shares).centers
+    claims = rng.random((3, 12))
+    centers = family.improve(rows, start, claims).centers
     assert (centers != start.centers).any()
-    here = family.rate_centers(rows, centers[:, None], start.thetas, shares)
-    near = family.rate_centers(rows, family.neighbours(centers), start.thetas, shares)
+    here = family.rate_centers(rows, centers[:, None], start.thetas, claims)
+    near = family.rate_centers(rows, family.neighbours(centers), start.thetas, claims)
     assert (near <= here + 1e-4).all()

@@ -5,7 +5,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from rankmix._core.isr_counts import count_wins
+from rankmix._core.isr.counts import count_wins
 from scipy.special import logit
 
 from rankmix import ISRMixture
@@ -17,9 +17,10 @@ from rankmix._families.isr.estimation import (
     filtered,
     summarize,
 )
-from rankmix._families.isr.rows import ISRRows, with_times
+from rankmix._families.isr.rows import ISRRows
 from rankmix._families.isr.scoring import exact_log_prob
 from rankmix._rankings.encoding import encode, invert
+from rankmix._rankings.times import with_times
 from tests.oracle import (
     allows,
     assert_counts_follow,

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from rankmix._core import plackett_luce as kernel
-from rankmix._families import plackett_luce_rows
-from rankmix._families.plackett_luce import PlackettLuce, Worths, normalized
+from rankmix._core.plackett_luce import likelihood as kernel
+from rankmix._families.plackett_luce import rows as plackett_luce_rows
+from rankmix._families.plackett_luce.family import PlackettLuce, Worths, normalized
 from rankmix._rankings.encoding import encode
 from tests import oracle
 
@@ -40,15 +40,15 @@ def problems(draw):
 
 
 def assert_statistics_give_the_gradient(family, data, parameters):
-    shares = np.random.default_rng(0).random((len(parameters.worths), len(data)))
+    claims = np.random.default_rng(0).random((len(parameters.worths), len(data)))
     (batch,) = data.batches
-    wins, exposure = kernel.statistics(batch, parameters.worths, shares)
+    wins, exposure = kernel.statistics(batch, parameters.worths, claims)
     for item, step in enumerate(1e-5 * np.eye(family.n_items)):
         up, down = (
             family.log_prob(data, Worths(parameters.worths * np.exp(sign * step)))
             for sign in (1, -1)
         )
-        slope = ((up - down) * shares).sum(axis=1) / 2e-5
+        slope = ((up - down) * claims).sum(axis=1) / 2e-5
         found = (wins - parameters.worths * exposure)[:, item]
         assert_allclose(found, slope, atol=1e-6)
 
@@ -68,12 +68,12 @@ def test_probabilities_agree_with_enumeration(problem):
 def test_an_update_never_loses(problem):
     X, unranked, parameters = problem
     family, data = prepared(X, unranked)
-    shares = np.random.default_rng(0).random((2, len(X))) * [[1], [0]]
+    claims = np.random.default_rng(0).random((2, len(X))) * [[1], [0]]
     values = []
     for _ in range(4):
         log_prob = family.log_prob(data, parameters)
-        values.append((shares * log_prob).sum(axis=1) + family.log_prior(parameters))
-        parameters = family.update(data, parameters, shares, log_prob)
+        values.append((claims * log_prob).sum(axis=1) + family.log_prior(parameters))
+        parameters = family.update(data, parameters, claims, log_prob)
     assert (np.diff(values, axis=0) > -1e-10).all()
 
 
@@ -120,7 +120,7 @@ def test_extreme_worths_keep_everything_finite():
 def test_batches_do_not_change_the_result(monkeypatch):
     X = np.argsort(np.random.default_rng(0).random((1500, 6)), axis=1) + 1.0
     X[(X == 2) | (X == 4)] = N
-    parameters, shares = random_worths(6), np.ones((2, len(X)))
+    parameters, claims = random_worths(6), np.ones((2, len(X)))
     family, whole = prepared(X, "gaps")
     log_prob = family.log_prob(whole, parameters)
     monkeypatch.setattr(plackett_luce_rows, "BATCH_COST", 1e5)
@@ -128,7 +128,7 @@ def test_batches_do_not_change_the_result(monkeypatch):
     assert len(pieces.batches) > len(whole.batches)
     assert_array_equal(family.log_prob(pieces, parameters), log_prob)
     assert_allclose(
-        *(family.update(data, parameters, shares, log_prob) for data in (whole, pieces))
+        *(family.update(data, parameters, claims, log_prob) for data in (whole, pieces))
     )
 
 
@@ -139,15 +139,15 @@ def test_the_table_of_choices_agrees_with_the_kernel(unranked):
     family, data = prepared(
         np.where(rng.integers(7, size=(300, 1)) < X, N, X), unranked
     )
-    parameters, shares = random_worths(6, spread=5), rng.random((2, 300))
+    parameters, claims = random_worths(6, spread=5), rng.random((2, 300))
     assert_allclose(
         data.choices.log_prob(parameters.worths),
         family.score(data, parameters, 0).log_prob,
         atol=1e-12,
     )
     assert_allclose(
-        data.choices.statistics(parameters.worths, shares),
-        kernel.statistics(*data.batches, parameters.worths, shares),
+        data.choices.statistics(parameters.worths, claims),
+        kernel.statistics(*data.batches, parameters.worths, claims),
     )
     X[0, :2] = 0
     assert prepared(X, "last")[1].choices is None

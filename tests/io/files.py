@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import openpyxl
 
-from rankmix._rankings.validation import check_n_items, check_ranks
+from rankmix._data.validation import check_n_items, check_ranks
 from rankmix.io import read_rankings
 
 N = np.nan

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rankmix._rankings import validation
+from rankmix._utils import chunks
 from tests.io.files import N, assert_ranks, read, read_noting, read_warned
 
 BALLOTS = """\
@@ -71,6 +71,6 @@ def test_repair_agrees_with_a_plain_loop_across_chunks(ballots):
     ballots = [tuple("ABCD"), *ballots]
     text = "id,1st,2nd,3rd,4th\n" + "".join(f"v,{','.join(b)}\n" for b in ballots)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(validation, "CHUNK_CELLS", 12)
+        patch.setattr(chunks, "CHUNK_CELLS", 12)
         record, _ = read_noting(text)
     assert_ranks(record, "ABCD", [repair_by_hand(ballot) for ballot in ballots])

@@ -7,7 +7,8 @@ import zipfile
 
 import pytest
 
-from rankmix.io import _grid, _read
+from rankmix.io import _read
+from rankmix.io._tables import grid as _grid
 from tests.io.files import N, assert_ranks, read, read_noting, read_warned, workbook
 
 NAMES = ["Café", "Iced tea", "Milk", "Water"]

@@ -8,15 +8,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from rankmix._rankings import validation
-from rankmix._rankings.validation import (
-    check_n_items,
-    check_ranks,
-    check_weights,
-    column_slices,
-    row_chunks,
-    tie_starts,
-)
+from rankmix._data import validation
+from rankmix._data.validation import check_n_items, check_ranks, check_weights
+from rankmix._rankings.encoding import tie_starts
+from rankmix._utils import chunks
+from rankmix._utils.chunks import column_slices, row_chunks
 from rankmix.exceptions import RankCodingWarning
 
 N = np.nan
@@ -60,7 +56,7 @@ def test_column_slices():
     assert ["abcde"[part] for part in column_slices((2, 3))] == ["ab", "cde"]
 
 
-@given(st.integers(0, 50), st.integers(1, 2 * validation.CHUNK_CELLS))
+@given(st.integers(0, 50), st.integers(1, 2 * chunks.CHUNK_CELLS))
 def test_chunks_hold_each_row_once(n_rows, n_columns):
     rows = range(n_rows)
     assert [i for part in row_chunks(n_rows, n_columns) for i in rows[part]] == [*rows]
@@ -172,7 +168,7 @@ def test_refused_positions(row, message):
 
 
 def test_places_count_across_chunks_and_rankings(monkeypatch):
-    monkeypatch.setattr(validation, "CHUNK_CELLS", 10)
+    monkeypatch.setattr(chunks, "CHUNK_CELLS", 10)
     X = np.tile([1.0, 2, 1, 2, 3], (7, 1))
     X[5, 2:] = [N, N, 3]
     assert check(X, sizes=(2, 3))[0].startswith("Row 5 ")

@@ -12,6 +12,13 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._data.record import RankingData
+from rankmix._data.validation import (
+    check_n_items,
+    check_unranked,
+    inspect_ranks,
+    warn_of_coding,
+)
 from rankmix._estimators.mixed.cells import (
     Column,
     as_categories,
@@ -25,15 +32,8 @@ from rankmix._estimators.mixed.variables import Variable
 from rankmix._estimators.summary import consensus_text
 from rankmix._families.columns.categorical import MIN_PROBABILITY, Categorical
 from rankmix._rankings.encoding import encode
-from rankmix._rankings.validation import (
-    check_n_items,
-    check_unranked,
-    column_slices,
-    inspect_ranks,
-    warn_of_coding,
-)
-from rankmix._record import RankingData
-from rankmix._warning import warn
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.warning import warn
 
 Attributes = dict[str, Any]
 

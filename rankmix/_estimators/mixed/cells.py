@@ -13,7 +13,7 @@ from sklearn.utils import check_array
 
 from rankmix._families.columns.categorical import pack
 from rankmix._families.columns.poisson import MAX_COUNT
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 
 MAX_MAGNITUDE = 1e100
 _INTERVAL = re.compile(r"\s*\[([^:]*):([^:]*)\]\s*")

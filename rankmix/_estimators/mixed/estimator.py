@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_scalar
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from rankmix._data.record import RankingData
 from rankmix._estimators.base import BaseMixture, weights_of
-from rankmix._estimators.keywords import check_count, with_shared_text
+from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.mixed.blocks import Block, RankingBlock
 from rankmix._estimators.mixed.cells import Column, read_column_chunks, read_columns
 from rankmix._estimators.mixed.imputation import (
@@ -36,9 +37,8 @@ from rankmix._families.columns.gaussian import MIN_FLOOR
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.starts import draw_rows
-from rankmix._public import public
-from rankmix._rankings.validation import check_choice
-from rankmix._record import RankingData
+from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.public import public
 
 
 @public("rankmix")

@@ -13,8 +13,9 @@ from rankmix._estimators.mixed.blocks import Block
 from rankmix._estimators.mixed.cells import Column, is_pandas
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
-from rankmix._fitting.problem import MIN_WEIGHT, Mixture
-from rankmix._rankings.validation import column_slices, row_chunks
+from rankmix._fitting.problem import Mixture
+from rankmix._fitting.weights import MIN_WEIGHT
+from rankmix._utils.chunks import column_slices, row_chunks
 
 Filled = dict[int, NDArray]
 # The draws from which the interval of a rank is read.

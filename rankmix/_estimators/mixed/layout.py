@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rankmix._data.record import RankingData
 from rankmix._estimators.mixed.blocks import Block, CategoricalBlock, RankingBlock
 from rankmix._estimators.mixed.number_blocks import (
     GaussianBlock,
@@ -12,8 +13,7 @@ from rankmix._estimators.mixed.number_blocks import (
     PoissonBlock,
 )
 from rankmix._estimators.mixed.variables import Variable, check_entries, column_name
-from rankmix._optional import import_extra
-from rankmix._record import RankingData
+from rankmix._utils.optional import import_extra
 
 BLOCKS: dict[str, Any] = {
     "gaussian": GaussianBlock,

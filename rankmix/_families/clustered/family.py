@@ -2,12 +2,14 @@
 
 from copy import copy
 from math import ceil, log
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.clustered_chains import run_chains
+from rankmix._core.clustered.chains import run_chains
+from rankmix._core.clustered.distances import MOST_ITEMS
 from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import costs, hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
@@ -36,6 +38,8 @@ class ClusteredFamily(ConsensusFamily):
     one it has if that is None.
     """
 
+    max_items = MOST_ITEMS
+
     def __init__(
         self,
         n_items: int,
@@ -50,6 +54,10 @@ class ClusteredFamily(ConsensusFamily):
 
     def prepare(self, encoded: NDArray) -> ClusteredRows:
         return ClusteredRows(encoded, self.unranked, self.kendall)
+
+    def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
+        sizes = tuple(map(table_of, parameters.centers))
+        return {**super().to_attributes(parameters), "group_sizes": sizes}
 
     def initial_theta(self) -> float:
         return 2 / self.n_items if self.kendall else 1.0
@@ -102,9 +110,9 @@ class ClusteredFamily(ConsensusFamily):
         climbs = dear and self.seeks("likelihood")
         return float(rows + climbs * costs.CLIMB_COST_PER_STEP + 2e4)
 
-    def initialize(self, data: ClusteredRows, shares: NDArray) -> Consensus:
+    def initialize(self, data: ClusteredRows, claims: NDArray) -> Consensus:
         fits = []
-        for weights in shares:
+        for weights in claims:
             fitter = make_fitter(data, weights + 1e-100, False)
             fit = search.first_guess(fitter, self.table, self.initial_theta())
             # An M step may not lower the likelihood, so agreement has its say here.
@@ -120,25 +128,25 @@ class ClusteredFamily(ConsensusFamily):
         self,
         data: ClusteredRows,
         parameters: Consensus,
-        shares: NDArray,
+        claims: NDArray,
         log_prob: NDArray,
     ) -> Consensus:
         """Solve the moment equation, with each row's expected distance."""
-        thetas, weights = parameters.thetas.copy(), shares.sum(axis=1)
-        totals = data.totals(*parameters, shares)[1]
+        thetas, weights = parameters.thetas.copy(), claims.sum(axis=1)
+        totals = data.totals(*parameters, claims)[1]
         for index in np.flatnonzero(weights > 0):
             psi = normalizer(table_of(parameters.centers[index]), self.kendall)
             thetas[index] = psi.solve(totals[index] / weights[index], thetas[index])
         return parameters._replace(thetas=thetas)
 
     def improve(
-        self, data: ClusteredRows, parameters: Consensus, shares: NDArray
+        self, data: ClusteredRows, parameters: Consensus, claims: NDArray
     ) -> Consensus:
         """Reallocate the items, and under the likelihood criterion change tables."""
         centers, thetas = parameters.centers.copy(), parameters.thetas.copy()
-        before = data.totals(centers, thetas, shares)[0]
-        for index in np.flatnonzero(shares.sum(axis=1) > 1e-100):
-            fitter = make_fitter(data, shares[index], False)
+        before = data.totals(centers, thetas, claims)[0]
+        for index in np.flatnonzero(claims.sum(axis=1) > 1e-100):
+            fitter = make_fitter(data, claims[index], False)
             table, theta = table_of(centers[index]), float(thetas[index])
             log_psi = normalizer(table, self.kendall).moments(theta)[0]
             old = Fit(
@@ -232,15 +240,15 @@ class ClusteredFamily(ConsensusFamily):
         for index, (center, theta) in enumerate(zip(*parameters, strict=True)):
             table = table_of(center)
             if not self.kendall:
-                shares = hamming.rank_cluster_probabilities(table, theta)
+                claims = hamming.rank_cluster_probabilities(table, theta)
             elif (layers := lattice.build(table)) is not None:
-                shares = lattice.rank_cluster_probabilities(layers, theta)
+                claims = lattice.rank_cluster_probabilities(layers, theta)
             else:
                 own = take(parameters, [index])
                 results.append(super().rank_probabilities(own, seed)[0])
                 continue
             blocks = np.repeat(np.arange(len(table)), table)
-            results.append((shares / table).T[np.ix_(blocks[center], blocks)])
+            results.append((claims / table).T[np.ix_(blocks[center], blocks)])
         return np.array(results)
 
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from rankmix._core.clustered_allocation import anneal, best_allocation
-from rankmix._core.clustered_distances import pairs_within
+from rankmix._core.clustered.allocation import anneal, best_allocation
+from rankmix._core.clustered.distances import pairs_within
 from rankmix._core.ordering import pair_counts
 from rankmix._families.clustered.costs import (
     MIN_SCREENED_ITEMS,
@@ -33,7 +33,7 @@ from rankmix._families.clustered.tables import (
 from rankmix._families.consensus import MIN_GAIN, insertion_moves
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import ranks_of
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 
 # Kendall's allocation is exact within both limits; every table of 12 items is.
 MAX_SUBSET_ITEMS, MAX_SUBSET_STEPS = 16, 200_000

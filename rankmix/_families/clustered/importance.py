@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.clustered_chains import run_chains
-from rankmix._core.clustered_importance import block_draws, pseudo_likelihood_draws
+from rankmix._core.clustered.chains import run_chains
+from rankmix._core.clustered.importance import block_draws, pseudo_likelihood_draws
 from rankmix._families.clustered.lattice import binomials
 from rankmix._families.clustered.tables import Table, sorted_center
 from rankmix._families.estimates import Estimate, average

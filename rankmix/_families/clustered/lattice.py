@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.clustered_distances import MOST_ITEMS
-from rankmix._core.clustered_lattice import count_edges, expand, pull_counts
+from rankmix._core.clustered.distances import MOST_ITEMS
+from rankmix._core.clustered.lattice import count_edges, expand, pull_counts
 from rankmix._families.clustered.tables import Table
 
 MAX_EDGES = 600_000

@@ -6,7 +6,7 @@ from math import expm1, log1p
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.clustered_distances import moments, solve_theta
+from rankmix._core.clustered.distances import moments, solve_theta
 from rankmix._families.clustered import hamming, lattice
 from rankmix._families.clustered.importance import draw_rankings
 from rankmix._families.clustered.tables import Table

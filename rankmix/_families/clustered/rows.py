@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.clustered_distances import distances
-from rankmix._core.clustered_rows import row_sums
+from rankmix._core.clustered.distances import distances
+from rankmix._core.clustered.rows import row_sums
 from rankmix._families.clustered.importance import estimate_row, tie_orders
 from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.tables import Table, table_of
@@ -68,17 +68,17 @@ class ClusteredRows(Rows):
         logs[:, self._partial_rows] = self._partial_sums(centers, thetas, budget)[0]
         return logs
 
-    def totals(self, centers: NDArray, thetas: NDArray, shares: NDArray) -> NDArray:
+    def totals(self, centers: NDArray, thetas: NDArray, claims: NDArray) -> NDArray:
         """Weigh (3, C) the log sums, and the distance's mean and variance in each row.
 
-        `shares` is (C, n), or (1, n) for all centres alike.
+        `claims` is (C, n), or (1, n) for all centres alike.
         """
-        complete = shares if self.all_complete else shares[:, self.is_complete]
+        complete = claims if self.all_complete else claims[:, self.is_complete]
         total = (self.distances(centers) * complete).sum(axis=1)
         totals = np.array([-thetas * total, total, np.zeros(len(total))])
         if not self.all_complete:
             sums = self._partial_sums(centers, thetas, 0)
-            totals += np.einsum("kcn,cn->kc", sums, shares[:, self._partial_rows])
+            totals += np.einsum("kcn,cn->kc", sums, claims[:, self._partial_rows])
         return totals
 
     def _partial_sums(self, centers: NDArray, thetas: NDArray, budget: int) -> NDArray:

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rankmix._families.columns.base import ColumnFamily, add_by
-from rankmix._rankings.validation import column_slices
+from rankmix._utils.chunks import column_slices
 
 BITS = 48
 # The prior adds this many rows to each category, which keeps every score finite.
@@ -104,8 +104,8 @@ class Categorical(ColumnFamily):
         commonest = np.argsort(-data.known.sum(axis=1), kind="stable")[:MAX_FEATURES]
         return sparse.csr_array(data.known[commonest]).toarray().T
 
-    def initialize(self, data: CategoryRows, shares: NDArray) -> Frequencies:
-        return self.normalized(shares @ data.known.T + 0.5)
+    def initialize(self, data: CategoryRows, claims: NDArray) -> Frequencies:
+        return self.normalized(claims @ data.known.T + 0.5)
 
     def normalized(self, counts: NDArray) -> Frequencies:
         totals = np.add.reduceat(counts, self._starts, axis=1)
@@ -122,12 +122,12 @@ class Categorical(ColumnFamily):
         self,
         data: CategoryRows,
         parameters: Frequencies,
-        shares: NDArray,
+        claims: NDArray,
         log_prob: NDArray,
     ) -> Frequencies:
-        counts = shares @ data.known.T + PRIOR_COUNT
+        counts = claims @ data.known.T + PRIOR_COUNT
         if data.set_rows.size:
-            weights = shares[:, data.set_rows] / (parameters.probabilities @ data.sets)
+            weights = claims[:, data.set_rows] / (parameters.probabilities @ data.sets)
             counts += parameters.probabilities * (weights @ data.sets.T)
         return self.normalized(counts)
 

@@ -100,14 +100,14 @@ class Gaussian(NumberFamily):
     def cost(self, data: GaussianRows) -> float:
         return 0.5 * data.powers.size + 500.0 * len(data.intervals.rows) + 1000
 
-    def initialize(self, data: GaussianRows, shares: NDArray) -> Normals:
+    def initialize(self, data: GaussianRows, claims: NDArray) -> Normals:
         """Add one average row, so that a start from a few rows is not a spike."""
         d, cells = self.n_variables, data.intervals
         seen = data.powers[:d].T.copy()
         seen[cells.rows, cells.columns] = 1
-        totals = shares @ seen + 1
-        means = shares @ data.guesses / totals
-        variances = (shares @ data.guesses**2 + 1) / totals - means**2
+        totals = claims @ seen + 1
+        means = claims @ data.guesses / totals
+        variances = (claims @ data.guesses**2 + 1) / totals - means**2
         return Normals(means, np.maximum(variances, self.units.floors))
 
     def log_prob(self, data: GaussianRows, parameters: Normals) -> NDArray:
@@ -125,16 +125,16 @@ class Gaussian(NumberFamily):
         self,
         data: GaussianRows,
         parameters: Normals,
-        shares: NDArray,
+        claims: NDArray,
         log_prob: NDArray,
     ) -> Normals:
-        sums = (shares @ data.powers.T).reshape(len(shares), 3, -1)
+        sums = (claims @ data.powers.T).reshape(len(claims), 3, -1)
         totals, firsts, seconds = sums[:, 0], sums[:, 1], sums[:, 2]
         cells = data.intervals
         if cells.rows.size:
             shift, shrink = normal.moments(*_interval_scores(cells, parameters))
             means, variances = (array[:, cells.columns] for array in parameters)
-            inside, weights = means + np.sqrt(variances) * shift, shares[:, cells.rows]
+            inside, weights = means + np.sqrt(variances) * shift, claims[:, cells.rows]
             add_by(totals, cells.columns, weights)
             add_by(firsts, cells.columns, weights * inside)
             add_by(seconds, cells.columns, weights * (inside**2 + variances * shrink))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.multivariate_gaussian import condition
+from rankmix._core.columns.multivariate_gaussian import condition
 from rankmix._families.columns import normal
 from rankmix._families.columns.base import TINY, Cells, NumberFamily, bounds
 from rankmix._families.columns.gaussian import Units
@@ -66,12 +66,12 @@ class MultivariateGaussian(NumberFamily):
         per_pattern = 40 * d + 4 * d**2 + 0.3 * d**3
         return n * d * (40 + 1.5 * d) + (len(data.orders) + 20) * per_pattern
 
-    def initialize(self, data: BlockRows, shares: NDArray) -> Ellipsoids:
+    def initialize(self, data: BlockRows, claims: NDArray) -> Ellipsoids:
         """Add uncorrelated rows, so that a start from a few rows is not flat."""
         z, d = data.guesses, self.n_variables
-        totals = shares.sum(axis=1, keepdims=True) + 1
-        seconds = np.array([(z.T * weights) @ z for weights in shares]) + np.eye(d)
-        return self._from_sums(totals, shares @ z, seconds)
+        totals = claims.sum(axis=1, keepdims=True) + 1
+        seconds = np.array([(z.T * weights) @ z for weights in claims]) + np.eye(d)
+        return self._from_sums(totals, claims @ z, seconds)
 
     def log_prob(self, data: BlockRows, parameters: Ellipsoids) -> NDArray:
         return _condition(data, parameters)[0] - data.log_constants
@@ -80,15 +80,15 @@ class MultivariateGaussian(NumberFamily):
         self,
         data: BlockRows,
         parameters: Ellipsoids,
-        shares: NDArray,
+        claims: NDArray,
         log_prob: NDArray,
     ) -> Ellipsoids:
         """Fill cells with their expectations, and add the variance that this hides."""
-        _, filled, _, hidden = _condition(data, parameters, shares)
-        seconds = hidden + (filled.swapaxes(1, 2) * shares[:, None]) @ filled
+        _, filled, _, hidden = _condition(data, parameters, claims)
+        seconds = hidden + (filled.swapaxes(1, 2) * claims[:, None]) @ filled
         seconds += TINY * np.eye(self.n_variables)
-        firsts = (shares[:, None] @ filled)[:, 0]
-        totals = shares.sum(axis=1, keepdims=True) + TINY
+        firsts = (claims[:, None] @ filled)[:, 0]
+        totals = claims.sum(axis=1, keepdims=True) + TINY
         return self._from_sums(totals, firsts, seconds)
 
     def _from_sums(
@@ -119,8 +119,8 @@ class MultivariateGaussian(NumberFamily):
         z = rng.standard_normal(lower.shape)
         for label in np.unique(labels):
             own = labels == label
-            data, shares = self.prepare(encoded[own]), np.ones((1, own.sum()))
-            z[own] = _condition(data, take(parameters, [label]), shares, z[own])[1][0]
+            data, claims = self.prepare(encoded[own]), np.ones((1, own.sum()))
+            z[own] = _condition(data, take(parameters, [label]), claims, z[own])[1][0]
         drawn = self.units.origins + self.units.scales * z
         return np.where(lower == upper, lower, drawn)
 

@@ -55,9 +55,9 @@ class Poisson(NumberFamily):
         roots = np.ma.masked_invalid(np.sqrt(data.middles))
         return ((roots - roots.mean(axis=0)) / roots.std(axis=0)).filled(0)
 
-    def initialize(self, data: CountRows, shares: NDArray) -> Rates:
-        sums = shares @ np.nan_to_num(data.middles)
-        return Rates((sums + 0.5) / (shares @ ~np.isnan(data.middles) + 0.5))
+    def initialize(self, data: CountRows, claims: NDArray) -> Rates:
+        sums = claims @ np.nan_to_num(data.middles)
+        return Rates((sums + 0.5) / (claims @ ~np.isnan(data.middles) + 0.5))
 
     def log_prob(self, data: CountRows, parameters: Rates) -> NDArray:
         rates, cells = parameters.rates, data.intervals
@@ -69,12 +69,12 @@ class Poisson(NumberFamily):
         return log_prob
 
     def update(
-        self, data: CountRows, parameters: Rates, shares: NDArray, log_prob: NDArray
+        self, data: CountRows, parameters: Rates, claims: NDArray, log_prob: NDArray
     ) -> Rates:
-        sums, cells = shares @ data.powers.T, data.intervals
+        sums, cells = claims @ data.powers.T, data.intervals
         totals, counts = sums[:, : self.n_variables], sums[:, self.n_variables :]
         if cells.rows.size:
-            weights = shares[:, cells.rows]
+            weights = claims[:, cells.rows]
             means = _means_within(cells, parameters.rates[:, cells.columns])
             add_by(totals, cells.columns, weights)
             add_by(counts, cells.columns, weights * means)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln, logsumexp
 
-from rankmix._core.isr_annealing import annealed_log_ratio
-from rankmix._core.isr_particles import particle_log_prob
+from rankmix._core.isr.annealing import annealed_log_ratio
+from rankmix._core.isr.particles import particle_log_prob
 from rankmix._families.consensus import Consensus
 from rankmix._families.isr.rows import ISRRows
 from rankmix._families.isr.scoring import split_calls

@@ -1,22 +1,19 @@
 """The ISR family. Theta is the log-odds of a right comparison."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.special import expit, logit
 
-from rankmix._core.isr_gibbs import draw_rankings
+from rankmix._core.isr.gibbs import draw_rankings
 from rankmix._families.base import Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.isr.chain import ISRChain, random_times
 from rankmix._families.isr.estimation import careful_estimate, rough_estimate
-from rankmix._families.isr.rows import (
-    ISRRows,
-    complete_row_cost,
-    split_times,
-    with_times,
-)
+from rankmix._families.isr.rows import MAX_ITEMS, ISRRows, complete_row_cost
 from rankmix._families.isr.scoring import (
     exact_log_prob,
     pattern_table,
@@ -24,12 +21,27 @@ from rankmix._families.isr.scoring import (
 )
 from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, kernel_seed
 from rankmix._rankings.encoding import invert
+from rankmix._rankings.times import split_times, with_times
 
 # A row is scored exactly if that takes at most this many nanoseconds per component.
 MAX_EXACT_COST = 6e6
 
 
 class ISR(ConsensusFamily):
+    max_items = MAX_ITEMS
+    reads_presentation = True
+
+    def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
+        centers = super().to_attributes(parameters)["centers"]
+        return {"centers": centers, "reliabilities": expit(parameters.thetas)}
+
+    def from_attributes(self, attributes: dict[str, Any]) -> Consensus:
+        thetas = np.minimum(logit(attributes["reliabilities"]), self.max_theta)
+        return super().from_attributes({**attributes, "concentrations": thetas})
+
+    def spread(self, attributes: dict[str, Any]) -> tuple[str, NDArray]:
+        return "reliability", attributes["reliabilities"]
+
     def prepare(self, encoded: NDArray) -> ISRRows:
         return ISRRows(encoded, self.unranked)
 
@@ -63,21 +75,21 @@ class ISR(ConsensusFamily):
         return float(data.routes.cost.sum() + 100 * len(data)) * (4 + m * m / 8)
 
     def derivatives(
-        self, data: ISRRows, parameters: Consensus, shares: NDArray, log_prob: NDArray
+        self, data: ISRRows, parameters: Consensus, claims: NDArray, log_prob: NDArray
     ) -> tuple[NDArray, NDArray]:
         if not data.all_in_table:
-            return super().derivatives(data, parameters, shares, log_prob)
-        return pattern_table(data).derivatives(data.codes, *parameters, shares)
+            return super().derivatives(data, parameters, claims, log_prob)
+        return pattern_table(data).derivatives(data.codes, *parameters, claims)
 
     def climb(
-        self, data: ISRRows, centers: NDArray, thetas: NDArray, shares: NDArray
+        self, data: ISRRows, centers: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
         if not data.all_in_table:
-            return super().climb(data, centers, thetas, shares)
+            return super().climb(data, centers, thetas, claims)
         step = max(1, 20_000 // len(data))
         return np.concatenate(
             [
-                pattern_table(data).climb(data.codes, centers[c], thetas[c], shares[c])
+                pattern_table(data).climb(data.codes, centers[c], thetas[c], claims[c])
                 for c in (
                     slice(start, start + step) for start in range(0, len(thetas), step)
                 )
@@ -85,14 +97,14 @@ class ISR(ConsensusFamily):
         )
 
     def rate_centers(
-        self, data: ISRRows, candidates: NDArray, thetas: NDArray, shares: NDArray
+        self, data: ISRRows, candidates: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
         """Skip the rows that other components hold, as each costs a lattice."""
         rated = []
         for c in range(len(thetas)):
-            own = np.flatnonzero(shares[c] > 1e-14 * shares[c].max())
+            own = np.flatnonzero(claims[c] > 1e-14 * claims[c].max())
             one = slice(c, c + 1)
-            arguments = candidates[one], thetas[one], shares[one, own]
+            arguments = candidates[one], thetas[one], claims[one, own]
             rated.append(super().rate_centers(data.subset(own), *arguments))
         return np.concatenate(rated)
 
@@ -100,6 +112,15 @@ class ISR(ConsensusFamily):
         times = random_times(len(labels), self.n_items, rng)
         labels = labels.astype(np.intp)
         return invert(draw_rankings(times, *parameters, labels, kernel_seed(rng)))
+
+    def sample_like(
+        self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        """The new judge is shown the items in the same order, where that is known."""
+        known = split_times(encoded)[1]
+        times = np.where(known < 0, random_times(len(known), self.n_items, rng), known)
+        orderings = draw_rankings(times, *parameters, labels, kernel_seed(rng))
+        return self.hidden_like(encoded, invert(orderings))
 
     def chain(
         self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._rankings.encoding import FREE, Rows, block_sizes
-from rankmix._rankings.validation import row_chunks
+from rankmix._rankings.times import split_times, with_times
+from rankmix._utils.chunks import row_chunks
 
 MAX_ITEMS = 100
 MAX_TABLE_ITEMS = 9
-# A cell holds an item's code, plus this times the time, from 1, at which it was shown.
-TIME_UNIT = 128
 # The most cells of scratch space for one lattice, and completions for one row.
 MAX_LANE_CELLS = 1 << 20
 MAX_STATES = 1 << 22
@@ -33,18 +32,6 @@ class Routes(NamedTuple):
     method: NDArray
     cost: NDArray  # nanoseconds for one component; infinite if there is no method
     size: NDArray  # the ranked items for LANES, a bound on the states for BLOCKS
-
-
-def with_times(codes: NDArray, times: NDArray) -> NDArray:
-    """Add times of presentation, from 0 or -1 if unknown, to a ranking's codes."""
-    return (codes + TIME_UNIT * (times + 1)).astype(np.int16)
-
-
-def split_times(encoded: NDArray) -> tuple[NDArray, NDArray]:
-    """Undo `with_times`."""
-    cells = np.ascontiguousarray(encoded, dtype=np.int16)
-    times = (cells + 1) // TIME_UNIT
-    return cells - TIME_UNIT * times, times - 1
 
 
 class ISRRows(Rows):

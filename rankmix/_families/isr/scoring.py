@@ -5,14 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.isr_blocks import block_log_prob
-from rankmix._core.isr_lanes import lane_log_prob
-from rankmix._core.isr_table import PatternTable
+from rankmix._core.isr.blocks import block_log_prob
+from rankmix._core.isr.lanes import lane_log_prob
+from rankmix._core.isr.table import PatternTable
 from rankmix._families.consensus import Consensus
-from rankmix._families.isr.rows import ISRRows, Method, with_times
+from rankmix._families.isr.rows import ISRRows, Method
 from rankmix._rankings.completions import all_completions
 from rankmix._rankings.encoding import invert
-from rankmix._rankings.validation import cost_chunks
+from rankmix._rankings.times import with_times
+from rankmix._utils.chunks import cost_chunks
 
 # Kernels return to Python after about this many nanoseconds, so that Ctrl-C works.
 CALL_COST = 4e8

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import paired_distances
-from rankmix._core.mallows_chain import annealed_log_weights, move_completions
+from rankmix._core.mallows.chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.estimates import log_mean, log_mean_error
@@ -18,7 +18,7 @@ from rankmix._families.mallows.normalizers import Normalizer, Staged
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._families.mallows.theta import Moments, solve_thetas
 from rankmix._rankings.completions import complete_by
-from rankmix._rankings.validation import cost_chunks, row_chunks
+from rankmix._utils.chunks import cost_chunks, row_chunks
 
 # The routes of rows that take none of the family's sums.
 EMPTY, ESTIMATED = -1, -2
@@ -200,26 +200,26 @@ class MallowsFamily(ConsensusFamily):
         self,
         data: Any,
         parameters: Consensus,
-        shares: NDArray,
+        claims: NDArray,
         log_prob: NDArray | None = None,
     ) -> Consensus:
         """Move each centre, then solve for its theta."""
         if not data.parts:
             return parameters
         parameters = _contiguous(parameters)
-        tables, weights, block_weights = self.collect(data, parameters, shares)
+        tables, weights, block_weights = self.collect(data, parameters, claims)
         centers, totals = self.fit_centers(tables, parameters.centers, weights)
         moments = self._weighted_moments(weights, block_weights)
         thetas = solve_thetas(moments, totals, parameters.thetas, self.max_theta)
         return Consensus(centers, thetas)
 
     def collect(
-        self, data: MallowsRows, parameters: Consensus, shares: NDArray
+        self, data: MallowsRows, parameters: Consensus, claims: NDArray
     ) -> tuple[list[Any], NDArray, NDArray | None]:
         """Return all parts' tables, their total weight, and their block weights."""
-        tables, weights, block_weights = [], np.zeros(len(shares)), None
+        tables, weights, block_weights = [], np.zeros(len(claims)), None
         for index, part in data.parts:
-            own = np.ascontiguousarray(shares[:, index])
+            own = np.ascontiguousarray(claims[:, index])
             statistics = part.statistics(parameters, own)
             tables.append(statistics.table)
             weights += own.sum(axis=1)
@@ -228,12 +228,12 @@ class MallowsFamily(ConsensusFamily):
         return tables, weights, block_weights
 
     def improve(
-        self, data: MallowsRows, parameters: Consensus, shares: NDArray
+        self, data: MallowsRows, parameters: Consensus, claims: NDArray
     ) -> Consensus:
         """Where imputed items hold a centre back, judge moves by the rows alone."""
         if data.is_observed or self.n_items * data.cost > MAX_CLIMBING_COST:
             return parameters
-        return super().improve(data, parameters, shares)
+        return super().improve(data, parameters, claims)
 
     def neighbours(self, centers: NDArray) -> NDArray:
         """Each costs a pass over the rows, so long moves are mostly left to EM."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from rankmix._core.mallows_blocks import Flag, draw_blocks
+from rankmix._core.mallows.blocks import Flag, draw_blocks
 from rankmix._families.consensus import Consensus
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import (
@@ -17,7 +17,7 @@ from rankmix._rankings.encoding import (
     invert,
     open_positions,
 )
-from rankmix._rankings.validation import row_chunks
+from rankmix._utils.chunks import row_chunks
 
 
 class Incidence:
@@ -34,9 +34,9 @@ class Incidence:
         """Sum the values (C, terms) of each row's terms, to (C, n)."""
         return (self.matrix @ values.T).T
 
-    def weigh(self, shares: NDArray) -> NDArray:
-        """Sum the shares (C, n) of each term's rows, to (C, terms)."""
-        return np.ascontiguousarray((self.transposed @ shares.T).T)
+    def weigh(self, claims: NDArray) -> NDArray:
+        """Sum the claims (C, n) of each term's rows, to (C, terms)."""
+        return np.ascontiguousarray((self.transposed @ claims.T).T)
 
 
 def sorted_tasks(terms: NDArray, labels: NDArray, rows: NDArray) -> NDArray:

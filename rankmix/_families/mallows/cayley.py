@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.cayley_cycles import draw_cycles, swap_gains
 from rankmix._core.distances import Metric, cross_distances, position_counts
+from rankmix._core.mallows.cayley_cycles import draw_cycles, swap_gains
 from rankmix._families.consensus import MIN_GAIN, Consensus
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.itemwise import assign, by_commonest_positions
@@ -47,8 +47,8 @@ class CycleSum(StagedSum):
     def distances(self, centers: NDArray) -> NDArray:
         return cross_distances(self.metric, self.rows.blocks.fixed, centers)
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
-        return Statistics((self.rows.blocks.fixed, shares), self.block_weights(shares))
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+        return Statistics((self.rows.blocks.fixed, claims), self.block_weights(claims))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         centers, thetas = parameters.centers[labels], parameters.thetas[labels]
@@ -67,8 +67,8 @@ class Cayley(Searched):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: Any, shares: NDArray) -> Consensus:
-        return by_commonest_positions(super().initialize(data, shares), data, shares)
+    def initialize(self, data: Any, claims: NDArray) -> Consensus:
+        return by_commonest_positions(super().initialize(data, claims), data, claims)
 
     def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
         """Return Hamming's centres."""

@@ -9,7 +9,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import gammaln
 
 from rankmix._core.distances import Metric, cross_distances, position_counts
-from rankmix._core.mallows_blocks import Flag, block_counts, block_log_sums
+from rankmix._core.mallows.blocks import Flag, block_counts, block_log_sums
 from rankmix._families.consensus import MIN_GAIN, Consensus
 from rankmix._families.mallows.base import MallowsFamily, MallowsRows
 from rankmix._families.mallows.blocks import BlockRows, Blocks
@@ -60,11 +60,11 @@ class BlockSum(Sum):
             log_sums += blocks.by_flags.add_up(shared)
         return log_sums
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         blocks = self.rows.blocks
-        counts = position_counts(blocks.fixed, shares)
+        counts = position_counts(blocks.fixed, claims)
         if len(blocks):
-            flags, weights = blocks.distinct[0], blocks.by_flags.weigh(shares)
+            flags, weights = blocks.distinct[0], blocks.by_flags.weigh(claims)
             counts += block_counts(self.metric, flags, *_listed(parameters), weights)
         return Statistics(counts)
 
@@ -98,8 +98,8 @@ class Hamming(Itemwise):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: Any, shares: NDArray) -> Consensus:
-        return by_commonest_positions(super().initialize(data, shares), data, shares)
+    def initialize(self, data: Any, claims: NDArray) -> Consensus:
+        return by_commonest_positions(super().initialize(data, claims), data, claims)
 
     def fit_centers(
         self, tables: list[NDArray], centers: NDArray, weights: NDArray
@@ -141,12 +141,12 @@ def assign(costs: NDArray, start: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def by_commonest_positions(
-    guess: Consensus, data: MallowsRows, shares: NDArray
+    guess: Consensus, data: MallowsRows, claims: NDArray
 ) -> Consensus:
     """Move each centre's items to where rows put them most often, if rows say so."""
     if is_interleaved(data).all():
         return guess
-    known = np.ascontiguousarray(shares * ~is_interleaved(data))
+    known = np.ascontiguousarray(claims * ~is_interleaved(data))
     counts = position_counts(data.blocks.fixed, known)
     # Where the counts leave a choice, items stay near their mean ranks.
     shifts = np.abs(guess.centers[:, :, None] - np.arange(counts.shape[1]))

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.kendall_insertion import insertion_log_weights
-from rankmix._core.kendall_signs import kendall_distances, pair_margins
-from rankmix._core.mallows_theta import insertion_moments
+from rankmix._core.mallows.kendall_insertion import insertion_log_weights
+from rankmix._core.mallows.kendall_signs import kendall_distances, pair_margins
+from rankmix._core.mallows.theta import insertion_moments
 from rankmix._core.ordering import best_orderings
 from rankmix._families.consensus import Consensus
 from rankmix._families.estimates import log_mean, log_mean_error
@@ -47,13 +47,13 @@ class PairSum(StagedSum):
     def distances(self, centers: NDArray) -> NDArray:
         return kendall_distances(self.rows.codes, centers, self.n_decided)
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         # Every centre meets each pair once, so it does not matter which pairs the
         # decided weight is spread over.
         m = self.rows.codes.shape[1]
-        level = shares @ self.n_decided / (m * (m - 1))
-        counts = pair_margins(self.rows.codes, shares) / 2 + level[:, None, None]
-        return Statistics(counts, self.block_weights(shares))
+        level = claims @ self.n_decided / (m * (m - 1))
+        counts = pair_margins(self.rows.codes, claims) / 2 + level[:, None, None]
+        return Statistics(counts, self.block_weights(claims))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         return self.rows.blocks.draw(self.metric, parameters, labels, seeds)

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from rankmix._core.mallows_theta import chebyshev_moments
+from rankmix._core.mallows.theta import chebyshev_moments
 from rankmix._families.estimates import log_mean, log_mean_error
 
 

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.mallows_blocks import block_log_sums, spearman_log_weights
+from rankmix._core.mallows.blocks import block_log_sums, spearman_log_weights
 from rankmix._families.consensus import MIN_GAIN, Consensus
 from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.base import draw_seeds
@@ -57,8 +57,8 @@ class RankSum(Sum):
         log_sums *= 2 * parameters.thetas[:, None]
         return log_sums
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
-        return Statistics(shares @ self.ranks)
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+        return Statistics(claims @ self.ranks)
 
 
 class Spearman(Itemwise):

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances
-from rankmix._core.mallows_lattice import (
+from rankmix._core.mallows.lattice import (
     draw_from_lattices,
     lattice_counts,
     lattice_log_sums,
@@ -59,8 +59,8 @@ class Sum(ABC):
         """Return the log of each row's sum, as a new array (C, n)."""
 
     @abstractmethod
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
-        """Return the expected statistics of the rows, weighted by `shares` (C, n)."""
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+        """Return the expected statistics of the rows, weighted by `claims` (C, n)."""
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         """Draw a completion of each row exactly, if `can_draw`."""
@@ -98,9 +98,9 @@ class StagedSum(Sum):
             log_sums += self.rows.blocks.by_size.add_up(by_size)
         return log_sums
 
-    def block_weights(self, shares: NDArray) -> NDArray | None:
+    def block_weights(self, claims: NDArray) -> NDArray | None:
         blocks = self.rows.blocks
-        return blocks.by_size.weigh(shares) if len(blocks) else None
+        return blocks.by_size.weigh(claims) if len(blocks) else None
 
 
 class LatticeSum(Sum):
@@ -137,9 +137,9 @@ class LatticeSum(Sum):
         arguments = self._arguments(self.rows.codes, parameters)
         return lattice_log_sums(*arguments)
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         arguments = self._arguments(self.rows.codes, parameters)
-        return Statistics(lattice_counts(*arguments, shares))
+        return Statistics(lattice_counts(*arguments, claims))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         distinct, inverse = distinct_rows(self.rows.codes)
@@ -182,9 +182,9 @@ class ListedSum(Sum):
         masses, largest = self._masses(parameters)
         return largest + np.log(np.add.reduceat(masses, self.starts, axis=1))
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         masses = self._masses(parameters)[0]
-        scales = shares / np.add.reduceat(masses, self.starts, axis=1)
+        scales = claims / np.add.reduceat(masses, self.starts, axis=1)
         masses *= scales[:, self.owners]
         weights = np.array([np.bincount(self.listed, row) for row in masses])
         return Statistics((self.ranks, weights))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.mallows_theta import step_thetas
+from rankmix._core.mallows.theta import step_thetas
 
 # From thetas (C,) to the log-normaliser, and the mean and variance of the distance.
 Moments = Callable[[NDArray], NDArray | tuple[NDArray, NDArray, NDArray]]

@@ -7,11 +7,11 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances
-from rankmix._core.kendall_signs import pair_margins
+from rankmix._core.mallows.kendall_signs import pair_margins
+from rankmix._core.mallows.ulam_growth import estimate_log_counts, simulated_shapes
+from rankmix._core.mallows.ulam_moves import slot_lengths
+from rankmix._core.mallows.ulam_tableaux import draw_patterns, exact_shapes, ulam_counts
 from rankmix._core.ordering import best_orderings
-from rankmix._core.ulam_growth import estimate_log_counts, simulated_shapes
-from rankmix._core.ulam_moves import slot_lengths
-from rankmix._core.ulam_tableaux import draw_patterns, exact_shapes, ulam_counts
 from rankmix._families.consensus import MIN_GAIN, Consensus
 from rankmix._families.mallows.base import draw_seeds
 from rankmix._families.mallows.blocks import BlockRows
@@ -42,8 +42,8 @@ class CompleteSum(Sum):
         distances = cross_distances(self.metric, self.rows.codes, parameters.centers)
         return distances * -parameters.thetas[:, None]
 
-    def statistics(self, parameters: Consensus, shares: NDArray) -> Statistics:
-        return Statistics((self.rows.codes, shares))
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+        return Statistics((self.rows.codes, claims))
 
 
 class Ulam(Searched):

@@ -11,10 +11,10 @@ from joblib.parallel import get_active_backend
 from numpy.typing import NDArray
 from tqdm.auto import tqdm
 
-from rankmix._core.posterior_chain import Sampler
+from rankmix._core.posterior.chain import Sampler
 from rankmix._families.ranking import kernel_seed
-from rankmix._tasks import n_workers, run_tasks
-from rankmix._threads import single_threaded_blas
+from rankmix._utils.parallel import n_workers, run_tasks
+from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._alignment import align
 from rankmix.inference._posterior.marginal import MarginalMoves
 from rankmix.inference._posterior.start import Posed, draw_start

@@ -15,7 +15,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.posterior_chain import Sampler
+from rankmix._core.posterior.chain import Sampler
 from rankmix._families.consensus import Consensus
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import invert
@@ -77,7 +77,7 @@ class MarginalMoves:
         """Take m Metropolis steps. Most are refused, so several are rated at once."""
         ranking, block = self.start.rankings[j], self.start.components[j][k].block
         data, inverse, cost = self.summed[j]
-        shares = np.bincount(inverse, self.start.counts[k])[None]
+        claims = np.bincount(inverse, self.start.counts[k])[None]
         swaps = _draw_swaps(block, ranking.metric, self.rng)
         allowances = self.rng.exponential(size=len(swaps))
         n_at_once, step = ceil(2 * CALL_COST / cost), 0
@@ -85,7 +85,7 @@ class MarginalMoves:
             batch = slice(step, step + max(n_at_once, 3))
             orders = np.vstack([order, order[swaps[batch]]])
             values = ranking.family.rate_centers(
-                data, block[invert(orders)][None], np.array([theta]), shares
+                data, block[invert(orders)][None], np.array([theta]), claims
             )[0]
             accepted = np.flatnonzero(values[0] - values[1:] < allowances[batch])
             # The proposals behind an accepted one are rated again, from its centre.

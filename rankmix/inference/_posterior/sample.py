@@ -10,14 +10,13 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from rankmix._estimators.clustered_mallows import ClusteredMallows
-from rankmix._estimators.keywords import check_count
 from rankmix._estimators.mallows import MallowsMixture
 from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.ranking import kernel_seed
-from rankmix._rankings.validation import check_choice
-from rankmix._threads import single_threaded_blas
-from rankmix._warning import warn
+from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.threads import single_threaded_blas
+from rankmix._utils.warning import warn
 from rankmix.inference._draws import Draws
 from rankmix.inference._posterior.chains import Settings, run_chains, split_r_hat
 from rankmix.inference._posterior.laws import (

@@ -8,13 +8,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.posterior_part import Kind
+from rankmix._core.posterior.part import Kind
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.completions import complete_by
 from rankmix._rankings.encoding import invert
-from rankmix._rankings.validation import column_slices, row_chunks
+from rankmix._utils.chunks import column_slices, row_chunks
 from rankmix.inference._posterior.laws import Component, Family, is_staged, metric_of
 
 # A chain holds this many cells of rankings at most, and as many again for the rows.

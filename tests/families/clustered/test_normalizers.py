@@ -3,7 +3,7 @@ from math import factorial, lgamma
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from rankmix._core.clustered_importance import pseudo_likelihood_draws
+from rankmix._core.clustered.importance import pseudo_likelihood_draws
 
 from rankmix._families.clustered import importance, lattice
 from rankmix._families.clustered.family import ClusteredFamily

@@ -1,0 +1,1 @@
+"""Kernels of the columns that are not rankings."""

@@ -1,8 +1,0 @@
-from libc.stdint cimport int16_t, uint64_t
-
-from rankmix._core.block cimport Block
-
-
-cdef double log_sum(Block* block) noexcept nogil
-cdef void fill_shares(Block* block, double* shares) noexcept nogil
-cdef void draw(Block* block, int16_t* match, uint64_t* state) noexcept nogil

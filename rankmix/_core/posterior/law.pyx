@@ -1,0 +1,225 @@
+"""Distances, completions and sufficient statistics for the posterior sampler."""
+
+import numpy as np
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport int16_t, int64_t, uint64_t
+
+from rankmix._core.clustered cimport model as clustered_model
+from rankmix._core.clustered.chains cimport Ties, read_ties, sweep
+from rankmix._core.clustered.model cimport FREE, metropolis, read_center
+from rankmix._core.distances cimport (
+    KENDALL, is_itemwise, item_cost, pattern_distance
+)
+from rankmix._core.mallows.chain cimport N_LISTS, place, set_up, walk
+
+
+def simulated_distances(
+    int metric,
+    bint clustered,
+    const int16_t[::1] block,
+    double theta,
+    Py_ssize_t n_draws,
+    Py_ssize_t n_steps,
+    uint64_t state,
+):
+    """Return the distances (n_draws,) of auxiliary rankings, `n_steps` moves apart."""
+    cdef Law law
+    cdef Py_ssize_t index
+    cdef double[::1] distances = np.empty(n_draws)
+    _memory = set_up_law(&law, metric, clustered, False, block)
+    for index in range(n_draws):
+        with nogil:
+            distances[index] = simulate(&law, theta, n_steps, &state)
+        PyErr_CheckSignals()
+    return distances.base
+
+
+cdef object set_up_law(
+    Law* law, int metric, bint clustered, bint anywhere, const int16_t[::1] block
+):
+    """Fill in `law`. The caller keeps `block` and the returned memory alive."""
+    cdef Py_ssize_t m = block.shape[0]
+    cdef int16_t[:, ::1] memory = np.zeros((4, N_LISTS * (m + 4)), dtype=np.int16)
+    cdef int16_t[::1] identity = np.arange(m, dtype=np.int16)
+    cdef double[::1] blocks = np.empty(m)
+    law.metric, law.clustered, law.anywhere, law.m = metric, clustered, anywhere, m
+    law.block, law.pattern = &block[0], &memory[0, 0]
+    law.work, law.lists, law.blocks = &memory[1, 0], &memory[2, 0], &blocks[0]
+    if clustered:
+        read_center(&law.groups, law.block, m, metric == KENDALL)
+    # A row of zeros says nothing, so its completions are all rankings.
+    law.auxiliary = set_up(metric, False, law.pattern, &identity[0], m, &memory[3, 0])
+    place(&law.auxiliary, &identity[0], &identity[0])
+    return memory, blocks
+
+
+cdef int64_t measure(Law* law, const int16_t* pattern) noexcept nogil:
+    if law.clustered:
+        return clustered_model.distance(&law.groups, pattern)
+    return pattern_distance(law.metric, pattern, law.m, law.work)
+
+
+cdef int64_t row_distance(
+    Law* law, const int16_t* ranks, const int16_t* order
+) noexcept nogil:
+    """Return the distance of a ranking from a centre.
+
+    Kendall's also takes ties, and Cayley's open items marked -1. The result is then
+    the part of the distance that the row settles.
+    """
+    cdef Py_ssize_t rank
+    cdef int16_t position
+    cdef int16_t* pattern = law.pattern
+    cdef int16_t* filled = law.work
+    for rank in range(law.m):
+        pattern[rank], filled[rank] = -1, 0
+    for rank in range(law.m):
+        position = ranks[order[rank]]
+        if position >= 0:
+            pattern[position + filled[position]] = rank
+            filled[position] += 1
+    return measure(law, pattern)
+
+
+cdef void rename(
+    Law* law,
+    const int16_t* codes,
+    const int16_t* ranks,
+    const int16_t* source,
+    const int16_t* target,
+    int16_t* renamed,
+) noexcept nogil:
+    """Carry a completion from one centre to another; `renamed` may be `ranks`.
+
+    Among items with one code, the r-th by `target` takes the position of the r-th by
+    `source`. The way back undoes it, so a move that includes it stays reversible.
+    """
+    cdef Py_ssize_t m = law.m, rank
+    cdef int16_t item
+    cdef int16_t* queue = law.lists
+    cdef int16_t* ends = law.work + 1
+    cdef int16_t* ahead = law.work + m + 2
+    for rank in range(m):
+        ends[rank] = ahead[rank] = rank
+    ends[FREE] = ahead[FREE] = m
+    for rank in range(m):
+        item = source[rank]
+        queue[ends[codes[item]]] = ranks[item]
+        ends[codes[item]] += 1
+    for rank in range(m):
+        item = target[rank]
+        renamed[item] = queue[ahead[codes[item]]]
+        ahead[codes[item]] += 1
+
+
+cdef int64_t move_completion(
+    Law* law,
+    const int16_t* codes,
+    int16_t* ranks,
+    const int16_t* center,
+    double theta,
+    uint64_t* state,
+) noexcept nogil:
+    """Give each open item about one Metropolis move; return the change in distance."""
+    cdef Py_ssize_t item
+    cdef Walker walker = set_up(
+        law.metric, law.anywhere, codes, center, law.m, law.lists
+    )
+    cdef int64_t change
+    place(&walker, ranks, center)
+    if law.clustered:
+        change = sweep_clustered(law, &walker, theta, state)
+    else:
+        change = -walker.distance
+        walker.state = state[0]
+        walk(&walker, theta, walker.n_movable)
+        state[0] = walker.state
+        change += walker.distance
+    for item in range(law.m):
+        ranks[item] = walker.position[center[item]]
+    return change
+
+
+cdef int64_t sweep_clustered(
+    Law* law, Walker* walker, double theta, uint64_t* state
+) noexcept nogil:
+    cdef Ties ties
+    cdef Py_ssize_t slot, n_free = walker.first[0]
+    # The walker lists the free items first, and the sweep wants them last.
+    for slot in range(law.m):
+        law.work[slot] = walker.members[(slot + n_free) % law.m]
+    read_ties(&ties, walker.code, law.work, law.m, law.anywhere)
+    cdef int before = measure(law, walker.pattern)
+    return sweep(
+        &law.groups, &ties, walker.pattern, walker.position, before, theta, state
+    ) - before
+
+
+cdef int64_t simulate(
+    Law* law, double theta, Py_ssize_t n_steps, uint64_t* state
+) noexcept nogil:
+    """Move the auxiliary ranking on by Metropolis steps, and return its distance."""
+    cdef Walker* walker = &law.auxiliary
+    if law.clustered:
+        walker.distance += metropolis(
+            &law.groups, walker.pattern, theta, n_steps, state
+        )
+    else:
+        walker.state = state[0]
+        walk(walker, theta, n_steps)
+        state[0] = walker.state
+    return walker.distance
+
+
+cdef void tabulate(
+    Law* law, double* table, const int16_t* ranks, double weight
+) noexcept nogil:
+    """Add a row to the table (m, m) from which any centre's total distance follows.
+
+    Kendall's weighs the rows with item a in an earlier block than b. The others hold
+    what it costs to give item a the rank b.
+    """
+    cdef Py_ssize_t m = law.m, a, b
+    cdef int16_t block
+    cdef double* values = law.blocks
+    cdef double own
+    if is_itemwise(law.metric):
+        for a in range(m):
+            block = law.block[ranks[a]]
+            for b in range(m):
+                table[a * m + b] += weight * item_cost(law.metric, block - law.block[b])
+        return
+    # As doubles, the comparisons share vector lanes with the sums.
+    for a in range(m):
+        values[a] = law.block[ranks[a]]
+    for a in range(m):
+        own = values[a]
+        for b in range(m):
+            table[a * m + b] += weight if own < values[b] else 0
+
+
+cdef double swap_in_center(
+    Law* law, const double* table, int16_t* order, Py_ssize_t one, Py_ssize_t other
+) noexcept nogil:
+    """Swap two ranks; return what the total distance of the table's rows gains."""
+    cdef Py_ssize_t m = law.m, first = min(one, other), second = max(one, other)
+    cdef Py_ssize_t a = order[first], b = order[second], c, rank
+    cdef int16_t early = law.block[first], late = law.block[second]
+    cdef double change
+    order[first], order[second] = b, a
+    if table == NULL or early == late:
+        return 0
+    if is_itemwise(law.metric):
+        change = table[a * m + second] - table[a * m + first]
+        return change + table[b * m + first] - table[b * m + second]
+    change, rank = table[a * m + b] - table[b * m + a], early
+    while rank < m and law.block[rank] <= late:
+        if rank != first and rank != second:
+            c = order[rank]
+            if law.block[rank] > early:
+                change += table[a * m + c] - table[b * m + c]
+            if law.block[rank] < late:
+                change += table[c * m + b] - table[c * m + a]
+        rank += 1
+    return change

@@ -1,0 +1,1 @@
+"""The one way in: from every form of input to encoded observations."""

@@ -1,0 +1,1 @@
+"""`RankTransformer`, and the notations that it reads and writes."""

@@ -1,0 +1,190 @@
+"""Checks of user input. Everything past this module may trust its arrays."""
+
+import numbers
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from rankmix._rankings.encoding import tie_starts
+from rankmix._utils.checks import check_choice
+from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.warning import warn
+from rankmix.exceptions import RankCodingWarning
+
+READINGS = ("last", "gaps", "anywhere")
+
+
+def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:
+    """Return the number of items in each ranking of a row."""
+    if n_items is None:
+        n_items = n_columns
+    sizes = tuple(n_items) if np.iterable(n_items) else (n_items,)
+    if not all(isinstance(size, numbers.Integral) and int(size) > 1 for size in sizes):
+        raise ValueError(
+            f"Each ranking needs a whole number of at least 2 items; got {n_items!r} "
+            f"for n_items, with {n_columns} feature(s) in X."
+        )
+    if sum(sizes) != n_columns:
+        raise ValueError(
+            f"n_items={n_items!r} sums to {sum(sizes)}, but X has {n_columns} "
+            "columns. Give one column per item, ranking after ranking."
+        )
+    return tuple(int(size) for size in sizes)
+
+
+def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
+    """Return one non-negative frequency per row."""
+    if sample_weight is None:
+        return np.ones(n_rows)
+    weights = np.asarray(sample_weight, dtype=np.float64)
+    if weights.ndim == 0:
+        weights = np.full(n_rows, weights)
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight has shape {weights.shape}; it needs one number for each "
+            f"of the {n_rows} rows."
+        )
+    invalid = np.flatnonzero(~np.isfinite(weights) | (weights < 0))
+    if invalid.size:
+        raise ValueError(
+            f"sample_weight is {weights[invalid[0]]} in row {invalid[0]}. Weights are "
+            "frequencies: they must be finite and not negative."
+        )
+    if not weights.any():
+        raise ValueError("Every sample_weight is zero; at least one must be positive.")
+    return weights
+
+
+def check_unranked(unranked: str) -> None:
+    """Refuse an unknown reading of unranked items."""
+    check_choice(unranked, "unranked", READINGS)
+
+
+def refuse_names(X: Any) -> None:
+    """Refuse item names, or ragged lists, where ranks belong, and name the way out."""
+    if isinstance(X, str | PathLike):
+        raise ValueError(f"X is the path {X!r}; read it with rankmix.io.read_rankings.")
+    if hasattr(X, "dtypes") and all(getattr(t, "kind", "O") in "iuf" for t in X.dtypes):
+        return
+    advice = (
+        "X needs one column per item, holding its rank. If rows list items from best "
+        'to worst, convert them with RankTransformer(source="ordering"), or with '
+        'source="text" for strings such as "A > B".'
+    )
+    try:
+        cells = np.asarray(X)
+    except ValueError as error:
+        raise ValueError(f"The rows of X differ in length. {advice}") from error
+    if cells.dtype.kind not in "OUS" or cells.ndim == 0:
+        return
+    for place, cell in np.ndenumerate(cells):
+        if isinstance(cell, str):
+            try:
+                float(cell)
+            except ValueError:
+                where = ", column ".join(map(str, place))
+                message = f"X holds {str(cell)!r} in row {where}. {advice}"
+                raise ValueError(message) from None
+
+
+def check_ranks(X: NDArray, sizes: tuple[int, ...], unranked: str) -> None:
+    """Refuse ranks that the reading forbids, and warn once of each likely mistake."""
+    warn_of_coding(inspect_ranks(X, sizes, unranked))
+
+
+def inspect_ranks(
+    X: NDArray, sizes: tuple[int, ...], unranked: str, first_row: int = 0
+) -> dict[str, int]:
+    """Refuse forbidden ranks; return each likely mistake with its first row."""
+    check_unranked(unranked)
+    doubts: dict[str, int] = {}
+    for rows in row_chunks(*X.shape):
+        chunk, start = X[rows].astype(np.float64, copy=False), first_row + rows.start
+        _refuse_cells(chunk, np.isinf(chunk), start, 0, _INFINITE)
+        for columns in column_slices(sizes):
+            values = chunk[:, columns]
+            if unranked == "gaps":
+                _check_positions(values, start, columns.start)
+                continue
+            suspects = {_ZEROS: _zeros_look_unranked(values)}
+            if unranked == "last":
+                suspects[_SKIPS] = _skips_a_position(values)
+            for message, found in suspects.items():
+                if found.any():
+                    doubts.setdefault(message, start + int(found.argmax()))
+    return doubts
+
+
+def warn_of_coding(doubts: dict[str, int]) -> None:
+    for message, row in doubts.items():
+        warn(message.format(row=row), RankCodingWarning)
+
+
+_INFINITE = "Ranks cannot be infinity; use NaN for an item that is not ranked."
+_ZEROS = (
+    "Row {row} holds several zeros beside ranks from 1, and 0 is being read as the "
+    "best rank. If it means 'not ranked', use RankTransformer(missing_values=0)."
+)
+_SKIPS = (
+    "Row {row} skips a position while some items are unranked, and these are being "
+    'put last. If they belong in the skipped positions, pass unranked="gaps".'
+)
+
+
+def _zeros_look_unranked(values: NDArray) -> NDArray:
+    zeros = (values == 0).sum(axis=1)
+    # [0, 0, 1] alone is as likely a tie counted from zero.
+    beyond_doubt = (zeros > 2) | ((zeros == 2) & (values > 1).any(axis=1))
+    return beyond_doubt & (values == 1).any(axis=1) & ~(values < 0).any(axis=1)
+
+
+def _skips_a_position(values: NDArray) -> NDArray:
+    missing = np.isnan(values)
+    n_ranked = values.shape[1] - missing.sum(axis=1, keepdims=True)
+    positions = (missing | _is_position(values)).all(axis=1)
+    return positions & (values > n_ranked).any(axis=1)
+
+
+def _is_position(values: NDArray) -> NDArray:
+    return (values >= 1) & (values <= values.shape[1]) & (values == np.floor(values))
+
+
+def _check_positions(values: NDArray, first_row: int, first_column: int) -> None:
+    m = values.shape[1]
+    _refuse_cells(
+        values,
+        ~np.isnan(values) & ~_is_position(values),
+        first_row,
+        first_column,
+        f'Under unranked="gaps" a rank is a whole position from 1 to {m}. Use NaN '
+        "for an unranked item (RankTransformer(missing_values=0) converts zeros).",
+    )
+    order = np.argsort(values, axis=1, kind="stable")
+    ascending = np.take_along_axis(values, order, axis=1)
+    # The members of a tie take consecutive positions from the one they carry.
+    taken = ascending + np.arange(m) - tie_starts(ascending)
+    clash = taken > m
+    clash[:, 1:] |= taken[:, 1:] <= taken[:, :-1]
+    np.put_along_axis(clash, order, clash.copy(), axis=1)
+    _refuse_cells(
+        values,
+        clash,
+        first_row,
+        first_column,
+        'Under unranked="gaps" a tie carries its lowest position and fills the next '
+        f"ones, as in [1, 2, 2, 4]; this one is taken or lies past position {m}. "
+        'If only the order of the values counts, pass unranked="last".',
+    )
+
+
+def _refuse_cells(
+    values: NDArray, invalid: NDArray, first_row: int, first_column: int, reason: str
+) -> None:
+    if invalid.any():
+        row, column = np.argwhere(invalid)[0]
+        raise ValueError(
+            f"X holds {values[row, column]:g} in row {first_row + row}, column "
+            f"{first_column + column}. {reason}"
+        )

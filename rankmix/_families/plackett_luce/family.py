@@ -1,0 +1,199 @@
+"""The Plackett-Luce family: each place goes to an item in proportion to its worth."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.plackett_luce.likelihood import log_prob as exact_log_prob
+from rankmix._core.plackett_luce.likelihood import statistics
+from rankmix._core.plackett_luce.sampling import estimate, swap_items
+from rankmix._families.base import Chain, Score
+from rankmix._families.estimates import average
+from rankmix._families.plackett_luce.rows import RaceRows
+from rankmix._families.ranking import RankingFamily, kernel_seed
+from rankmix._rankings.encoding import FREE, invert, ranks_of
+
+# The prior adds this many first places to each item.
+PRIOR_WINS = 0.01
+MIN_WORTH = 1e-100
+N_RUNS, N_PARTICLES = 16, 256
+MAX_INTEGRATED_ITEMS = 64
+# The nanoseconds that SEM spends on one item of a simulated completion.
+COMPLETION_COST = 200
+
+
+class Worths(NamedTuple):
+    worths: NDArray  # (C, m), each row summing to 1
+
+
+def normalized(worths: NDArray) -> Worths:
+    """Scale positive numbers to worths that the kernels can take."""
+    worths = np.maximum(worths / worths.sum(axis=1, keepdims=True), MIN_WORTH)
+    return Worths(np.ascontiguousarray(worths))
+
+
+class PlackettLuce(RankingFamily):
+    """Items finish a race at exponential times, whose rates are their worths."""
+
+    def prepare(self, encoded: NDArray) -> RaceRows:
+        return RaceRows(encoded, self.unranked)
+
+    def to_attributes(self, parameters: Worths) -> dict[str, Any]:
+        centers = self.centers(parameters).astype(np.int64) + 1
+        return {"worths": parameters.worths, "centers": centers}
+
+    def from_attributes(self, attributes: dict[str, Any]) -> Worths:
+        return normalized(attributes["worths"])
+
+    def spread(self, attributes: dict[str, Any]) -> tuple[str, NDArray]:
+        return "top worth", attributes["worths"].max(axis=1)
+
+    def n_parameters(self) -> int:
+        return self.n_items - 1
+
+    def cost(self, data: RaceRows) -> float:
+        if data.choices is not None:
+            return data.choices.cost
+        return float(data.costs.sum()) if data.is_exact.all() else np.inf
+
+    def centers(self, parameters: Worths) -> NDArray:
+        return ranks_of(-parameters.worths)
+
+    def initialize(self, data: RaceRows, claims: NDArray) -> Worths:
+        """Take the M step from equal worths, with each item at its mean position."""
+        m = self.n_items
+        finish = np.log((m + 0.5) / (m - 0.5 - data.mean_ranks))
+        return normalized(1 / (claims @ finish + PRIOR_WINS))
+
+    def log_prob(self, data: RaceRows, parameters: Worths) -> NDArray:
+        if data.choices is not None:
+            return data.choices.log_prob(parameters.worths)
+        return self._row_by_row(data, parameters)
+
+    def _row_by_row(self, data: RaceRows, parameters: Worths) -> NDArray:
+        """Score the exact rows, each with the same rounding among any other rows."""
+        log_prob = np.empty((len(parameters.worths), len(data)))
+        for batch in data.batches:
+            log_prob[:, batch.rows] = exact_log_prob(batch, parameters.worths)
+        return log_prob
+
+    def update(
+        self, data: RaceRows, parameters: Worths, claims: NDArray, log_prob: NDArray
+    ) -> Worths:
+        """Take the minorise-maximise step, with the finishing times as hidden data."""
+        worths = parameters.worths
+        if data.choices is not None:
+            wins, exposure = data.choices.statistics(worths, claims)
+        else:
+            parts = [statistics(b, worths, claims[:, b.rows]) for b in data.batches]
+            wins, exposure = np.sum(parts, axis=0)
+        return normalized((wins + PRIOR_WINS) / (exposure + PRIOR_WINS * self.n_items))
+
+    def log_prior(self, parameters: Worths) -> NDArray:
+        return PRIOR_WINS * np.log(self.n_items * parameters.worths).sum(axis=1)
+
+    def coordinates(self, parameters: Worths) -> NDArray:
+        return np.log(parameters.worths)
+
+    def with_coordinates(self, parameters: Worths, values: NDArray) -> Worths:
+        return normalized(np.exp(values - values.max(axis=1, keepdims=True)))
+
+    def score(self, data: RaceRows, parameters: Worths, seed: int) -> Score:
+        log_prob = self._row_by_row(data, parameters)
+        if data.is_exact.all():
+            return Score(log_prob)
+        errors = np.zeros(log_prob.shape)
+        for row in np.flatnonzero(~data.is_exact):
+            slots = np.full(self.n_items, FREE, dtype=np.int16)
+            fixed = np.arange(data.n_fixed[row])
+            codes = data.codes[row]
+            slots[fixed + data.holes[row, fixed]] = codes[data.order[row, fixed]]
+            for k, worths in enumerate(parameters.worths):
+                logs = estimate(codes, slots, worths, seed, N_RUNS, N_PARTICLES)
+                log_prob[k, row], errors[k, row] = average(logs)
+        return Score(log_prob, errors)
+
+    def chain(
+        self, encoded: NDArray, parameters: Worths, labels: NDArray, rng: Generator
+    ) -> Chain:
+        """Simulate completions only where that is cheaper than summing over them."""
+        data = self.prepare(encoded)
+        if self.cost(data) <= COMPLETION_COST * data.codes.size:
+            return Chain(self, data)
+        return super().chain(encoded, parameters, labels, rng)
+
+    def sample(self, parameters: Worths, labels: NDArray, rng: Generator) -> NDArray:
+        worths = parameters.worths[labels]
+        return ranks_of(rng.standard_exponential(worths.shape) / worths)
+
+    def resample(
+        self,
+        codes: NDArray,
+        ranks: NDArray,
+        parameters: Worths,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
+    ) -> NDArray:
+        """Swap items within ties and holes, then draw all that is left exactly."""
+        codes = np.ascontiguousarray(codes, dtype=np.int16)
+        worths = parameters.worths[labels]
+        absent = (codes == FREE) & (self.unranked == "anywhere")
+        racing = np.where(absent, 0, worths)
+        order = invert(np.where(absent, self.n_items, ranks))
+        n_head = _head_lengths(np.take_along_axis(codes, order, axis=1), absent)
+        swap_items(order, codes, n_head, racing, kernel_seed(rng), n_sweeps)
+        times = _finishing_times(order, n_head, racing, rng)
+        times[absent] = rng.standard_exponential(absent.sum()) / worths[absent]
+        return ranks_of(times)
+
+    def preference_probabilities(self, parameters: Worths, seed: int) -> NDArray:
+        first, second = parameters.worths[:, :, None], parameters.worths[:, None, :]
+        return first / (first + second) * (1 - np.eye(self.n_items))
+
+    def rank_probabilities(self, parameters: Worths, seed: int) -> NDArray:
+        if self.n_items > MAX_INTEGRATED_ITEMS:
+            return super().rank_probabilities(parameters, seed)
+        return np.array([_position_table(worths) for worths in parameters.worths])
+
+
+def _head_lengths(listed_codes: NDArray, absent: NDArray) -> NDArray:
+    """Count the places ahead of the last run of one code, whose order is left open."""
+    n, m = listed_codes.shape
+    n_racing = m - absent.sum(axis=1)
+    last = listed_codes[np.arange(n), n_racing - 1]
+    differs = (listed_codes != last[:, None]) & (np.arange(m) < n_racing[:, None])
+    return (differs * np.arange(1, m + 1)).max(axis=1).astype(np.intp)
+
+
+def _finishing_times(
+    order: NDArray, n_head: NDArray, worths: NDArray, rng: Generator
+) -> NDArray:
+    """Draw each item's time, given the order of the first `n_head` to finish."""
+    listed = np.maximum(np.take_along_axis(worths, order, axis=1), MIN_WORTH**2)
+    running = np.cumsum(listed[:, ::-1], axis=1)[:, ::-1]
+    in_head = np.arange(order.shape[1]) < n_head[:, None]
+    waits = rng.standard_exponential(order.shape) / np.where(in_head, running, listed)
+    times = np.empty(order.shape)
+    elapsed = np.cumsum(waits * in_head, axis=1) + waits * ~in_head
+    np.put_along_axis(times, order, elapsed, axis=1)
+    return times
+
+
+def _position_table(worths: NDArray) -> NDArray:
+    """Integrate, over each item's log time, the law of how many others are done."""
+    m = len(worths)
+    step = 0.5 / (m + 3) ** 0.5
+    table = np.empty((m, m))
+    own = np.exp(np.arange(-36, 4, step))
+    for item, worth in enumerate(worths):
+        done = np.zeros((m, len(own)))
+        done[0] = own * np.exp(-own) * step
+        for n_seen, other in enumerate(np.delete(worths, item), start=1):
+            moving = done[:n_seen] * -np.expm1(-own * (other / worth))
+            done[:n_seen] -= moving
+            done[1 : n_seen + 1] += moving
+        table[item] = done.sum(axis=1)
+    return table

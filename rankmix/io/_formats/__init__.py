@@ -1,0 +1,1 @@
+"""Ballot formats that have a specification."""

@@ -1,0 +1,195 @@
+"""Write rankings in PrefLib's format."""
+
+import datetime
+import numbers
+import os
+from collections import Counter
+from collections.abc import Sequence
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_array
+
+from rankmix._data.record import RankingData
+from rankmix._data.validation import check_n_items, check_ranks, check_weights
+from rankmix._utils.chunks import column_slices
+from rankmix.io._formats.preflib import DATA_TYPES, UNRANKED_KEY
+from rankmix.io._job import quote
+from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit
+
+
+def write_preflib(
+    X: Any,
+    path: str | os.PathLike[str],
+    *,
+    sample_weight: ArrayLike | None = None,
+    unranked: str | None = None,
+    ranking: int | None = None,
+    title: str = "",
+) -> Path:
+    """Write rankings as a PrefLib file, equal rows on one line with their count.
+
+    Parameters
+    ----------
+    X : RankingData, dataframe or array-like of shape (n_rows, n_features)
+        A column per item, with the rank given or NaN. Column names become the names
+        of the alternatives. They must be distinct, and hold no line break and no
+        space at either end.
+    path : str or path-like
+        Where to write. The format demands the narrowest of the types soc, soi, toc
+        and toi that fits: a path without a suffix gets it, and a path that ends in
+        another of the four is refused.
+    sample_weight : array-like of shape (n_rows,), default=None
+        The whole number of judges behind each row; by default the record's counts,
+        or 1. Rows of weight 0 are left out.
+    unranked : {"last", "gaps", "anywhere"}, default=None
+        The reading of NaN; by default the record's, or "last". "anywhere" goes into
+        a header line of its own, which :func:`read_rankings` honours. A row with a
+        gap before a ranked item cannot be written.
+    ranking : int, default=None
+        Which ranking to write, from 0, of a record that has several.
+    title : str, default=""
+        The title in the header.
+
+    Returns
+    -------
+    path : pathlib.Path
+        The file that was written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from rankmix.io import write_preflib
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = write_preflib([[2, 1, 3], [1, 2, 2], [2, 1, 3]], f"{folder}/poll")
+    ...     print(path.name, path.read_text().splitlines()[-2:])
+    poll.toc ['2: 2,1,3', '1: 1,{2,3}']
+    """
+    if isinstance(X, str | os.PathLike):
+        raise TypeError("write_preflib takes the rankings first and the path second.")
+    # On a frame, any attribute could be a column.
+    is_frame = hasattr(X, "columns")
+    names: Sequence[Any] = list(X.columns) if is_frame else getattr(X, "item_names", ())
+    n_items = None
+    if isinstance(X, RankingData):
+        sample_weight = X.counts if sample_weight is None else sample_weight
+        unranked, n_items, X = unranked or X.unranked, X.n_items, X.data
+    _check_distinct([str(name) for name in names])
+    ranks = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
+    names = names or range(1, ranks.shape[1] + 1)
+    columns = _choose_ranking(check_n_items(n_items, ranks.shape[1]), ranking)
+    ranks, labels = ranks[:, columns], [str(name) for name in names[columns]]
+    _check_texts(labels, title)
+    _check_writable(ranks, unranked or "last")
+    counts = _check_counts(sample_weight, len(ranks))
+    ranks, counts = ranks[counts > 0], counts[counts > 0]
+
+    orders: Counter[str] = Counter()
+    for row, count in zip(ranks, counts.tolist(), strict=True):
+        orders[_format_order(row.tolist())] += count
+    has_ties = any("{" in order for order in orders)
+    data_type = "st"[has_ties] + "o" + "ci"[bool(np.isnan(ranks).any())]
+    path = _with_suffix(Path(path), data_type)
+    header = _header(path.name, title, data_type, labels, orders, unranked)
+    body = [f"{count}: {order}" for order, count in orders.most_common()]
+    path.write_bytes("\n".join([*header, *body, ""]).encode())
+    return path
+
+
+def _choose_ranking(sizes: tuple[int, ...], ranking: int | None) -> slice:
+    if ranking is None and len(sizes) == 1:
+        ranking = 0
+    if not isinstance(ranking, numbers.Integral) or not 0 <= ranking < len(sizes):
+        raise ValueError(
+            f"A PrefLib file holds one ranking, and X has {len(sizes)}. Pass ranking= "
+            f"from 0 to {len(sizes) - 1}; got {ranking!r}."
+        )
+    return column_slices(sizes)[ranking]
+
+
+def _check_texts(names: Sequence[str], title: str) -> None:
+    check_limit(len(names), MAX_ITEMS, "X has {} items")
+    for text in [*names, title] if title else names:
+        is_one_line = text.splitlines() == [text] and text == text.strip()
+        if not is_one_line or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
+            raise ValueError(
+                f"PrefLib cannot hold {quote(text)}: a name or title is one line of "
+                "text, not empty and with no space at either end. Rename it."
+            )
+
+
+def _check_distinct(names: list[str]) -> None:
+    if twins := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise ValueError(
+            f"PrefLib needs distinct names; {quote(twins[0])} is repeated."
+        )
+
+
+def _check_writable(ranks: NDArray, unranked: str) -> None:
+    check_ranks(ranks, (ranks.shape[1],), unranked)
+    if unranked == "gaps":
+        gaps = (ranks > (~np.isnan(ranks)).sum(axis=1, keepdims=True)).any(axis=1)
+        if gaps.any():
+            raise ValueError(
+                f"Row {gaps.argmax()} leaves a position free, which PrefLib cannot "
+                'hold. Pass unranked="anywhere" to write the order alone.'
+            )
+
+
+def _check_counts(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
+    weights = check_weights(sample_weight, n_rows)
+    check_limit(weights.sum(), MAX_JUDGES, "The weights sum to {}")
+    if (fractional := np.flatnonzero(weights % 1)).size:
+        raise ValueError(
+            f"PrefLib counts whole voters, but row {fractional[0]} has the weight "
+            f"{weights[fractional[0]]}. Pass a rounded sample_weight."
+        )
+    return weights.astype(np.int64)
+
+
+def _format_order(row: list[float]) -> str:
+    # NaN is the one value that differs from itself.
+    marks = sorted((rank, item) for item, rank in enumerate(row, 1) if rank == rank)
+    groups = ([str(i) for _, i in tie] for _, tie in groupby(marks, lambda m: m[0]))
+    return ",".join(g[0] if len(g) == 1 else "{" + ",".join(g) + "}" for g in groups)
+
+
+def _with_suffix(path: Path, data_type: str) -> Path:
+    suffix = path.suffix[1:].lower()
+    if suffix in DATA_TYPES and suffix != data_type:
+        raise ValueError(
+            f"These rankings are of type {data_type}, not {suffix}. End the path in "
+            f".{data_type}, or leave the suffix out to have it chosen."
+        )
+    return path if suffix else path.with_suffix(f".{data_type}")
+
+
+def _header(
+    file_name: str,
+    title: str,
+    data_type: str,
+    names: list[str],
+    orders: Counter[str],
+    unranked: str | None,
+) -> list[str]:
+    today = datetime.date.today().isoformat()
+    entries = {
+        "FILE NAME": " ".join(file_name.split()),
+        "TITLE": title,
+        "DESCRIPTION": "",
+        "DATA TYPE": data_type,
+        "MODIFICATION TYPE": "original",
+        "RELATES TO": "",
+        "RELATED FILES": "",
+        "PUBLICATION DATE": today,
+        "MODIFICATION DATE": today,
+        "NUMBER ALTERNATIVES": len(names),
+        "NUMBER VOTERS": orders.total(),
+        "NUMBER UNIQUE ORDERS": len(orders),
+        **{f"ALTERNATIVE NAME {i}": name for i, name in enumerate(names, start=1)},
+        **({UNRANKED_KEY: unranked} if unranked == "anywhere" else {}),
+    }
+    return [f"# {key}: {value}" for key, value in entries.items()]

@@ -1,0 +1,1 @@
+"""Delimited files and worksheets: from a grid, by its header, to a layout."""
