@@ -9,7 +9,7 @@ from libc.stdint cimport int16_t
 cdef enum:
     TILE = 512
 
-# A move must gain this share of all margins, so that rounding cannot cycle.
+# A move must gain this fraction of all margins, so that rounding cannot cycle.
 cdef double MIN_GAIN = 1e-13
 
 
@@ -37,21 +37,21 @@ cdef void count_behind(
     double[:, :, ::1] out,
 ) noexcept nogil:
     cdef Py_ssize_t row, other, component, m = codes.shape[1]
-    cdef int16_t own
-    cdef double share
+    cdef int16_t code
+    cdef double claim
     cdef double* total
     for row in range(first, min(first + TILE, codes.shape[0])):
-        own = codes[row, item]
-        if own < 0:
+        code = codes[row, item]
+        if code < 0:
             continue
         for other in range(m):
-            behind[other] = codes[row, other] > own
+            behind[other] = codes[row, other] > code
         for component in range(claims.shape[0]):
-            share = claims[component, row]
-            if share != 0:
+            claim = claims[component, row]
+            if claim != 0:
                 total = &out[component, item, 0]
                 for other in range(m):
-                    total[other] += share * behind[other]
+                    total[other] += claim * behind[other]
 
 
 def best_orderings(
@@ -188,17 +188,17 @@ cdef void tabulate_margins(
     Py_ssize_t size,
     Py_ssize_t first,
     Py_ssize_t n_bits,
-    double[:, ::1] table,
+    double[:, ::1] sums,
 ) noexcept nogil:
     """Sum the margins over each item of every subset of one half of the items."""
     cdef Py_ssize_t bit, subset, item
     for item in range(size):
-        table[0, item] = 0
+        sums[0, item] = 0
     for bit in range(n_bits):
         for subset in range(1 << bit):
             for item in range(size):
-                table[subset + (1 << bit), item] = (
-                    table[subset, item] + margins[order[first + bit], order[item]]
+                sums[subset + (1 << bit), item] = (
+                    sums[subset, item] + margins[order[first + bit], order[item]]
                 )
 
 

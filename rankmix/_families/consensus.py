@@ -85,9 +85,9 @@ class ConsensusFamily(RankingFamily):
             for item in rng.integers(m, size=rng.integers(1, 3)):
                 step = (rng.geometric(0.5) + 0.5) * (1 if rng.random() < 0.5 else -1)
                 row[item] += step if -1 < row[item] + step < m else -step
-        # The items trade places, so a centre with ties keeps its blocks.
-        blocks = np.sort(parameters.centers, axis=1)
-        centers = np.take_along_axis(blocks, ranks_of(keys), axis=1)
+        # The items trade places, so a centre with ties keeps its table.
+        codes = np.sort(parameters.centers, axis=1)
+        centers = np.take_along_axis(codes, ranks_of(keys), axis=1)
         # A near-certain component would lose all its rows with its old centre.
         thetas = np.minimum(parameters.thetas, 3 * self.initial_theta())
         return Consensus(centers, thetas)
@@ -120,9 +120,8 @@ class ConsensusFamily(RankingFamily):
                     data, Consensus(parameters.centers[long], tried[long])
                 )
                 long = long[((moved - log_prob[long]) * claims[long]).sum(axis=1) < 0]
-                tried[long] = np.clip(thetas + fraction * steps, 0, self.max_theta)[
-                    long
-                ]
+                shorter = thetas[long] + fraction * steps[long]
+                tried[long] = np.clip(shorter, 0, self.max_theta)
         return parameters._replace(thetas=tried)
 
     def derivatives(

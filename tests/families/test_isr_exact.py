@@ -91,7 +91,7 @@ def test_values_that_rankcluster_gives(ranks, probability):
 
 
 @given(partial_rows(9, "last", max_rows=2))
-def test_table_and_lattice_agree_at_nine_items(X):
+def test_lookup_and_lattice_agree_at_nine_items(X):
     family, codes = ISR(9, "last"), encode(X, "last")
     parameters = random_consensus(9, np.random.default_rng(0), n=1)
     lattice = block_log_prob(codes, codes[:, :0].copy(), *parameters, 1 << 16)
@@ -109,7 +109,7 @@ def test_table_and_lattice_agree_at_nine_items(X):
         ([1, N, 2, 3, 4, 5, 6, 7, 8, N, 9], "anywhere", Method.COMPLETIONS),
     ],
 )
-def test_partial_rows_beyond_the_table_sum_their_completions(row, unranked, method):
+def test_partial_rows_beyond_the_lookup_sum_their_completions(row, unranked, method):
     family, codes = ISR(11, unranked), encode(np.array([row]), unranked)
     parameters, rows = (
         random_consensus(11, np.random.default_rng(1)),
@@ -158,7 +158,7 @@ def test_nothing_underflows_at_the_cap(m, shown):
     assert scores[0] < scores[1] < scores[2] == pytest.approx(0, abs=slack)
 
 
-def test_derivatives_of_the_table_match_differences():
+def test_derivatives_of_the_lookup_match_differences():
     rng = np.random.default_rng(3)
     family, parameters = ISR(6, "last"), random_consensus(6, rng)
     rows = family.prepare(np.minimum(rankings(6)[::11] - 1, 3))

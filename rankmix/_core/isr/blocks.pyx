@@ -173,15 +173,16 @@ cdef inline int head_index(
 
 
 cdef inline double stops(
-    const Chances* chances, int n_right, int n_wrong, int n_own
+    const Chances* chances, int n_right, int n_wrong, int same
 ) noexcept nogil:
     """Return the chance of not losing every one of these comparisons."""
-    if n_wrong == 0 and n_own == 0:
+    if n_wrong == 0 and same == 0:
         return chances.not_all_right[n_right]
-    return 1 - chances.right[n_right] * chances.wrong[n_wrong] * chances.mixed[n_own]
+    return 1 - chances.right[n_right] * chances.wrong[n_wrong] * chances.mixed[same]
 
 
 cdef inline Rivals rivals_of(const Layout* layout, int run) noexcept nogil:
+    # Tests serve as multipliers here, as branches on them would be mispredicted.
     cdef Rivals rivals = Rivals(0, 0, 0, 0, layout.m)
     cdef int other, n, block = layout.block[run]
     for other in range(run):
@@ -210,7 +211,7 @@ cdef inline void insert(
 ) noexcept nogil:
     """Add to `target` what becomes of each head state when an item of `run` arrives
     at its block."""
-    cdef int block = layout.block[run], own = layout.inserted[run]
+    cdef int block = layout.block[run], same = layout.inserted[run]
     cdef int index, head, n_right, n_wrong, follower = rivals.follower
     cdef double value, lands
     cdef Py_ssize_t heads, renewed
@@ -230,11 +231,11 @@ cdef inline void insert(
             renewed += (layout.index_in_block[run] - index) * layout.head_stride[block]
         if block == 0 or head == run or not layout.filled[block]:
             if follower < layout.m:
-                lands = stops(chances, n_right, n_wrong, own)
+                lands = stops(chances, n_right, n_wrong, same)
             target[renewed] += value * lands
             continue
         if follower < layout.m:
-            lands = stops(chances, n_right - (head < run), n_wrong - (head > run), own)
+            lands = stops(chances, n_right - (head < run), n_wrong - (head > run), same)
         if head < run:
             target[renewed] += value * chances.wrong[1]
             target[heads] += value * chances.right[1] * lands

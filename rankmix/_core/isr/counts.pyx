@@ -1,4 +1,4 @@
-"""Count the comparisons in the state of ISR's chains; see isr_gibbs.
+"""Count the comparisons in the state of ISR's chains; see gibbs.pyx.
 
 An item loses to each item in front of it that was presented earlier, and then beats
 the nearest such item behind it.
@@ -112,7 +112,7 @@ cdef void add_wins(
     cdef double* won
     for position in range(m):
         won = wins + items[position] * m
-        for other in range(position + 1, m):
+        for other in range(position + 1, m):  # a multiplier, to spare a branch
             won[items[other]] += weight * (times[other] > times[position])
         other = stopped_by(times, m, position)
         if other < m:

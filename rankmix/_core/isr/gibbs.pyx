@@ -152,7 +152,7 @@ cdef void redraw_times(State* state) noexcept nogil:
     """Draw each position's time of presentation anew, given the order of the rest."""
     cdef int16_t schedule[LIMIT]
     cdef int16_t ranks[LIMIT]
-    cdef double weights[LIMIT]
+    cdef double odds[LIMIT]
     cdef double inverse[4]
     cdef int m = state.m, position, time, drawn
     for time in range(4):
@@ -166,8 +166,8 @@ cdef void redraw_times(State* state) noexcept nogil:
             time += 1
         for time in range(time, m - 1):
             schedule[time] = schedule[time + 1]
-        weigh_times(state, schedule, ranks, position, inverse, weights)
-        drawn = pick(&state.random, weights, m)
+        weigh_times(state, schedule, ranks, position, inverse, odds)
+        drawn = pick(&state.random, odds, m)
         for time in range(m - 1, drawn, -1):
             schedule[time] = schedule[time - 1]
         schedule[drawn] = position
@@ -181,7 +181,7 @@ cdef inline void weigh_times(
     const int16_t* ranks,
     int position,
     const double* inverse,
-    double* weights,
+    double* odds,
 ) noexcept nogil:
     """Weigh each time for `position` by letting it fall behind the others in turn.
 
@@ -190,40 +190,40 @@ cdef inline void weigh_times(
     """
     cdef double factors[LIMIT]
     cdef int m = state.m, before = -1, after = m, time, other, earlier, n_shifts = 0
-    cdef int own = 2 * (position >= state.tail)
-    cdef double weight = 1
+    cdef int side = 2 * (position >= state.tail)
+    cdef double ratio = 1
     for other in range(position):
         factors[other] = state.chance[
             2 * (other >= state.tail) + (ranks[other] < ranks[position])
         ]
     for other in range(position + 1, m):
-        factors[other] = inverse[own + (ranks[position] < ranks[other])]
-    weights[0] = 1
+        factors[other] = inverse[side + (ranks[position] < ranks[other])]
+    odds[0] = 1
     for time in range(m - 1):
         other = schedule[time]
         # One unsigned comparison tests both ends, and is rarely mispredicted.
         if <unsigned>(other - before - 1) >= <unsigned>(after - before - 1):
-            weight *= factors[other]
+            ratio *= factors[other]
         elif other < position:
             before = other
             if after < m:
-                weight *= state.chance[
+                ratio *= state.chance[
                     2 * (other >= state.tail) + (ranks[other] < ranks[after])
                 ]
         else:
             if after < m:
-                weight *= factors[after]
+                ratio *= factors[after]
             after = other
         # The running product can leave the range of a double, and come back.
-        if weight < 1e-100:
-            weight, n_shifts = weight * 1e100, n_shifts + 1
-        elif n_shifts and weight > 1:
-            weight, n_shifts = weight * 1e-100, n_shifts - 1
-        elif weight > 1e100:
+        if ratio < 1e-100:
+            ratio, n_shifts = ratio * 1e100, n_shifts + 1
+        elif n_shifts and ratio > 1:
+            ratio, n_shifts = ratio * 1e-100, n_shifts - 1
+        elif ratio > 1e100:
             for earlier in range(time + 1):
-                weights[earlier] /= weight
-            weight = 1
-        weights[time + 1] = 0 if n_shifts else weight
+                odds[earlier] /= ratio
+            ratio = 1
+        odds[time + 1] = 0 if n_shifts else ratio
 
 
 cdef void sort_tail(State* state) noexcept nogil:

@@ -31,30 +31,30 @@ def lane_log_prob(
     lanes: a power of 2 up to WIDEST. By default it suits the machine and the work.
     """
     cdef int m = orderings.shape[1], worker
-    cdef Py_ssize_t n_pairs = centers.shape[0] * orderings.shape[0], first, group
+    cdef Py_ssize_t n_pairs = centers.shape[0] * orderings.shape[0], first, batch
     if width == 0:
         width = WIDEST
         while width >= 2 * max(n_pairs, 1):
             width //= 2
     if not 0 < k <= m <= MAX_LANE_ITEMS or width > WIDEST or width & (width - 1):
         raise ValueError(f"No lattice for {k} of {m} items in {width} lanes.")
-    cdef Py_ssize_t n_groups = (n_pairs + width - 1) // width
-    cdef int workers = n_workers(n_groups, m * lattice_cells(m, k))
+    cdef Py_ssize_t n_batchs = (n_pairs + width - 1) // width
+    cdef int workers = n_workers(n_batchs, m * lattice_cells(m, k))
     result = np.empty((centers.shape[0], orderings.shape[0]))
     cdef double[::1] out = result.reshape(-1)
     cdef double[:, ::1] scratch = np.empty((workers, lattice_cells(m, k) * width + 8))
     for worker in prange(workers, nogil=True, num_threads=workers):
-        group = worker
-        while group < n_groups:
-            first = group * width
-            walk_group(
+        batch = worker
+        while batch < n_batchs:
+            first = batch * width
+            walk_batch(
                 orderings, k, centers, thetas, width, first, &scratch[worker, 0], out
             )
-            group = group + workers
+            batch = batch + workers
     return result
 
 
-cdef void walk_group(
+cdef void walk_batch(
     const int16_t[:, ::1] orderings,
     int k,
     const int16_t[:, ::1] centers,

@@ -46,7 +46,7 @@ TARGET static void NAME(walk_tied)(
     const LANES zero = {0};
     const int t = m - k, last = A ? highest_bit(A) : -1;
     const size_t n_sets = (size_t)1 << t, shield = (size_t)1 << (k - 1);
-    const size_t slab = n_sets * t, own = A & ~shield;
+    const size_t slab = n_sets * t, inner = A & ~shield;
     LANES reach[MAX_LANE_ITEMS], factors[MAX_LANE_ITEMS];
     size_t sources[MAX_LANE_ITEMS];
     int n_inner = 0, members[MAX_LANE_ITEMS];
@@ -57,11 +57,11 @@ TARGET static void NAME(walk_tied)(
         rest &= rest - 1;
         for (int j = 0; j < t; j++) reach[j] *= wins[i * m + k + j];
         if (rest) {
-            sources[n_inner] = own ^ (size_t)1 << i;
+            sources[n_inner] = inner ^ (size_t)1 << i;
             factors[n_inner++] = left[A ^ rest] * wins[i * m + lowest_bit(rest)];
         }
     }
-    if (A & shield) shielded[own * n_sets] = plain[A];
+    if (A & shield) shielded[inner * n_sets] = plain[A];
 
     for (size_t B = 1; B < n_sets; B++) {
         int size = 0;
@@ -72,10 +72,10 @@ TARGET static void NAME(walk_tied)(
                 sum += shielded[sources[i] * n_sets + B] * factors[i];
             for (int i = 0; i < size; i++) {
                 int j = members[i];
-                sum += shielded[own * n_sets + (B ^ (size_t)1 << j)] * reach[j];
-                stop += headed[own * slab + B * t + j] * wins[last * m + k + j];
+                sum += shielded[inner * n_sets + (B ^ (size_t)1 << j)] * reach[j];
+                stop += headed[inner * slab + B * t + j] * wins[last * m + k + j];
             }
-            shielded[own * n_sets + B] = sum + stop * left[A];
+            shielded[inner * n_sets + B] = sum + stop * left[A];
             continue;
         }
         LANES *here = headed + A * slab;

@@ -182,7 +182,7 @@ cdef double estimate(
     const Row* row, Particle* particles, int n, uint64_t state
 ) noexcept nogil:
     cdef Particle* spare = particles + n
-    cdef double weights[MAX_PARTICLES]
+    cdef double odds[MAX_PARTICLES]
     cdef double log_prob = row.log_start, largest = 0, total = 1, squares
     cdef int index, item, time
     for index in range(n):
@@ -199,14 +199,14 @@ cdef double estimate(
             advance(row, &particles[index], time, &state)
             largest = max(largest, particles[index].log_weight)
         for index in range(n):
-            weights[index] = exp(particles[index].log_weight - largest)
-            total += weights[index]
-            squares += weights[index] * weights[index]
+            odds[index] = exp(particles[index].log_weight - largest)
+            total += odds[index]
+            squares += odds[index] * odds[index]
         if time == row.m - 1:
             break
         if total * total < 0.5 * n * squares:
             log_prob += largest + log(total / n)
-            resample(particles, spare, weights, total, n, &state)
+            resample(particles, spare, odds, total, n, &state)
             particles, spare = spare, particles
     return log_prob + largest + log(total / n)
 
@@ -214,17 +214,17 @@ cdef double estimate(
 cdef void resample(
     const Particle* source,
     Particle* target,
-    const double* weights,
+    const double* odds,
     double total,
     int n,
     uint64_t* state,
 ) noexcept nogil:
-    cdef double offset = uniform(state), reached = weights[0]
+    cdef double offset = uniform(state), reached = odds[0]
     cdef int index, parent = 0
     for index in range(n):
         while reached <= (index + offset) * total / n and parent < n - 1:
             parent += 1
-            reached += weights[parent]
+            reached += odds[parent]
         memcpy(&target[index], &source[parent], sizeof(Particle))
         target[index].log_weight = 0
 
@@ -249,7 +249,7 @@ cdef int choose_item(
     const Row* row, Particle* particle, int time, uint64_t* state
 ) noexcept nogil:
     """Draw an item by its price and, if it has one, its one way to stop."""
-    cdef double weights[LIMIT]
+    cdef double odds[LIMIT]
     cdef double stopping[LIMIT]
     cdef int items[LIMIT]
     cdef double largest = -INFINITY, total = 0
@@ -267,9 +267,9 @@ cdef int choose_item(
         largest = max(largest, particle.price[item])
         n += 1
     for index in range(n):
-        weights[index] = exp(particle.price[items[index]] - largest) * stopping[index]
-        total += weights[index]
-    index = pick(state, weights, n)
+        odds[index] = exp(particle.price[items[index]] - largest) * stopping[index]
+        total += odds[index]
+    index = pick(state, odds, n)
     particle.log_weight += largest + log(total / (n * stopping[index]))
     return items[index]
 
@@ -278,7 +278,7 @@ cdef void place_item(
     const Row* row, Particle* particle, int item, int time, uint64_t* state
 ) noexcept nogil:
     """Draw a place that the row allows, and pay what has not been paid ahead."""
-    cdef double weights[LIMIT]
+    cdef double odds[LIMIT]
     cdef int block = row.block[item], first = 0, last = 0, place, other
     cdef double passing = 1, total = 0, log_passing = 0
     if row.n_holes:
@@ -297,14 +297,14 @@ cdef void place_item(
             if row.block[item] == FREE or not 0 <= row.block[other] < block:
                 log_passing += row.log_chance[other < item]
     for place in range(first, last + 1):
-        weights[place] = passing
+        odds[place] = passing
         if place < time:
-            weights[place] *= row.chance[item < particle.items[place]]
+            odds[place] *= row.chance[item < particle.items[place]]
             passing *= row.chance[item > particle.items[place]]
-        total += weights[place]
+        total += odds[place]
     particle.log_weight += log_passing + log(total)
     if last > first:
-        first += pick(state, weights + first, last - first + 1)
+        first += pick(state, odds + first, last - first + 1)
     for place in range(time, first, -1):
         particle.items[place] = particle.items[place - 1]
         particle.blocks[place] = particle.blocks[place - 1]
@@ -315,7 +315,7 @@ cdef int choose_hole(
     const Row* row, Particle* particle, int item, int time, uint64_t* state
 ) noexcept nogil:
     """Deal a free item to a hole with room, by the pull and a guess of the cost."""
-    cdef double weights[LIMIT]
+    cdef double odds[LIMIT]
     cdef double pulls[LIMIT]
     cdef double guesses[LIMIT]
     cdef double log_passing = 0, largest = -INFINITY, total = 0
@@ -332,13 +332,13 @@ cdef int choose_hole(
         if particle.room[hole]:
             largest = max(largest, guesses[hole] + fading * pulls[hole])
     for hole in range(row.n_holes):
-        weights[hole] = 0
+        odds[hole] = 0
         if particle.room[hole]:
-            weights[hole] = particle.room[hole] * exp(
+            odds[hole] = particle.room[hole] * exp(
                 guesses[hole] + fading * pulls[hole] - largest
             )
-        total += weights[hole]
-    hole = pick(state, weights, row.n_holes)
+        total += odds[hole]
+    hole = pick(state, odds, row.n_holes)
     particle.log_weight += largest + log(total / particle.n_free) - guesses[hole]
     particle.guidance += pulls[hole]
     particle.room[hole] -= 1

@@ -38,7 +38,7 @@ class ISRChain(Chain):
             rows.times < 0, random_times(len(ranks), ranks.shape[1], rng), rows.times
         )
         self.times = np.take_along_axis(shown, self.orderings, axis=1)
-        self.n_steered = N_STEERED_UPDATES * (ranks.shape[1] >= MIN_STEERED_ITEMS)
+        self.n_steered = N_STEERED_UPDATES if ranks.shape[1] >= MIN_STEERED_ITEMS else 0
 
     def log_prob(self, parameters: Consensus) -> NDArray:
         """Leave out the chance of the order of presentation, a constant."""
@@ -82,5 +82,5 @@ class ISRChain(Chain):
         rows, places = np.nonzero(seen & (seen.sum(axis=1) >= MIN_NEIGHBOURS)[:, None])
         items = self.orderings.astype(np.intp)
         cells = items[rows, places] * m + items[rows, places + 1]
-        wins = [np.bincount(cells, own[rows], m * m) for own in claims]
+        wins = [np.bincount(cells, row[rows], m * m) for row in claims]
         return np.reshape(wins, (-1, m, m))

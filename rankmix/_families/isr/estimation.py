@@ -32,9 +32,9 @@ def careful_estimate(
     # More replicates make the error itself surer, but long rankings need the steps.
     n_replicates, n_steps = (32, 48) if m <= 20 else (8, m + 60)
     for c, matters in enumerate(log_prob > log_prob.max(axis=0) - NEGLIGIBLE):
-        own = Consensus(parameters.centers[c : c + 1], parameters.thetas[c : c + 1])
+        one = Consensus(parameters.centers[c : c + 1], parameters.thetas[c : c + 1])
         log_prob[c, matters], error[c, matters] = _estimate(
-            rows.subset(matters), own, n_replicates, n_steps, seed
+            rows.subset(matters), one, n_replicates, n_steps, seed
         )
     return log_prob, error
 

@@ -16,8 +16,8 @@ from rankmix._families.isr.estimation import careful_estimate, rough_estimate
 from rankmix._families.isr.rows import MAX_ITEMS, ISRRows, complete_row_cost
 from rankmix._families.isr.scoring import (
     exact_log_prob,
-    pattern_table,
-    release_large_tables,
+    pattern_lookup,
+    release_large_lookups,
 )
 from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, kernel_seed
 from rankmix._rankings.encoding import invert
@@ -56,7 +56,7 @@ class ISR(ConsensusFamily):
 
     def score(self, data: ISRRows, parameters: Consensus, seed: int) -> Score:
         score = self._score(data, parameters, seed, MAX_EXACT_COST, careful_estimate)
-        release_large_tables()
+        release_large_lookups()
         return score
 
     def rough_log_prob(
@@ -67,7 +67,7 @@ class ISR(ConsensusFamily):
 
     def cost(self, data: ISRRows) -> float:
         m = self.n_items
-        if data.all_in_table:
+        if data.all_in_lookup:
             return len(data) * (40.0 + m**3 / 4)
         if data.routes.cost.max() > MAX_EXACT_COST:
             return np.inf
@@ -77,19 +77,19 @@ class ISR(ConsensusFamily):
     def derivatives(
         self, data: ISRRows, parameters: Consensus, claims: NDArray, log_prob: NDArray
     ) -> tuple[NDArray, NDArray]:
-        if not data.all_in_table:
+        if not data.all_in_lookup:
             return super().derivatives(data, parameters, claims, log_prob)
-        return pattern_table(data).derivatives(data.codes, *parameters, claims)
+        return pattern_lookup(data).derivatives(data.codes, *parameters, claims)
 
     def climb(
         self, data: ISRRows, centers: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
-        if not data.all_in_table:
+        if not data.all_in_lookup:
             return super().climb(data, centers, thetas, claims)
         step = max(1, 20_000 // len(data))
         return np.concatenate(
             [
-                pattern_table(data).climb(data.codes, centers[c], thetas[c], claims[c])
+                pattern_lookup(data).climb(data.codes, centers[c], thetas[c], claims[c])
                 for c in (
                     slice(start, start + step) for start in range(0, len(thetas), step)
                 )
@@ -102,10 +102,10 @@ class ISR(ConsensusFamily):
         """Skip the rows that other components hold, as each costs a lattice."""
         rated = []
         for c in range(len(thetas)):
-            own = np.flatnonzero(claims[c] > 1e-14 * claims[c].max())
+            held = np.flatnonzero(claims[c] > 1e-14 * claims[c].max())
             one = slice(c, c + 1)
-            arguments = candidates[one], thetas[one], claims[one, own]
-            rated.append(super().rate_centers(data.subset(own), *arguments))
+            arguments = candidates[one], thetas[one], claims[one, held]
+            rated.append(super().rate_centers(data.subset(held), *arguments))
         return np.concatenate(rated)
 
     def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
@@ -155,7 +155,7 @@ class ISR(ConsensusFamily):
         max_cost: float,
         estimate: Callable[[ISRRows, Consensus, int], tuple[NDArray, NDArray]],
     ) -> Score:
-        if data.all_in_table or data.routes.cost.max() <= max_cost:
+        if data.all_in_lookup or data.routes.cost.max() <= max_cost:
             return Score(exact_log_prob(data, parameters))
         exact = data.routes.cost <= max_cost
         log_prob, error = np.zeros((2, len(parameters.thetas), len(data)))

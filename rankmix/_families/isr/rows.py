@@ -12,7 +12,7 @@ from rankmix._rankings.times import split_times, with_times
 from rankmix._utils.chunks import row_chunks
 
 MAX_ITEMS = 100
-MAX_TABLE_ITEMS = 9
+MAX_LOOKUP_ITEMS = 9
 # The most cells of scratch space for one lattice, and completions for one row.
 MAX_LANE_CELLS = 1 << 20
 MAX_STATES = 1 << 22
@@ -20,7 +20,7 @@ MAX_COMPLETIONS = 50_000
 
 
 class Method(IntEnum):
-    TABLE = 0
+    LOOKUP = 0
     LANES = 1
     BLOCKS = 2
     COMPLETIONS = 3
@@ -44,8 +44,8 @@ class ISRRows(Rows):
         return ISRRows(with_times(self.codes[rows], self.times[rows]), self.unranked)
 
     @cached_property
-    def all_in_table(self) -> bool:
-        return self.codes.shape[1] <= MAX_TABLE_ITEMS and not self.is_shown.any()
+    def all_in_lookup(self) -> bool:
+        return self.codes.shape[1] <= MAX_LOOKUP_ITEMS and not self.is_shown.any()
 
     @cached_property
     def routes(self) -> Routes:
@@ -55,15 +55,15 @@ class ISRRows(Rows):
 
 def complete_row_cost(m: int) -> float:
     """Return the nanoseconds of a complete row whose presentation is unknown."""
-    return 100.0 if m <= MAX_TABLE_ITEMS else float(_lane_cost(m, np.array(m)))
+    return 100.0 if m <= MAX_LOOKUP_ITEMS else float(_lane_cost(m, np.array(m)))
 
 
 def _route(rows: ISRRows) -> Routes:
     n, m = rows.codes.shape
     sizes = block_sizes(rows.codes)
     costs = np.full((len(Method), n), np.inf)
-    if m <= MAX_TABLE_ITEMS:
-        costs[Method.TABLE, ~rows.is_shown] = 0
+    if m <= MAX_LOOKUP_ITEMS:
+        costs[Method.LOOKUP, ~rows.is_shown] = 0
 
     last_block = rows.codes.max(axis=1)
     ranked = np.where(rows.is_complete, m, last_block)
@@ -87,7 +87,7 @@ def _route(rows: ISRRows) -> Routes:
 def _lane_cost(m: int, ranked: NDArray) -> NDArray:
     tied = m - ranked
     steps = 2.0 ** (m - 1) * (m + tied * tied / 2 + ranked * tied / 4)
-    cells = 2.0 ** (ranked + 1) + (tied > 0) * 2.0 ** (m - 1) * (1 + tied)
+    cells = 2.0 ** (ranked + 1) + np.where(tied > 0, 2.0 ** (m - 1) * (1 + tied), 0)
     return np.where(cells <= MAX_LANE_CELLS, 0.3 * steps + 3 * m * m, np.inf)
 
 
@@ -97,12 +97,12 @@ def _block_costs(rows: ISRRows, sizes: NDArray) -> tuple[NDArray, NDArray]:
     free = rows.codes == FREE
     # A block breaks into the most runs when other items stand between its own.
     runs = np.where(rows.is_shown[:, None], sizes, np.minimum(sizes, m - sizes + 1))
-    log_heads = ((rows.codes > 0) * np.log(runs) / sizes).sum(axis=1)
+    log_heads = np.where(rows.codes > 0, np.log(runs) / sizes, 0).sum(axis=1)
     log_counts = (runs * np.log(sizes / runs + 1) / sizes).sum(axis=1)
     states = np.ceil(np.exp(log_heads + np.where(rows.is_shown, 1, log_counts)) + 1e-6)
     n_runs = (runs / sizes).sum(axis=1)
-    steps = np.where(rows.is_shown, m * (states + m), states * n_runs / 4)
-    steps += ~rows.is_shown * np.exp(log_counts) * n_runs**2 / 12
+    all_orders = states * n_runs / 4 + np.exp(log_counts) * n_runs**2 / 12
+    steps = np.where(rows.is_shown, m * (states + m), all_orders)
     # Free items that were shown last cannot have changed the order of the others.
     last_ranked = np.where(free, -1, rows.times).max(axis=1)
     trailing = rows.is_shown & (last_ranked == m - free.sum(axis=1) - 1)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.isr.blocks import block_log_prob
 from rankmix._core.isr.lanes import lane_log_prob
-from rankmix._core.isr.table import PatternTable
+from rankmix._core.isr.lookup import PatternLookup
 from rankmix._families.consensus import Consensus
 from rankmix._families.isr.rows import ISRRows, Method
 from rankmix._rankings.completions import all_completions
@@ -17,37 +17,37 @@ from rankmix._utils.chunks import cost_chunks
 
 # Kernels return to Python after about this many nanoseconds, so that Ctrl-C works.
 CALL_COST = 4e8
-# A table is dropped past the first size after scoring, and past the second at once.
-KEPT_TABLE_BYTES, MAX_TABLE_BYTES = 64 << 20, 512 << 20
+# A lookup is dropped past the first size after scoring, and past the second at once.
+KEPT_LOOKUP_BYTES, MAX_LOOKUP_BYTES = 64 << 20, 512 << 20
 
-_tables: dict[tuple[int, bool], PatternTable] = {}
+_lookups: dict[tuple[int, bool], PatternLookup] = {}
 
 
-def pattern_table(rows: ISRRows) -> PatternTable:
-    """Return this process's table for rows of this kind."""
+def pattern_lookup(rows: ISRRows) -> PatternLookup:
+    """Return this process's lookup for rows of this kind."""
     key = rows.codes.shape[1], rows.unranked == "anywhere"
-    table = _tables.get(key)
-    if table is None or table.n_bytes > MAX_TABLE_BYTES:
-        table = _tables[key] = PatternTable(*key)
-    return table
+    lookup = _lookups.get(key)
+    if lookup is None or lookup.n_bytes > MAX_LOOKUP_BYTES:
+        lookup = _lookups[key] = PatternLookup(*key)
+    return lookup
 
 
-def release_large_tables() -> None:
-    for key, table in list(_tables.items()):
-        if table.n_bytes > KEPT_TABLE_BYTES:
-            _tables.pop(key, None)
+def release_large_lookups() -> None:
+    for key, lookup in list(_lookups.items()):
+        if lookup.n_bytes > KEPT_LOOKUP_BYTES:
+            _lookups.pop(key, None)
 
 
 def exact_log_prob(rows: ISRRows, parameters: Consensus) -> NDArray:
     """Return log-probabilities (C, n) of rows that all have an exact route."""
-    if rows.all_in_table:
-        return np.log(pattern_table(rows).probabilities(rows.codes, *parameters))
+    if rows.all_in_lookup:
+        return np.log(pattern_lookup(rows).probabilities(rows.codes, *parameters))
     routes = rows.routes
     log_prob = np.empty((len(parameters.thetas), len(rows)))
     by_size = np.where(routes.method == Method.LANES, routes.size, 0)
-    groups = (by_size * len(Method) + routes.method) * 2 + rows.is_shown
-    for group in np.unique(groups):
-        members = np.flatnonzero(groups == group)
+    kinds = (by_size * len(Method) + routes.method) * 2 + rows.is_shown
+    for kind in np.unique(kinds):
+        members = np.flatnonzero(kinds == kind)
         costs = routes.cost[members]
         if routes.method[members[0]] == Method.COMPLETIONS:
             # Completions take memory as well as time.
@@ -72,12 +72,12 @@ def _by_one_method(rows: ISRRows, part: NDArray, parameters: Consensus) -> NDArr
         rows.routes.size[part],
         rows.codes[part],
     )
-    if method == Method.TABLE:
+    if method == Method.LOOKUP:
         return exact_log_prob(rows.subset(part), parameters)
     if method == Method.LANES:
         return lane_log_prob(invert(codes), sizes[0], *parameters)
     if method == Method.BLOCKS:
-        times = rows.times[part, : codes.shape[1] * rows.is_shown[part[0]]]
+        times = rows.times[part, : None if rows.is_shown[part[0]] else 0]
         return block_log_prob(codes, times, *parameters, sizes.max())
     ranks, owners = all_completions(codes, rows.unranked)
     completed = ISRRows(with_times(ranks, rows.times[part][owners]), rows.unranked)

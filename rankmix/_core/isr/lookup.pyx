@@ -5,7 +5,7 @@ listed in the centre's order. With r = exp(-theta) and D = m (m - 1) / 2 it is
 
     (c_0 + c_1 r + ... + c_D r^D) / (1 + r)^D,
 
-so one table of coefficients serves every row, centre and theta. It fills as patterns
+so one lookup of coefficients serves every row, centre and theta. It fills as patterns
 are asked for. Its methods keep the GIL, which makes it safe to share between threads.
 """
 
@@ -30,7 +30,7 @@ cdef extern from *:
 
 cdef enum:
     # Rows whose look-ups wait for memory together.
-    GROUP = 16
+    BATCH = 16
     MAX_ITEMS = 9
     MAX_TERMS = 40
     # A pattern has four bits for each item, and its number of items above them all.
@@ -92,7 +92,7 @@ cdef inline double mean_of(const double[::1] values) noexcept:
 
 
 @cython.final
-cdef class PatternTable:
+cdef class PatternLookup:
     """The coefficients of the patterns of `m` items that have been needed so far."""
 
     cdef int m, degree, width
@@ -104,7 +104,7 @@ cdef class PatternTable:
 
     def __cinit__(self, int m, bint anywhere):
         if not 2 <= m <= MAX_ITEMS:
-            raise ValueError(f"The table takes 2 to {MAX_ITEMS} items; got {m}.")
+            raise ValueError(f"The lookup takes 2 to {MAX_ITEMS} items; got {m}.")
         self.m, self.anywhere = m, anywhere
         self.degree = m * (m - 1) // 2
         self.width = (self.degree + 4) // 4 * 4
@@ -128,12 +128,12 @@ cdef class PatternTable:
         result = np.empty((centers.shape[0], codes.shape[0]))
         cdef double[:, ::1] out = result
         cdef double powers[MAX_TERMS]
-        cdef uint64_t patterns[GROUP]
+        cdef uint64_t patterns[BATCH]
         cdef Py_ssize_t c, first, i, size
         for c in range(centers.shape[0]):
             self.fill_powers(thetas[c], powers)
-            for first in range(0, codes.shape[0], GROUP):
-                size = min(GROUP, codes.shape[0] - first)
+            for first in range(0, codes.shape[0], BATCH):
+                size = min(BATCH, codes.shape[0] - first)
                 for i in range(size):
                     patterns[i] = pattern_of(
                         &codes[first + i, 0], &centers[c, 0], self.m
@@ -158,7 +158,7 @@ cdef class PatternTable:
         cdef double powers[MAX_TERMS]
         cdef double firsts[MAX_TERMS]
         cdef double seconds[MAX_TERMS]
-        cdef double share, scale, mean, total, means, variances, wrong, least
+        cdef double claim, scale, mean, total, means, variances, wrong, least
         cdef const double* terms
         cdef Py_ssize_t c, row, d
         for c in range(centers.shape[0]):
@@ -168,16 +168,16 @@ cdef class PatternTable:
             total = means = variances = 0
             least = 1e-9 * mean_of(claims[c])
             for row in range(codes.shape[0]):
-                share = claims[c, row]
-                if share > least:
+                claim = claims[c, row]
+                if claim > least:
                     terms = self.terms(
                         self.find(pattern_of(&codes[row, 0], &centers[c, 0], self.m))
                     )
                     scale = 1 / dot(terms, powers, self.width)
                     mean = dot(terms, firsts, self.width) * scale
-                    total += share
-                    means += share * mean
-                    variances += share * (
+                    total += claim
+                    means += claim * mean
+                    variances += claim * (
                         dot(terms, seconds, self.width) * scale - mean * mean
                     )
             wrong = 1 / (1 + exp(thetas[c]))
@@ -196,7 +196,7 @@ cdef class PatternTable:
         result = np.array(centers)
         cdef int16_t[:, ::1] out = result
         cdef uint64_t[::1] patterns = np.empty(codes.shape[0], dtype=np.uint64)
-        cdef double[::1] weights = np.empty(codes.shape[0])
+        cdef double[::1] votes = np.empty(codes.shape[0])
         cdef double powers[MAX_TERMS]
         cdef double mean, gain
         cdef uint64_t old, new
@@ -207,12 +207,12 @@ cdef class PatternTable:
             for row in range(codes.shape[0]):
                 if claims[c, row] > 1e-3 * mean:
                     patterns[n] = pattern_of(&codes[row, 0], &centers[c, 0], self.m)
-                    weights[n] = claims[c, row] / (mean * codes.shape[0])
+                    votes[n] = claims[c, row] / (mean * codes.shape[0])
                     n += 1
             self.fill_powers(thetas[c], powers)
             self.n_climbs += 1
             if not n or not self.climb_one(
-                &patterns[0], &weights[0], n, powers, &out[c, 0]
+                &patterns[0], &votes[0], n, powers, &out[c, 0]
             ):
                 continue
             gain = 0
@@ -229,7 +229,7 @@ cdef class PatternTable:
     cdef int climb_one(
         self,
         uint64_t* patterns,
-        const double* weights,
+        const double* votes,
         Py_ssize_t n,
         const double* powers,
         int16_t* center,
@@ -237,13 +237,13 @@ cdef class PatternTable:
         """Return the number of moves made."""
         cdef int m = self.m, move = 0, n_failed = 0, n_moves = 0, source, target, item
         cdef Py_ssize_t row
-        cdef double value, best = self.rate(patterns, weights, n, 0, 0, powers, -1e300)
+        cdef double value, best = self.rate(patterns, votes, n, 0, 0, powers, -1e300)
         while n_failed < m * m:
             source, target = move // m, move % m
             move, n_failed = (move + 1) % (m * m), n_failed + 1
             if target == source or target == source - 1:
                 continue
-            value = self.rate(patterns, weights, n, source, target, powers, best)
+            value = self.rate(patterns, votes, n, source, target, powers, best)
             if value > best + 1e-9:
                 best, n_failed, n_moves = value, 0, n_moves + 1
                 for row in range(n):
@@ -259,7 +259,7 @@ cdef class PatternTable:
     cdef double rate(
         self,
         const uint64_t* patterns,
-        const double* weights,
+        const double* votes,
         Py_ssize_t n,
         int source,
         int target,
@@ -268,15 +268,15 @@ cdef class PatternTable:
     ) except? 1:
         """Return the mean log-probability after a move, or stop once below `bar`."""
         cdef double value = 0
-        cdef uint64_t group[GROUP]
+        cdef uint64_t batch[BATCH]
         cdef Py_ssize_t first, i, size
-        for first in range(0, n, GROUP):
-            size = min(GROUP, n - first)
+        for first in range(0, n, BATCH):
+            size = min(BATCH, n - first)
             for i in range(size):
-                group[i] = moved(patterns[first + i], source, target)
-            self.fetch(group, size)
+                batch[i] = moved(patterns[first + i], source, target)
+            self.fetch(batch, size)
             for i in range(size):
-                value += weights[first + i] * self.log_value(group[i], powers)
+                value += votes[first + i] * self.log_value(batch[i], powers)
             if value < bar:
                 break
         return value
@@ -291,7 +291,7 @@ cdef class PatternTable:
         return slot.log_value
 
     cdef inline void fetch(self, const uint64_t* patterns, Py_ssize_t n) noexcept:
-        """Start loading what these patterns need, if the table outgrows the cache."""
+        """Start loading what these patterns need, if the lookup outgrows the cache."""
         cdef Py_ssize_t i, d
         cdef const double* terms
         if self.n_entries < 2000:
