@@ -52,12 +52,10 @@ def position_counts(const int16_t[:, ::1] ranks, const double[:, ::1] claims):
     cdef Py_ssize_t n = ranks.shape[0], m = ranks.shape[1], component, row, item
     counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
-    cdef double share
     for component in prange(claims.shape[0], nogil=True, use_threads_if=n * m > 50000):
         for row in range(n):
-            share = claims[component, row]
-            if share != 0:
+            if claims[component, row] != 0:
                 for item in range(m):
                     if ranks[row, item] >= 0:
-                        out[component, item, ranks[row, item]] += share
+                        out[component, item, ranks[row, item]] += claims[component, row]
     return counts

@@ -60,13 +60,13 @@ class BallotBox:
         self._positions.extend(range(1, len(items) + 1))
         self._close(line, count, len(items))
 
-    def add(self, line: int, count: float, groups: Iterable[Sequence[int]]) -> None:
-        """Add a ballot as its groups of tied items; an empty group is a skip."""
+    def add(self, line: int, count: float, blocks: Iterable[Sequence[int]]) -> None:
+        """Add a ballot as its blocks of tied items; an empty block is a skip."""
         start, position = len(self._items), 1
-        for group in groups:
-            self._items.extend(group)
-            self._positions.extend([position] * len(group))
-            position += len(group) or 1
+        for block in blocks:
+            self._items.extend(block)
+            self._positions.extend([position] * len(block))
+            position += len(block) or 1
         self._close(line, count, len(self._items) - start)
 
     def _close(self, line: int, count: float, length: int) -> None:

@@ -18,6 +18,7 @@ from tests.io.files import assert_ranks, read, read_noting, read_path, workbook
 from tests.io.test_ballot_files import FILES, IDS
 from tests.io.test_variations import TABLES, dump
 
+IO_FOLDER = Path(write_preflib.__code__.co_filename).parents[1]
 # Sorted as the readers sort them, and with the marks that need quoting.
 NAMES = ['Ash "tall"', "Birch, white", "Cédar #3", "Elm: old", "Fir (2)"]
 
@@ -137,7 +138,7 @@ def assert_record_or_clear_error(content, name, **options):
         return
     last = origin.traceback[-1]
     assert origin.type.__name__ in ("ValueError", "NoRankingsError")
-    assert Path(last.path).parent.name == "io", origin.value
+    assert Path(last.path).is_relative_to(IO_FOLDER), origin.value
     assert (
         linecache.getline(str(last.path), last.lineno + 1).lstrip().startswith("raise")
     ), origin.value

@@ -116,7 +116,7 @@ def anneal(
             a, b = below(&state, m), below(&state, m)
             change = swap_loss(pairs, codes, a, b)
             temperature *= cooling
-            if accepts(&state, change / temperature):
+            if accepts(&state, -change / temperature):
                 codes[a], codes[b] = codes[b], codes[a]
                 now += change
                 if now < lowest - 1e-9 * hottest:

@@ -116,7 +116,7 @@ cdef int sweep(
             one, other = ranks[ties.items[slot]], below(state, center.m)
             reinsert(order, one, other)
             moved = distance(center, order)
-            if accepts(state, theta * (moved - now)):
+            if accepts(state, -theta * (moved - now)):
                 now = moved
                 for position in range(min(one, other), max(one, other) + 1):
                     ranks[order[position]] = position

@@ -1,11 +1,10 @@
-"""Importance samplers for sums of exp(-theta * distance) that are too long."""
+"""An importance sampler for sums of exp(-theta * distance) that are too long."""
 
 import numpy as np
 from scipy.special import gammaln
 
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int16_t, uint64_t
-from libc.string cimport memcpy
 
 from rankmix._core.clustered.filling cimport (
     Row,
@@ -14,62 +13,11 @@ from rankmix._core.clustered.filling cimport (
     read_row,
     take_whole_ties,
 )
-from rankmix._core.clustered.model cimport MAX_ITEMS, Center, distance, read_center
+from rankmix._core.clustered.model cimport MAX_ITEMS, Center, read_center
 from rankmix._core.random cimport pick, row_stream, stream
 
 cdef double LOG_FACTORIALS[MAX_ITEMS + 1]
 LOG_FACTORIALS[:] = gammaln(np.arange(1, MAX_ITEMS + 2)).tolist()
-
-
-def pseudo_likelihood_draws(
-    const int16_t[::1] codes,
-    double theta,
-    bint kendall,
-    Py_ssize_t n_draws,
-    uint64_t seed,
-):
-    """Draw from equation 8 of Piancastelli and Friel (2024), position by position.
-
-    `codes` is a sorted centre. Returns each draw's log pseudo-likelihood and distance.
-    """
-    cdef Center center
-    cdef int16_t order[MAX_ITEMS]
-    cdef Py_ssize_t draw
-    cdef uint64_t state
-    cdef const double[::1] powers = np.exp(-theta * np.arange(codes.shape[0] + 1))
-    cdef double[::1] log_prob = np.empty(n_draws), distances = np.empty(n_draws)
-    read_center(&center, &codes[0], codes.shape[0], kendall)
-    with nogil:
-        for draw in range(n_draws):
-            state = stream(seed, draw)
-            log_prob[draw] = draw_by_position(&center, &powers[0], order, &state)
-            distances[draw] = distance(&center, order)
-    return log_prob.base, distances.base
-
-
-cdef double draw_by_position(
-    const Center* center, const double* powers, int16_t* order, uint64_t* state
-) noexcept nogil:
-    cdef int16_t left[MAX_ITEMS]
-    cdef double weights[MAX_ITEMS]
-    cdef Py_ssize_t position, group, first = 0
-    cdef double total, probability = 1, log_prob = 0
-    memcpy(left, center.size, center.n_groups * sizeof(int16_t))
-    for position in range(center.m):
-        while left[first] == 0:
-            first += 1
-        weights[first] = total = 1
-        for group in range(first + 1, center.n_groups):
-            weights[group] = powers[left[group]] if left[group] else 0
-            total += weights[group]
-        group = first + pick(state, weights + first, center.n_groups - first)
-        probability *= weights[group] / (total * left[group])
-        if probability < 1e-200:
-            log_prob, probability = log_prob + log(probability), 1
-        # Which member it is changes neither the probability nor the distance.
-        left[group] -= 1
-        order[position] = center.start[group] + left[group]
-    return log_prob + log(probability)
 
 
 cdef struct Proposal:
@@ -210,7 +158,7 @@ cdef inline double weigh(
     Py_ssize_t n,
     double* terms,
 ) noexcept nogil:
-    """Weigh each share k that one group can have of n items taken up to it."""
+    """Weigh each number k that one group can have of n items taken up to it."""
     cdef const double* binomials = proposal.binomials + n_tied * (MAX_ITEMS + 1)
     cdef Py_ssize_t k
     cdef double mass = 0

@@ -101,8 +101,8 @@ cdef inline int swap_change(
     return change
 
 
-cdef inline bint accepts(uint64_t* state, double loss) noexcept nogil:
-    return loss <= 0 or (loss < 40 and uniform(state) < exp(-loss))
+cdef inline bint accepts(uint64_t* state, double log_ratio) noexcept nogil:
+    return log_ratio >= 0 or (log_ratio > -40 and uniform(state) < exp(log_ratio))
 
 
 cdef inline int try_swap(
@@ -115,7 +115,7 @@ cdef inline int try_swap(
 ) noexcept nogil:
     """Take one Metropolis step; return the change in distance."""
     cdef int change = swap_change(center, order, one, other)
-    if not accepts(state, theta * change):
+    if not accepts(state, -theta * change):
         return 0
     order[one], order[other] = order[other], order[one]
     return change

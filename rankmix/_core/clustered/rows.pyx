@@ -185,25 +185,25 @@ cdef void add_rooks(
 ) noexcept nogil:
     """Add the factor of n items that share n places, both counted by group."""
     cdef double rooks[MAX_ITEMS + 1]
-    cdef double own[MAX_ITEMS + 1]
+    cdef double ways[MAX_ITEMS + 1]
     cdef Py_ssize_t group, most, k, j, degree = 0
-    cdef double value, share = 1, mass = 0, slope = 0, bend = 0
-    rooks[0] = own[0] = 1
+    cdef double value, scale = 1, mass = 0, slope = 0, bend = 0
+    rooks[0] = ways[0] = 1
     for group in range(walk.center.n_groups):
         most = min(items[group], places[group])
         if most == 0:
             continue
         for j in range(most):
-            own[j + 1] = own[j] * (items[group] - j) * (places[group] - j) / (j + 1)
+            ways[j + 1] = ways[j] * (items[group] - j) * (places[group] - j) / (j + 1)
         for k in range(degree + most, 0, -1):
             value = 0
             for j in range(max(0, k - degree), min(most, k) + 1):
-                value += own[j] * rooks[k - j]
+                value += ways[j] * rooks[k - j]
             rooks[k] = value
         degree += most
     for k in range(1, degree + 1):
-        share /= n - k + 1
-        rooks[k] *= share
+        scale /= n - k + 1
+        rooks[k] *= scale
     # Horner's rule with two derivatives, scaled by q^degree so that nothing overflows.
     cdef double u = -expm1(-walk.theta), q = 1 - u, power = 1
     if walk.theta > 1:

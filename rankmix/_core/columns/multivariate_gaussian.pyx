@@ -93,19 +93,19 @@ cdef double factorize(
     """Fill `size` rows of the factor; return the log of the known cells' volume."""
     cdef Py_ssize_t i, j
     cdef double variance, log_scale = 0
-    cdef double* own
+    cdef double* line
     cdef const double* given
     for i in range(size):
-        own, given = f.lower + i * f.d, covariance + f.order[i] * f.d
+        line, given = f.lower + i * f.d, covariance + f.order[i] * f.d
         for j in range(i):
-            own[j] = given[f.order[j]] - dot(own, f.lower + j * f.d, j)
-            own[j] *= f.reciprocals[j]
+            line[j] = given[f.order[j]] - dot(line, f.lower + j * f.d, j)
+            line[j] *= f.reciprocals[j]
         variance = given[f.order[i]]
         # Rounding must not take a nearly singular matrix below zero.
-        own[i] = sqrt(max(variance - dot(own, own, i), 1e-15 * variance))
-        f.reciprocals[i] = 1 / own[i]
+        line[i] = sqrt(max(variance - dot(line, line, i), 1e-15 * variance))
+        f.reciprocals[i] = 1 / line[i]
         if i < f.n_known:
-            log_scale += log(own[i])
+            log_scale += log(line[i])
     return log_scale
 
 

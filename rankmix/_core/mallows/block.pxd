@@ -12,7 +12,7 @@ cdef struct Block:
     int16_t* places  # ascending: the positions
     double theta
     const double* log_factorials
-    double* work  # a sum leaves its tables here, for marginals and draws
+    double* work  # a sum leaves its terms here, for marginals and draws
 
 
 cdef inline void shuffle(int16_t* values, Py_ssize_t n, uint64_t* state) noexcept nogil:

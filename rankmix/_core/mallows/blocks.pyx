@@ -157,7 +157,7 @@ def draw_blocks(
     """Draw the order of blocks exactly, into `ranks`.
 
     A task is a block, a component and a row. Tasks that follow each other with the
-    same block and component share their tables.
+    same block and component share their sums.
     """
     cdef Blocks blocks = Blocks(metric, flags, orders, thetas, tasks.shape[0])
     cdef Py_ssize_t lane, task, component, home, item

@@ -115,10 +115,10 @@ cdef void add_gains(
 ) noexcept nogil:
     """A trade within a part makes a cycle; one between parts breaks any it touches."""
     cdef Py_ssize_t a, b
-    cdef int16_t own
+    cdef int16_t part
     for a in range(m):
-        own = parts[a]
+        part = parts[a]
         for b in range(a):
             gains[a * m + b] += weight * (
-                (parts[b] == own) - ((parts[b] != own) & ((own > 0) | (parts[b] > 0)))
+                1 if parts[b] == part else -((part > 0) | (parts[b] > 0))
             )

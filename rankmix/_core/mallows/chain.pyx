@@ -7,7 +7,7 @@ logarithmic scale, so that they suit any theta.
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport exp, expm1, log1p
 from libc.stdint cimport int16_t, int64_t, uint64_t
 from libc.string cimport memcpy
@@ -15,7 +15,6 @@ from libc.string cimport memcpy
 from rankmix._core.distances cimport (
     CAYLEY, HAMMING, KENDALL, ULAM, is_itemwise, item_cost, pattern_distance
 )
-from rankmix._core.lanes cimport lane_start
 from rankmix._core.random cimport below, next_word, row_stream, stream, uniform
 from rankmix._core.threads cimport n_workers
 
@@ -45,21 +44,19 @@ def move_completions(
     cdef int16_t[:, ::1] out = ranks
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef Walker walker
-    for lane in prange(n_lanes, nogil=True, use_threads_if=n_lanes > 1):
-        for row in range(
-            lane_start(lane, n_lanes, n), lane_start(lane + 1, n_lanes, n)
-        ):
-            walker = set_up(
-                metric, anywhere, &codes[row, 0], &centers[row, 0], m, &lists[lane, 0]
-            )
-            walker.state = stream(seeds[row], 0)
-            place(&walker, &start[row, 0], &centers[row, 0])
-            if optimize:
-                descend(&walker, thetas[row], n_sweeps)
-            else:
-                walk(&walker, thetas[row], n_sweeps * walker.n_movable)
-            for item in range(m):
-                out[row, item] = walker.position[centers[row, item]]
+    for row in prange(n, nogil=True, num_threads=n_lanes):
+        lane = threadid()
+        walker = set_up(
+            metric, anywhere, &codes[row, 0], &centers[row, 0], m, &lists[lane, 0]
+        )
+        walker.state = stream(seeds[row], 0)
+        place(&walker, &start[row, 0], &centers[row, 0])
+        if optimize:
+            descend(&walker, thetas[row], n_sweeps)
+        else:
+            walk(&walker, thetas[row], n_sweeps * walker.n_movable)
+        for item in range(m):
+            out[row, item] = walker.position[centers[row, item]]
     return ranks
 
 
@@ -88,18 +85,14 @@ def annealed_log_weights(
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef const int16_t* center
     cdef Walker walker
-    for lane in prange(n_lanes, nogil=True, use_threads_if=n_lanes > 1):
-        for task in range(
-            lane_start(lane, n_lanes, n_tasks), lane_start(lane + 1, n_lanes, n_tasks)
-        ):
-            row, center = task % n, &centers[task // n, 0]
-            walker = set_up(
-                metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0]
-            )
-            walker.state = row_stream(seed, &codes[row, 0], m)
-            place(&walker, &start[row, 0], center)
-            for path in range(n_paths):
-                out[task, path] = anneal(&walker, thetas[task // n], unit, n_sweeps)
+    for task in prange(n_tasks, nogil=True, num_threads=n_lanes):
+        lane = threadid()
+        row, center = task % n, &centers[task // n, 0]
+        walker = set_up(metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0])
+        walker.state = row_stream(seed, &codes[row, 0], m)
+        place(&walker, &start[row, 0], center)
+        for path in range(n_paths):
+            out[task, path] = anneal(&walker, thetas[task // n], unit, n_sweeps)
     return log_weights
 
 
@@ -131,13 +124,13 @@ cdef Walker set_up(
     walker.n_movable = walker.distance = walker.state = 0
     for index in range(m):
         code = walker.code[walker.members[index]]
-        if (anywhere and walker.first[0]) or group_size(&walker, code) > 1:
+        if (anywhere and walker.first[0]) or block_size(&walker, code) > 1:
             walker.movable[walker.n_movable] = index
             walker.n_movable += 1
     return walker
 
 
-cdef inline Py_ssize_t group_size(Walker* walker, Py_ssize_t code) noexcept nogil:
+cdef inline Py_ssize_t block_size(Walker* walker, Py_ssize_t code) noexcept nogil:
     return walker.first[code + 1] - walker.first[code]
 
 
@@ -220,7 +213,7 @@ cdef void walk(Walker* walker, double theta, Py_ssize_t n_moves) noexcept nogil:
             target = source + reach(walker, walker.m)
             if 0 <= target < walker.m and may_shift(walker, source, target):
                 try_shift(walker, source, target, theta)
-        elif group_size(walker, code) > 1:
+        elif block_size(walker, code) > 1:
             index = partner(walker, index, code)
             if index >= 0:
                 try_swap(walker, item, walker.members[index], theta)
@@ -239,8 +232,8 @@ cdef inline Py_ssize_t reach(Walker* walker, Py_ssize_t size) noexcept nogil:
 cdef inline Py_ssize_t partner(
     Walker* walker, Py_ssize_t index, Py_ssize_t code
 ) noexcept nogil:
-    """Choose another index within the same group, or return -1."""
-    cdef Py_ssize_t start = walker.first[code], size = group_size(walker, code), other
+    """Choose another index within the same block, or return -1."""
+    cdef Py_ssize_t start = walker.first[code], size = block_size(walker, code), other
     if walker.metric == CAYLEY or walker.metric == HAMMING:
         other = start + below(&walker.state, size)
     else:
@@ -248,7 +241,8 @@ cdef inline Py_ssize_t partner(
     return other if start <= other < start + size and other != index else -1
 
 
-cdef inline bint accepts(Walker* walker, int64_t change, double theta) noexcept nogil:
+cdef inline bint commits(Walker* walker, int64_t change, double theta) noexcept nogil:
+    """Take Metropolis's decision, and if it is yes add `change` to the distance."""
     if change > 0 and uniform(&walker.state) >= exp(-theta * change):
         return False
     walker.distance += change
@@ -285,20 +279,20 @@ cdef void try_swap(Walker* walker, int16_t a, int16_t b, double theta) noexcept 
         swap(walker, a, b)
         change = measure(walker) - walker.distance
         swap(walker, a, b)
-    if accepts(walker, change, theta):
+    if commits(walker, change, theta):
         swap(walker, a, b)
 
 
 cdef bint may_shift(
     Walker* walker, Py_ssize_t source, Py_ssize_t target
 ) noexcept nogil:
-    cdef int16_t own = walker.code[walker.pattern[source]], code
+    cdef int16_t moving = walker.code[walker.pattern[source]], code
     cdef Py_ssize_t position
-    if walker.anywhere and own == FREE:
+    if walker.anywhere and moving == FREE:
         return True
     for position in range(min(source, target), max(source, target) + 1):
         code = walker.code[walker.pattern[position]]
-        if code != own and not (walker.anywhere and code == FREE):
+        if code != moving and not (walker.anywhere and code == FREE):
             return False
     return True
 
@@ -320,7 +314,7 @@ cdef void try_shift(
     cdef int64_t change = 0
     if metric == CAYLEY or metric == ULAM:
         shift(walker, source, target)
-        if not accepts(walker, measure(walker) - walker.distance, theta):
+        if not commits(walker, measure(walker) - walker.distance, theta):
             shift(walker, target, source)
         return
     if metric != KENDALL:
@@ -333,5 +327,5 @@ cdef void try_shift(
         else:
             change += item_cost(metric, other - position + step)
             change -= item_cost(metric, other - position)
-    if accepts(walker, change, theta):
+    if commits(walker, change, theta):
         shift(walker, source, target)

@@ -166,9 +166,9 @@ cdef void follow_arc(
 ) noexcept nogil:
     cdef int first = walk.ends[opened], last
     cdef Py_ssize_t step
-    cdef double share
+    cdef double chance
     for step in range(opened + 1, 2 * block.size):
         last = walk.ends[step]
-        share = step_forward(walk, step, chances, (first < 0) != (last < 0))
-        if share > 0:
-            marginals[max(first, last) * block.size - 1 - min(first, last)] = share
+        chance = step_forward(walk, step, chances, (first < 0) != (last < 0))
+        if chance > 0:
+            marginals[max(first, last) * block.size - 1 - min(first, last)] = chance

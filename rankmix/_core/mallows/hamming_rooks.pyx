@@ -18,8 +18,8 @@ cdef double log_sum(Block* block) noexcept nogil:
 cdef void fill_marginals(Block* block, double* marginals) noexcept nogil:
     """Write P(item i takes place j): the sum without both, over the whole sum."""
     cdef Py_ssize_t size = block.size, n_homes = find_homes(block), item, place, lost
-    cdef int16_t* own = own_places(block)
-    cdef int16_t* owned = own + size
+    cdef int16_t* home = home_places(block)
+    cdef int16_t* is_home = home + size
     cdef double whole = log_rooks(block, size, n_homes), rest, at_home = 0
     cdef double[3] away  # by the number of homes that the pair takes out
     for lost in range(min(n_homes, 2) + 1):
@@ -29,25 +29,26 @@ cdef void fill_marginals(Block* block, double* marginals) noexcept nogil:
             at_home = exp(rest)
     for item in range(size):
         for place in range(size):
+            lost = (home[item] >= 0) + is_home[place]
             marginals[item * size + place] = (
-                at_home if own[item] == place else away[(own[item] >= 0) + owned[place]]
+                at_home if home[item] == place else away[lost]
             )
 
 
 cdef void draw(Block* block, int16_t* match, uint64_t* state) noexcept nogil:
     cdef Py_ssize_t size = block.size, n_homes = find_homes(block), item, n = 0
-    cdef int16_t* own = own_places(block)
-    cdef int16_t* taken = own + size
+    cdef int16_t* home = home_places(block)
+    cdef int16_t* taken = home + size
     cdef int16_t* pool = taken + size
     for item in range(size):
         match[item], taken[item] = -1, False
-        if own[item] >= 0:
+        if home[item] >= 0:
             pool[n] = item
             n += 1
     shuffle(pool, n_homes, state)
     for n in range(pick(state, block.work, n_homes + 1)):
-        match[pool[n]] = own[pool[n]]
-        taken[own[pool[n]]] = True
+        match[pool[n]] = home[pool[n]]
+        taken[home[pool[n]]] = True
     n = 0
     for item in range(size):
         if not taken[item]:
@@ -60,21 +61,21 @@ cdef void draw(Block* block, int16_t* match, uint64_t* state) noexcept nogil:
             match[item] = pool[n]
 
 
-cdef inline int16_t* own_places(Block* block) noexcept nogil:
+cdef inline int16_t* home_places(Block* block) noexcept nogil:
     return <int16_t*>(block.work + block.size + 1)
 
 
 cdef Py_ssize_t find_homes(Block* block) noexcept nogil:
-    """Note each item's own place or -1, then the places that are some item's own."""
+    """Note each item's home or -1, then which places are some item's home."""
     cdef Py_ssize_t size = block.size, item, place = 0, n_homes = 0
-    cdef int16_t* own = own_places(block)
+    cdef int16_t* home = home_places(block)
     for item in range(size):
-        own[item], own[size + item] = -1, False
+        home[item], home[size + item] = -1, False
     for item in range(size):
         while place < size - 1 and block.places[place] < block.homes[item]:
             place += 1
         if block.places[place] == block.homes[item]:
-            own[item], own[size + place] = place, True
+            home[item], home[size + place] = place, True
             n_homes += 1
     return n_homes
 

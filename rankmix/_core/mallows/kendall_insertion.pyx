@@ -6,12 +6,11 @@ pairs that it would turn round. So no step is blind to what the row has fixed.
 
 import numpy as np
 
-from cython.parallel cimport prange
+from cython.parallel cimport prange, threadid
 from libc.math cimport log
 from libc.stdint cimport int16_t, uint64_t
 
 from rankmix._core.mallows.block cimport shuffle
-from rankmix._core.lanes cimport lane_start
 from rankmix._core.random cimport pick, row_stream
 from rankmix._core.threads cimport n_workers
 
@@ -47,20 +46,18 @@ def insertion_log_weights(
     cdef int16_t[:, :, ::1] lists = np.empty((n_lanes, 3, m + 16), dtype=np.int16)
     cdef double[:, ::1] weights = np.empty((n_lanes, m + 8))
     cdef Draft draft
-    for lane in prange(n_lanes, nogil=True, use_threads_if=n_lanes > 1):
-        for task in range(
-            lane_start(lane, n_lanes, n_tasks), lane_start(lane + 1, n_lanes, n_tasks)
-        ):
-            draft = Draft(
-                0, &lists[lane, 0, 0], &lists[lane, 1, 0], &weights[lane, 0],
-                thetas[task // n], &powers[task // n, 0],
-                row_stream(seed, &codes[task % n, 0], m),
+    for task in prange(n_tasks, nogil=True, num_threads=n_lanes):
+        lane = threadid()
+        draft = Draft(
+            0, &lists[lane, 0, 0], &lists[lane, 1, 0], &weights[lane, 0],
+            thetas[task // n], &powers[task // n, 0],
+            row_stream(seed, &codes[task % n, 0], m),
+        )
+        for path in range(n_paths):
+            out[task, path] = weigh_path(
+                &draft, &codes[task % n, 0], &orders[task % n, 0],
+                &centers[task // n, 0], m, &lists[lane, 2, 0],
             )
-            for path in range(n_paths):
-                out[task, path] = weigh_path(
-                    &draft, &codes[task % n, 0], &orders[task % n, 0],
-                    &centers[task // n, 0], m, &lists[lane, 2, 0],
-                )
     return log_weights
 
 

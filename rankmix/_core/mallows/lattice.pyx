@@ -25,7 +25,7 @@ cdef enum:
     FREE = -1
     N_POWERS = 1024
     MAX_MOVES = 48  # more than the free items and one block can have together
-    # The columns of a track's table, which has a row for each of its states.
+    # The columns of `tracks`, which has a row for each of its states.
     N_PLACED = 0
     PARENT = 1  # an earlier state with one item fewer
     ADDED = 2  # that item
@@ -66,7 +66,7 @@ cdef struct Lattice:
 
 @cython.final
 cdef class Lattices:
-    """Rows and components, with scratch memory for `n_tasks` of their pairs.
+    """Rows and components, with scratch memory for sums over their pairs.
 
     `limits` bounds a row's states, and the states of its two tracks together.
     """
@@ -80,12 +80,14 @@ cdef class Lattices:
     cdef int32_t[:, ::1] integers
     cdef double[:, ::1] reals
 
-    def __init__(self, metric, has_gaps, codes, limits, centers, thetas, n_tasks):
+    def __init__(self, metric, has_gaps, codes, limits, centers, thetas):
         self.metric, self.has_gaps, self.codes = metric, has_gaps, codes
-        self.centers, self.thetas, self.n_tasks = centers, thetas, n_tasks
+        self.centers, self.thetas = centers, thetas
         self.max_states, self.max_track_states = limits
-        self.n_lanes = n_workers(n_tasks, 10 * self.max_states)
-        m, n_tracks = codes.shape[1], self.max_track_states
+
+    cdef allocate(self, Py_ssize_t n_tasks):
+        self.n_tasks, self.n_lanes = n_tasks, n_workers(n_tasks, 10 * self.max_states)
+        m, n_tracks = self.codes.shape[1], self.max_track_states
         n_integers = 2 * m + 2 + n_tracks * (N_COLUMNS + m) + self.max_states
         self.integers = np.empty((self.n_lanes, n_integers), dtype=np.int32)
         n_reals = N_POWERS + 2 * self.max_states + n_tracks * m
@@ -119,14 +121,12 @@ cdef class Lattices:
         return lattice
 
 
-def lattice_log_sums(metric, has_gaps, codes, limits, centers, thetas):
+def lattice_log_sums(Lattices rows):
     """Return the log of the sum (C, n) of exp(-theta * d) over the completions."""
-    cdef Py_ssize_t n = len(codes), lane, task
-    log_sums = np.empty((len(centers), n))
+    cdef Py_ssize_t n = rows.codes.shape[0], lane, task
+    log_sums = np.empty((rows.centers.shape[0], n))
     cdef double[::1] out = log_sums.reshape(-1)
-    cdef Lattices rows = Lattices(
-        metric, has_gaps, codes, limits, centers, thetas, log_sums.size
-    )
+    rows.allocate(log_sums.size)
     cdef Lattice lattice
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
         for task in range(rows.start(lane), rows.start(lane + 1)):
@@ -135,18 +135,14 @@ def lattice_log_sums(metric, has_gaps, codes, limits, centers, thetas):
     return log_sums
 
 
-def lattice_counts(
-    metric, has_gaps, codes, limits, centers, thetas, const double[:, ::1] claims
-):
+def lattice_counts(Lattices rows, const double[:, ::1] claims):
     """Return the expected weight (C, m, m) of the rows with item i in position j.
 
     Under KENDALL it is that of the rows with item i before item j.
     """
-    cdef Lattices rows = Lattices(
-        metric, has_gaps, codes, limits, centers, thetas, len(centers)
-    )
-    cdef Py_ssize_t lane, component, row, m = codes.shape[1]
-    counts = np.zeros((len(centers), m, m))
+    rows.allocate(claims.shape[0])
+    cdef Py_ssize_t lane, component, row, m = rows.codes.shape[1]
+    counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef Lattice lattice
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
@@ -159,23 +155,14 @@ def lattice_counts(
 
 
 def draw_from_lattices(
-    metric,
-    has_gaps,
-    codes,
-    limits,
-    centers,
-    thetas,
-    const Py_ssize_t[:, ::1] tasks,
-    const uint64_t[::1] seeds,
+    Lattices rows, const Py_ssize_t[:, ::1] tasks, const uint64_t[::1] seeds
 ):
     """Draw a completion exactly for each task: a row, a component and where it goes.
 
     Tasks that follow each other with the same row and component share their sums.
     """
-    cdef Lattices rows = Lattices(
-        metric, has_gaps, codes, limits, centers, thetas, tasks.shape[0]
-    )
-    ranks = np.empty((tasks.shape[0], codes.shape[1]), dtype=np.int16)
+    rows.allocate(tasks.shape[0])
+    ranks = np.empty((tasks.shape[0], rows.codes.shape[1]), dtype=np.int16)
     cdef int16_t[:, ::1] out = ranks
     cdef Py_ssize_t lane
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
@@ -271,7 +258,8 @@ cdef void sum_backwards(Lattice* lattice) noexcept nogil:
     lattice.powers[0], lattice.powers[1] = 1, exp(-lattice.theta)
     for state in range(2, min(<Py_ssize_t>N_POWERS, 2 * lattice.m**2)):
         lattice.powers[state] = lattice.powers[state - 1] * lattice.powers[1]
-        lattice.powers[state] *= lattice.powers[state] > 1e-290
+        if lattice.powers[state] < 1e-290:  # subnormal numbers are slow
+            lattice.powers[state] = 0
     lattice.least[last], lattice.mass[last] = 0, 1
     for ranked in range(lattice.n_ranked - 1, -1, -1):
         for free in range(lattice.n_free - 1, -1, -1):
@@ -334,20 +322,20 @@ cdef inline void add_moves(
     moves.n = n
 
 
-cdef void count(Lattice* lattice, double share, double* counts) noexcept nogil:
-    """Send the row's share through the lattice, and count where it flows."""
+cdef void count(Lattice* lattice, double claim, double* counts) noexcept nogil:
+    """Send the row's claim through the lattice, and count where it flows."""
     cdef Py_ssize_t m = lattice.m, last = lattice.n_ranked * lattice.n_free - 1
     cdef Py_ssize_t state, free, ranked, move
     cdef double flow, scale
     cdef Moves moves
     for state in range(last + 1):
-        lattice.chances[state] = 0 if state else share
+        lattice.chances[state] = 0 if state else claim
     for state in range((lattice.n_free + lattice.n_ranked) * m):
         lattice.flows[state] = 0
     for ranked in range(lattice.n_ranked):
         for free in range(lattice.n_free):
             state = ranked * lattice.n_free + free
-            if state == last or lattice.chances[state] <= 1e-30 * share:
+            if state == last or lattice.chances[state] <= 1e-30 * claim:
                 continue
             list_moves(lattice, ranked, free, &moves)
             scale = lattice.chances[state] / moves.total

@@ -36,7 +36,7 @@ cdef void add_lengths(
     const int16_t* ranks,
     const int16_t* others,
     Py_ssize_t m,
-    int16_t own,
+    int16_t item_rank,
     double weight,
     int16_t* tops,
     double* lengths,
@@ -48,11 +48,11 @@ cdef void add_lengths(
     for slot in range(m - 1):
         before[slot] = n_below
         without = add_to_piles(tops, without, ranks[others[slot]])
-        n_below += n_below < without and tops[n_below] < own
+        n_below += n_below < without and tops[n_below] < item_rank
     before[m - 1] = n_below
     for slot in range(m - 1, -1, -1):
         lengths[slot] += weight * max(without, before[slot] + 1 + after)
         if slot:
             rank = ranks[others[slot - 1]]
-            if rank > own:
+            if rank > item_rank:
                 after = add_to_piles(tops, after, -rank)

@@ -99,20 +99,20 @@ cdef int visit_chunk(
     bint tally,
 ) noexcept nogil:
     cdef Py_ssize_t row
-    cdef double share, value
+    cdef double claim, value
     race.durations = <double*>malloc((race.m + 2 * n_sets) * sizeof(double))
     if race.durations == NULL:
         return 1
     race.values = race.durations + race.m
     race.visits = race.values + n_sets
     for row in range(n):
-        share = cells[row] if tally else 0
-        if share > 0 or not tally:
+        claim = cells[row] if tally else 0
+        if claim > 0 or not tally:
             race.n_fixed = n_fixed[row]
             if race.holes[race.n_fixed - 1]:
-                value = fill_holes(&race, share)
+                value = fill_holes(&race, claim)
             else:
-                value = run_blocks(&race, 0, race.n_fixed, 0, share)
+                value = run_blocks(&race, 0, race.n_fixed, 0, claim)
             cells[row] = value
         race.order += race.m
         race.starts += race.m
@@ -122,12 +122,12 @@ cdef int visit_chunk(
 
 
 cdef inline double run_blocks(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double share
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
 ) noexcept nogil:
     """Let these blocks finish in turn, ahead of other items of total worth `rest`.
 
-    With a `share` of 0 it returns their log-probability. Otherwise it tallies their
-    items, and returns their expected duration times the share.
+    With a `claim` of 0 it returns their log-probability. Otherwise it tallies their
+    items, and returns their expected duration times the claim.
     """
     cdef Py_ssize_t place, start, last = end - 1, seen = end
     cdef double product = 1, logs = 0, worth, elapsed = 0
@@ -139,13 +139,13 @@ cdef inline double run_blocks(
     while last >= first:
         start = race.starts[last]
         if start < last:
-            logs += run_tie(race, start, last + 1, rest, share)
+            logs += run_tie(race, start, last + 1, rest, claim)
             rest += total_worth(race, start, last + 1)
         else:
             worth = race.worths[race.order[last]]
             rest += worth
-            if share:
-                race.durations[last] = share / rest
+            if claim:
+                race.durations[last] = claim / rest
                 race.exposure[race.order[last]] += race.durations[last]
             else:
                 product *= worth / rest
@@ -153,10 +153,10 @@ cdef inline double run_blocks(
                     logs += log(product)
                     product = 1
         last = start - 1
-    if not share:
+    if not claim:
         return logs + log(product)
     for place in range(first, seen):
-        race.wins[race.order[place]] += share
+        race.wins[race.order[place]] += claim
         race.exposure[race.order[place]] += elapsed
         elapsed += race.durations[place]
     expose(race, seen, end, elapsed)
@@ -182,7 +182,7 @@ cdef inline void expose(
 
 
 cdef double run_tie(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double share
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
 ) noexcept nogil:
     """Return the log-probability that a tie finishes, in any order, before `rest`."""
     cdef Py_ssize_t place
@@ -190,14 +190,14 @@ cdef double run_tie(
     for place in range(first, end):
         race.durations[place] = 0
     if end - first <= MAX_SUBSET_TIE:
-        probability = tie_by_subsets(race, first, end, rest, share)
+        probability = tie_by_subsets(race, first, end, rest, claim)
     if probability > SMALL:
         return log(probability)
-    return tie_by_integral(race, first, end, rest, share)
+    return tie_by_integral(race, first, end, rest, claim)
 
 
 cdef double tie_by_subsets(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double share
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
 ) noexcept nogil:
     """Recur over the members still running. A result below SMALL is not tallied."""
     cdef double[N_SUBSETS] chance, running, visits
@@ -214,8 +214,8 @@ cdef double tie_by_subsets(
                 running[subset] += worths[member]
                 chance[subset] += worths[member] * chance[subset ^ (1 << member)]
         chance[subset] /= running[subset]
-    if share and chance[everyone] > SMALL:
-        visits[0], visits[everyone] = 0, share
+    if claim and chance[everyone] > SMALL:
+        visits[0], visits[everyone] = 0, claim
         for subset in range(everyone, 0, -1):
             if chance[subset] == 0:
                 continue
@@ -231,7 +231,7 @@ cdef double tie_by_subsets(
 
 
 cdef double tie_by_integral(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double share
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
 ) noexcept nogil:
     """Integrate over the log of the time at which the first of the rest finishes.
 
@@ -248,10 +248,10 @@ cdef double tie_by_integral(
             ends[side] += 2 * side - 1
             value = log_integrand(race, first, end, rest, ends[side] * step)
             total = max(total, value) + log1p(exp(-abs(total - value)))
-    if share:
+    if claim:
         for node in range(ends[0], ends[1] + 1):
             value = log_integrand(race, first, end, rest, node * step)
-            weight, value = share * exp(value - total), exp(node * step) / rest
+            weight, value = claim * exp(value - total), exp(node * step) / rest
             for place in range(first, end):
                 worth = race.worths[race.order[place]]
                 used = truncated_mean(worth * value)
@@ -280,7 +280,7 @@ cdef inline double truncated_mean(double limit) noexcept nogil:
     return 1 - limit / expm1(limit) if limit < 100 else 1
 
 
-cdef double fill_holes(Race* race, double share) noexcept nogil:
+cdef double fill_holes(Race* race, double claim) noexcept nogil:
     """Recur over the sets of free items that can fill the first so many holes.
 
     The holes after the last block need no filling. Sets of one size stand in
@@ -302,11 +302,11 @@ cdef double fill_holes(Race* race, double share) noexcept nogil:
         n_sets = n_sets * (race.m - race.n_fixed - size) // (size + 1)
     for index in range(last_offset, offset):
         total += race.values[index]
-    if share:
+    if claim:
         for index in range(offset):
             race.visits[index] = 0
         for index in range(last_offset, offset):
-            race.visits[index] = share * race.values[index] / total
+            race.visits[index] = claim * race.values[index] / total
         for size in range(n_holes, -1, -1):
             step_back(race, &levels[size], size == n_holes)
     return logs + log(total)

@@ -149,7 +149,7 @@ cdef class Sampler:
         """Return the component of a row that stands for a single judge."""
         cdef Py_ssize_t k, owner = 0
         for k in range(1, self.n_components):
-            owner += k * (self.counts[k, row] > 0)
+            owner += k if self.counts[k, row] > 0 else 0
         return min(owner, self.n_components - 1)
 
     cdef inline double log_joint(

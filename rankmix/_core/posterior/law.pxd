@@ -50,9 +50,9 @@ cdef int64_t move_completion(
 cdef int64_t simulate(
     Law* law, double theta, Py_ssize_t n_steps, uint64_t* state
 ) noexcept nogil
-cdef void tabulate(
-    Law* law, double* table, const int16_t* ranks, double weight
+cdef void summarize(
+    Law* law, double* summary, const int16_t* ranks, double weight
 ) noexcept nogil
 cdef double swap_in_center(
-    Law* law, const double* table, int16_t* order, Py_ssize_t one, Py_ssize_t other
+    Law* law, const double* summary, int16_t* order, Py_ssize_t one, Py_ssize_t other
 ) noexcept nogil

@@ -172,54 +172,54 @@ cdef int64_t simulate(
     return walker.distance
 
 
-cdef void tabulate(
-    Law* law, double* table, const int16_t* ranks, double weight
+cdef void summarize(
+    Law* law, double* summary, const int16_t* ranks, double weight
 ) noexcept nogil:
-    """Add a row to the table (m, m) from which any centre's total distance follows.
+    """Add a row to the summary (m, m) from which any centre's total distance follows.
 
     Kendall's weighs the rows with item a in an earlier block than b. The others hold
     what it costs to give item a the rank b.
     """
     cdef Py_ssize_t m = law.m, a, b
-    cdef int16_t block
+    cdef int16_t got
     cdef double* values = law.blocks
-    cdef double own
+    cdef double value
     if is_itemwise(law.metric):
         for a in range(m):
-            block = law.block[ranks[a]]
+            got = law.block[ranks[a]]
             for b in range(m):
-                table[a * m + b] += weight * item_cost(law.metric, block - law.block[b])
+                summary[a * m + b] += weight * item_cost(law.metric, got - law.block[b])
         return
     # As doubles, the comparisons share vector lanes with the sums.
     for a in range(m):
         values[a] = law.block[ranks[a]]
     for a in range(m):
-        own = values[a]
+        value = values[a]
         for b in range(m):
-            table[a * m + b] += weight if own < values[b] else 0
+            summary[a * m + b] += weight if value < values[b] else 0
 
 
 cdef double swap_in_center(
-    Law* law, const double* table, int16_t* order, Py_ssize_t one, Py_ssize_t other
+    Law* law, const double* summary, int16_t* order, Py_ssize_t one, Py_ssize_t other
 ) noexcept nogil:
-    """Swap two ranks; return what the total distance of the table's rows gains."""
+    """Swap two ranks; return what the total distance of the counted rows gains."""
     cdef Py_ssize_t m = law.m, first = min(one, other), second = max(one, other)
     cdef Py_ssize_t a = order[first], b = order[second], c, rank
     cdef int16_t early = law.block[first], late = law.block[second]
     cdef double change
     order[first], order[second] = b, a
-    if table == NULL or early == late:
+    if summary == NULL or early == late:
         return 0
     if is_itemwise(law.metric):
-        change = table[a * m + second] - table[a * m + first]
-        return change + table[b * m + first] - table[b * m + second]
-    change, rank = table[a * m + b] - table[b * m + a], early
+        change = summary[a * m + second] - summary[a * m + first]
+        return change + summary[b * m + first] - summary[b * m + second]
+    change, rank = summary[a * m + b] - summary[b * m + a], early
     while rank < m and law.block[rank] <= late:
         if rank != first and rank != second:
             c = order[rank]
             if law.block[rank] > early:
-                change += table[a * m + c] - table[b * m + c]
+                change += summary[a * m + c] - summary[b * m + c]
             if law.block[rank] < late:
-                change += table[c * m + b] - table[c * m + a]
+                change += summary[c * m + b] - summary[c * m + a]
         rank += 1
     return change

@@ -37,9 +37,9 @@ cdef struct Part:
     const double* counts  # (n,)
     double size
     double* term_totals
-    double* table  # of the closed rows; NULL where the distance has none
+    double* summary  # of the closed rows; NULL where the distance has none
     double total  # the distance of all rows,
-    double listed_total  # and of those that are not in the table
+    double listed_total  # and of those that are not in the summary
     Py_ssize_t* listed
     Py_ssize_t n_listed
     # What `refresh` works out.

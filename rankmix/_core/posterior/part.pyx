@@ -14,7 +14,7 @@ from rankmix._core.posterior.law cimport (
     set_up_law,
     simulate,
     swap_in_center,
-    tabulate,
+    summarize,
 )
 from rankmix._core.posterior.random cimport accepts, normal
 from rankmix._core.random cimport below, row_stream, uniform
@@ -25,7 +25,7 @@ cdef enum:
     N_EXCHANGE_STEPS = 2
     N_DISCARDED_DRAWS = 2
 
-# The share of steps to accept; noise in the ratio lowers the best one.
+# The fraction of steps to accept; noise in the ratio lowers the best one.
 cdef double EXACT_RATE = 0.44, EXCHANGE_RATE = 0.35
 
 
@@ -58,7 +58,7 @@ cdef object set_up_part(Part* part, rows, component, settings, const double* cou
     part.center = <int16_t*>memory.zeros(m, np.int16)
     part.theta, part.counts = component.theta, counts
     if rows.metric != CAYLEY and rows.metric != ULAM:
-        part.table = <double*>memory.zeros(m * m, np.float64)
+        part.summary = <double*>memory.zeros(m * m, np.float64)
     elif settings.n_components == 1 and not (rows.kinds == OPEN).any():
         part.keys = <uint64_t*>memory.zeros(N_REMEMBERED, np.uint64)
         part.remembered = <double*>memory.zeros(N_REMEMBERED, np.float64)
@@ -99,8 +99,8 @@ cdef void restart(Part* part, const int16_t* order) noexcept nogil:
     set_center(part, order)
     part.size = part.total = part.listed_total = 0
     memset(part.term_totals, 0, part.n_terms * sizeof(double))
-    if part.table != NULL:
-        memset(part.table, 0, part.law.m * part.law.m * sizeof(double))
+    if part.summary != NULL:
+        memset(part.summary, 0, part.law.m * part.law.m * sizeof(double))
     refresh(part)
     for row in range(part.n):
         if part.counts[row] > 0:
@@ -192,7 +192,7 @@ cdef void hand_over(Part* part, Py_ssize_t row, Part* owner) noexcept nogil:
 
 
 cdef inline bint is_listed(Part* part, Py_ssize_t row) noexcept nogil:
-    return part.kinds[row] == OPEN or (part.kinds[row] == CLOSED and part.table == NULL)
+    return part.kinds[row] == OPEN or (part.kinds[row] == CLOSED and not part.summary)
 
 
 cdef void add_row(Part* part, Py_ssize_t row, double weight) noexcept nogil:
@@ -208,11 +208,11 @@ cdef void add_row(Part* part, Py_ssize_t row, double weight) noexcept nogil:
     if is_listed(part, row):
         part.listed_total += weight * part.distances[row]
     else:
-        tabulate(&part.law, part.table, part.ranks + row * part.law.m, weight)
+        summarize(&part.law, part.summary, part.ranks + row * part.law.m, weight)
 
 
 cdef void list_rows(Part* part) noexcept nogil:
-    """Find the component's rows that the table does not cover."""
+    """Find the component's rows that the summary does not cover."""
     cdef Py_ssize_t row
     part.n_listed = 0
     for row in range(part.n):
@@ -284,7 +284,7 @@ cdef void try_center(
         step = 1 if step > 0 else -1
     while source != target:
         change += swap_in_center(
-            &part.law, part.table, part.proposal, source, source + step
+            &part.law, part.summary, part.proposal, source, source + step
         )
         source += step
     listed_total = proposed_total(part) if part.n_listed else 0

@@ -39,7 +39,7 @@ cdef inline double binomial(uint64_t* state, double n, double chance) noexcept n
     cdef double hits = 0, half, median
     cdef Py_ssize_t _
     if chance <= 0 or chance >= 1:
-        return n * (chance >= 1)
+        return n if chance >= 1 else 0
     while n > FEW_TRIALS:
         half = <double><uint64_t>(n / 2 + 1)
         median = gamma(state, half)

@@ -2,6 +2,7 @@
 
 Under Kendall's distance each new table of many items needs a dear normaliser, however
 few the rows are. A formula ignores what is cached, so a seed always gives one fit.
+The factors are rounded from timings on a 2 GHz core.
 """
 
 import numpy as np
@@ -17,9 +18,8 @@ MIN_SCREENED_ITEMS = 21
 QUICK_ALLOWANCE, THOROUGH_ALLOWANCE = 1e8, 2e9
 # More rows tell more tables apart, so beyond these both grow with the rows' root.
 FEW_ROWS = 10
-# The shares of what is left that may go on one annealing, and on one second look at
-# screened tables.
-ANNEALING_SHARE, SECOND_LOOK_SHARE = 0.02, 0.1
+# The fractions of what is left for one annealing, and for one second look at tables.
+ANNEALING_PART, SECOND_LOOK_PART = 0.02, 0.1
 # Tables are not compared on partial rows if one sum over them costs more than this.
 MAX_SURVEY_COST = 2e8
 # The part of a quick climb that falls on each step of EM, for planning the trials.
@@ -37,7 +37,7 @@ def table_cost(table: Table, rough: bool) -> float:
         return 1e6 + N_SCREENING_DRAWS * per_draw
     # The lattice is built up to its limit on edges even where it then fails.
     lattice = 1.5e5 * n_groups + min(25 * 1.85**m, 3e7)
-    return lattice + (m >= MIN_SCREENED_ITEMS) * N_FITTING_DRAWS * per_draw
+    return lattice + (N_FITTING_DRAWS * per_draw if m >= MIN_SCREENED_ITEMS else 0)
 
 
 class Allowance:
@@ -59,14 +59,14 @@ class Allowance:
         if m < MIN_CHARGED_ITEMS:
             return wanted
         step_cost = 5.0 * m
-        n_steps = int(np.clip(ANNEALING_SHARE * self.left / step_cost, fewest, wanted))
+        n_steps = int(np.clip(ANNEALING_PART * self.left / step_cost, fewest, wanted))
         self.left -= n_steps * step_cost
         return n_steps
 
-    def n_affordable(self, tables: list[Table], rough: bool, share: float) -> int:
-        """Count how many such tables a share of what is left would pay for."""
+    def n_affordable(self, tables: list[Table], rough: bool, part: float) -> int:
+        """Count how many such tables a part of what is left would pay for."""
         cost = sum(table_cost(table, rough) for table in tables)
-        budget = share * max(self.left, 0)
+        budget = part * max(self.left, 0)
         return len(tables) if cost <= budget else int(len(tables) * budget / cost)
 
     def thin(self, tables: list[Table], rough: bool) -> list[Table]:

@@ -97,18 +97,19 @@ class ClusteredFamily(ConsensusFamily):
         return Score(np.minimum(log_sums - psi[:, :1], 0), row_errors, psi[:, 1:])
 
     def cost(self, data: ClusteredRows) -> float:
+        """The factors are nanoseconds, rounded from timings on a 2 GHz core."""
         m, n_complete = self.n_items, int(data.is_complete.sum())
         steps = data.n_steps(self.table)
         if steps.max(initial=0) > MAX_ROW_STEPS:
             return np.inf
         # The last ties of all rows share one walk, which grows about so with them.
         shared = 1.85 ** min(data.tails.max(initial=0), MAX_TAIL)
-        complete = n_complete * (5 + m + self.kendall * m * m / 8)
+        complete = n_complete * (5 + m + (m * m / 8 if self.kendall else 0))
         partial = (len(data) - n_complete) * (60 + 15 * m)
         rows = 2 * (complete + partial + (10 + m) * (steps.sum() + shared))
-        dear = self.kendall and m >= costs.MIN_CHARGED_ITEMS
-        climbs = dear and self.seeks("likelihood")
-        return float(rows + climbs * costs.CLIMB_COST_PER_STEP + 2e4)
+        if self.kendall and m >= costs.MIN_CHARGED_ITEMS and self.seeks("likelihood"):
+            rows += costs.CLIMB_COST_PER_STEP
+        return float(rows + 2e4)
 
     def initialize(self, data: ClusteredRows, claims: NDArray) -> Consensus:
         fits = []
@@ -207,10 +208,10 @@ class ClusteredFamily(ConsensusFamily):
             draws = importance.draw_rankings(table, theta, n, kernel_seed(rng))
             won = draws.log_weights + rng.exponential(size=n) > log_weights
             log_weights[won], groups[won] = draws.log_weights[won], draws.groups[won]
-        own = Consensus(center[None], np.array([theta]))
+        one = Consensus(center[None], np.array([theta]))
         ranks, labels = _deal(groups, center, rng), np.zeros(n, dtype=np.intp)
         n_sweeps = ceil(N_TRANSPOSITIONS * log(m))
-        return self.resample(np.zeros_like(ranks), ranks, own, labels, rng, n_sweeps)
+        return self.resample(np.zeros_like(ranks), ranks, one, labels, rng, n_sweeps)
 
     def resample(
         self,
@@ -240,15 +241,15 @@ class ClusteredFamily(ConsensusFamily):
         for index, (center, theta) in enumerate(zip(*parameters, strict=True)):
             table = table_of(center)
             if not self.kendall:
-                claims = hamming.rank_cluster_probabilities(table, theta)
+                chances = hamming.rank_cluster_probabilities(table, theta)
             elif (layers := lattice.build(table)) is not None:
-                claims = lattice.rank_cluster_probabilities(layers, theta)
+                chances = lattice.rank_cluster_probabilities(layers, theta)
             else:
-                own = take(parameters, [index])
-                results.append(super().rank_probabilities(own, seed)[0])
+                one = take(parameters, [index])
+                results.append(super().rank_probabilities(one, seed)[0])
                 continue
             blocks = np.repeat(np.arange(len(table)), table)
-            results.append((claims / table).T[np.ix_(blocks[center], blocks)])
+            results.append((chances / table).T[np.ix_(blocks[center], blocks)])
         return np.array(results)
 
 

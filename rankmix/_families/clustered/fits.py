@@ -14,7 +14,7 @@ from rankmix._core.clustered.distances import pairs_within
 from rankmix._core.ordering import pair_counts
 from rankmix._families.clustered.costs import (
     MIN_SCREENED_ITEMS,
-    SECOND_LOOK_SHARE,
+    SECOND_LOOK_PART,
     Allowance,
 )
 from rankmix._families.clustered.normalizers import (
@@ -82,7 +82,7 @@ class Fitter(ABC):
         bar = max(near.information, fits[0].information)
         close = [fit for fit in fits if fit.information + 3 * fit.error >= bar]
         tables = [fit.table for fit in close]
-        n = self.allowance.n_affordable(tables, False, SECOND_LOOK_SHARE)
+        n = self.allowance.n_affordable(tables, False, SECOND_LOOK_PART)
         if not n:
             return fits
         self.allowance.charge(tables[:n], False)
@@ -232,10 +232,10 @@ class PartialFitter(Fitter):
         for _ in range(30):
             hopes = np.zeros(len(fits))
             totals = self._totals(centers[active], thetas[active]).T.tolist()
-            for index, own in zip(active.tolist(), totals, strict=True):
+            for index, sums in zip(active.tolist(), totals, strict=True):
                 now, table = float(thetas[index]), fits[index].table
                 psi = self._normalizer(table, rough)
-                value, safe, bold, hope = self._step(psi, now, *own)
+                value, safe, bold, hope = self._step(psi, now, *sums)
                 if value >= fits[index].log_likelihood:
                     error = self.total * psi.error(now)
                     fits[index] = Fit(table, centers[index], now, value, error)
@@ -257,7 +257,7 @@ class PartialFitter(Fitter):
         """Return the log-likelihood, EM's next theta, Newton's, and its likely gain."""
         log_psi, expected, variance = psi.moments(theta)
         safe = psi.solve(mean / self.total, theta)
-        # EM's step is too short by the share of the information that is missing.
+        # EM's step is too short by the part of the information that is missing.
         observed = max(1 - hidden / (self.total * variance + 1e-300), 0.02)
         bold = theta + (safe - theta) / observed
         bold = min(max(bold, safe / 4), 4 * safe, MAX_THETA)

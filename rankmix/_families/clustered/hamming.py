@@ -37,21 +37,18 @@ def draw_groups(table: Table, theta: float, n: int, rng: Generator) -> NDArray:
     products = [np.ones(1)]
     for factor in factors:
         products.append(np.convolve(products[-1], factor))
-    left = (_log_terms(products.pop(), m, theta) + rng.gumbel(size=(n, m + 1))).argmax(
-        1
-    )
+    log_terms = _log_terms(products.pop(), m, theta)
+    left = (log_terms + rng.gumbel(size=(n, m + 1))).argmax(axis=1)
     forced = np.empty((n, m), dtype=bool)
     for (start, stop), factor in zip(
         list(blocks(table))[::-1], factors[::-1], strict=True
     ):
         earlier = np.pad(products.pop(), stop - start)
-        weights = (
-            factor * earlier[left[:, None] - np.arange(len(factor)) + stop - start]
-        )
-        cumulative = weights.cumsum(axis=1)
-        own = (cumulative < (1 - rng.random((n, 1))) * cumulative[:, -1:]).sum(axis=1)
-        forced[:, start:stop] = np.arange(stop - start) < own[:, None]
-        left -= own
+        n_earlier = left[:, None] - np.arange(len(factor)) + stop - start
+        cumulative = (factor * earlier[n_earlier]).cumsum(axis=1)
+        hits = (cumulative < (1 - rng.random((n, 1))) * cumulative[:, -1:]).sum(axis=1)
+        forced[:, start:stop] = np.arange(stop - start) < hits[:, None]
+        left -= hits
     keys = np.where(forced, 2.0 + np.arange(m), rng.random((n, m)))
     labels = np.repeat(np.arange(len(table)), table)
     groups = np.empty((n, m), dtype=np.int16)
@@ -70,10 +67,10 @@ def rank_cluster_probabilities(table: Table, theta: float) -> NDArray:
         if kind not in known:
             rooks = np.ones(1)
             for index, size in enumerate(table):
-                own = _rook_numbers(size - (index == group), size - (index == block))
-                rooks = np.convolve(rooks, np.array(own, dtype=float))
+                ways = _rook_numbers(size - (index == group), size - (index == block))
+                rooks = np.convolve(rooks, np.array(ways, dtype=float))
             rest = logsumexp(_log_terms(rooks, sum(table) - 1, theta))
-            known[kind] = rest + np.log(table[group]) - theta * (block != group)
+            known[kind] = rest + np.log(table[group]) - (0 if block == group else theta)
         log_weights[block, group] = known[kind]
     return np.exp(log_weights - logsumexp(log_weights, axis=1, keepdims=True))
 

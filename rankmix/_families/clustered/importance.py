@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.clustered.chains import run_chains
-from rankmix._core.clustered.importance import block_draws, pseudo_likelihood_draws
+from rankmix._core.clustered.importance import block_draws
 from rankmix._families.clustered.lattice import binomials
 from rankmix._families.clustered.tables import Table, sorted_center
 from rankmix._families.estimates import Estimate, average
@@ -21,19 +21,6 @@ class Draws(NamedTuple):
     log_weights: NDArray  # (n,)
     distances: NDArray  # (n,)
     groups: NDArray  # (n, m): the group at each position
-
-
-def pseudo_likelihood_estimate(
-    table: Table, theta: float, kendall: bool, n_draws: int, seed: int
-) -> Estimate:
-    """Estimate Psi as the paper does, by its equation 9.
-
-    Its proposal ignores how far an item strays, so where Kendall's states are too
-    many its weights degenerate. `draw_by_blocks` is the one to rely on there.
-    """
-    center = sorted_center(table)
-    log_prob, distances = pseudo_likelihood_draws(center, theta, kendall, n_draws, seed)
-    return average(-theta * distances - log_prob)
 
 
 def draw_by_blocks(

@@ -97,9 +97,9 @@ def rank_cluster_probabilities(layers: list[Layer], theta: float) -> NDArray:
         cells = n_groups * layer.targets[:, None] + (left > 0).cumsum(axis=1) - 1
         weights = chances[:, None] * (left > 0)
         firsts = np.searchsorted(layer.sources, np.arange(len(layer.states)))
-        own = np.add.reduceat(chances[:, None] * layer.takes, firsts)
+        here = np.add.reduceat(chances[:, None] * layer.takes, firsts)
         carried = [np.add.reduceat(weights * b.ravel()[cells], firsts) for b in later]
-        later = np.array([own, *carried])
+        later = np.array([here, *carried])
     return later[:, 0] / later[:, 0].sum(axis=1, keepdims=True)
 
 

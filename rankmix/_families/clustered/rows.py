@@ -110,7 +110,7 @@ class ClusteredRows(Rows):
         return np.where(self.has_free | (not self.kendall), 0, last.sum(axis=1))
 
     def n_steps(self, table: Table | None) -> NDArray:
-        """Estimate each row's own steps under this table, or under the worst one."""
+        """Estimate each row's steps under this table, or under the worst one."""
         steps = np.zeros(len(self))
         walked = ~self.is_complete
         if not self.kendall:

@@ -44,9 +44,9 @@ def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
 
 
 def by_agreement(fitter: Fitter, theta: float) -> list[Fit]:
-    """Return the fits tried, best first by the share of comparisons that agree.
+    """Return the fits tried, best first by the fraction of comparisons that agree.
 
-    A merge drops the closest comparisons, so the share rises as groups vanish and
+    A merge drops the closest comparisons, so the fraction rises as groups vanish and
     its global maximum says little. Hence the paper's search and no more: adjacent
     shifts, from the table that the pairwise preferences suggest.
     """

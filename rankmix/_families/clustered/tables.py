@@ -79,7 +79,7 @@ def merge_path(pairs: NDArray, mean_ranks: NDArray) -> Iterator[tuple[Table, flo
 
     `pairs[a, b]` is the weight of the rows with a before b. Yields each table, in the
     order of the mean ranks, with the evidence against the next merge: n (p - 1/2)^2,
-    where n rows compare two items and a share p prefers the first.
+    where n rows compare two items and a fraction p prefers the first.
     """
     pairs, totals = pairs.copy(), mean_ranks.copy()
     sizes = np.ones(len(pairs), dtype=int)
@@ -102,7 +102,7 @@ def table_from_preferences(pairs: NDArray, mean_ranks: NDArray) -> Table:
 
 
 def agreement(pairs: NDArray, center: NDArray) -> float:
-    """Return the share of comparisons between groups that go the centre's way.
+    """Return the fraction of comparisons between groups that go the centre's way.
 
     With nothing to compare it is 0.5, which is what chance gives.
     """

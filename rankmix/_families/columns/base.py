@@ -1,7 +1,8 @@
 """What the families of numbers and categories share.
 
 A numeric cell is encoded as two bounds: equal where the number is known, and infinite
-where it is missing. All lower bounds stand first, then all upper bounds.
+where it is missing. All lower bounds stand first, then all upper bounds. The costs of
+these families are nanoseconds, rounded from timings on a 2 GHz core.
 """
 
 from abc import abstractmethod
@@ -97,7 +98,7 @@ class NumberFamily(ColumnFamily):
 
 
 class Cells(NamedTuple):
-    """Some cells of a table, listed row by row, with their bounds."""
+    """Some cells of the data, listed row by row, with their bounds."""
 
     rows: NDArray
     columns: NDArray

@@ -97,7 +97,7 @@ class Categorical(ColumnFamily):
 
     def cost(self, data: CategoryRows) -> float:
         per_cell = 6.0 if sparse.issparse(data.known) else 0.5
-        sets = 40.0 * data.sets.nnz + 15000 * bool(data.set_rows.size)
+        sets = 40.0 * data.sets.nnz + 15000 if data.set_rows.size else 0
         return per_cell * data.known.size + sets + 30 * len(self._owners) + 1000
 
     def features(self, data: CategoryRows) -> NDArray:
@@ -164,8 +164,8 @@ class Categorical(ColumnFamily):
     def impute(
         self, encoded: NDArray, parameters: Frequencies, memberships: NDArray
     ) -> NDArray:
-        tables = self._chances(encoded, parameters, memberships)
-        return np.column_stack([chances.argmax(axis=1) for chances in tables])
+        laws = self._chances(encoded, parameters, memberships)
+        return np.column_stack([chances.argmax(axis=1) for chances in laws])
 
     def intervals(
         self,
@@ -176,8 +176,8 @@ class Categorical(ColumnFamily):
     ) -> tuple[NDArray, NDArray]:
         """Return twice the fewest categories that reach `level`, as lists."""
         sets = np.empty((len(encoded), len(self.n_levels)), dtype=object)
-        tables = self._chances(encoded, parameters, memberships)
-        for column, chances in enumerate(tables):
+        laws = self._chances(encoded, parameters, memberships)
+        for column, chances in enumerate(laws):
             order = np.argsort(-chances, axis=1, kind="stable")
             reached = np.cumsum(np.take_along_axis(chances, order, axis=1), axis=1)
             for row, size in enumerate((reached < level - 1e-12).sum(axis=1) + 1):
@@ -189,13 +189,13 @@ class Categorical(ColumnFamily):
     ) -> Iterator[NDArray]:
         """Yield for each column the law (n, levels) of its cells given their rows."""
         rows, levels = self._unpack(encoded)
-        for column, own in enumerate(self.levels):
+        for column, span in enumerate(self.levels):
             allowed = np.zeros((len(encoded), self.n_levels[column]), dtype=bool)
             here = self._owners[levels] == column
-            allowed[rows[here], levels[here] - own.start] = True
+            allowed[rows[here], levels[here] - span.start] = True
             allowed[~allowed.any(axis=1)] = True
-            table = parameters.probabilities[:, own]
-            yield (memberships.T / (allowed @ table.T)) @ table * allowed
+            chances = parameters.probabilities[:, span]
+            yield (memberships.T / (allowed @ chances.T)) @ chances * allowed
 
 
 def _indicators(rows: NDArray, columns: NDArray, shape: tuple[int, int]) -> Any:

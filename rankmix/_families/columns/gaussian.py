@@ -16,7 +16,7 @@ from rankmix._families.columns.base import (
     midpoints,
 )
 
-# Bounds on a variance floor, as shares of the column's variance.
+# Bounds on a variance floor, as fractions of the column's variance.
 MIN_FLOOR, MAX_FLOOR = 1e-8, 0.1
 
 
@@ -157,9 +157,9 @@ class Gaussian(NumberFamily):
         self, encoded: NDArray, parameters: Normals, labels: NDArray, rng: Generator
     ) -> NDArray:
         values, cells, means, deviations = self._open_cells(encoded, parameters)
-        own = labels[cells.rows], cells.columns
+        drawn = labels[cells.rows], cells.columns
         values[cells.rows, cells.columns] = normal.quantile(
-            cells, means[own], deviations[own], rng.random(len(cells.rows))
+            cells, means[drawn], deviations[drawn], rng.random(len(cells.rows))
         )
         return values
 
@@ -179,7 +179,7 @@ class Gaussian(NumberFamily):
     def _open_cells(
         self, encoded: NDArray, parameters: Normals
     ) -> tuple[NDArray, Cells, NDArray, NDArray]:
-        """Return a table to fill, its open cells, and the laws in original units."""
+        """Return values to fill, their open cells, and the laws in original units."""
         lower, upper = bounds(encoded)
         return (
             lower.copy(),

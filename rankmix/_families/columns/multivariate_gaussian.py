@@ -118,9 +118,9 @@ class MultivariateGaussian(NumberFamily):
         lower, upper = bounds(encoded)
         z = rng.standard_normal(lower.shape)
         for label in np.unique(labels):
-            own = labels == label
-            data, claims = self.prepare(encoded[own]), np.ones((1, own.sum()))
-            z[own] = _condition(data, take(parameters, [label]), claims, z[own])[1][0]
+            rows = labels == label
+            data, claims = self.prepare(encoded[rows]), np.ones((1, rows.sum()))
+            z[rows] = _condition(data, take(parameters, [label]), claims, z[rows])[1][0]
         drawn = self.units.origins + self.units.scales * z
         return np.where(lower == upper, lower, drawn)
 

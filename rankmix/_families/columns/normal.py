@@ -75,5 +75,5 @@ def mixture_quantile(
         part = log_mass(a, standard_scores(values, means, deviations))
         return (weights * np.exp(np.minimum(part - whole, 0))).sum(axis=0) >= q
 
-    own = quantile(cells, means, deviations, q)
-    return bisect(reaches, own.min(axis=0), own.max(axis=0))
+    each = quantile(cells, means, deviations, q)
+    return bisect(reaches, each.min(axis=0), each.max(axis=0))

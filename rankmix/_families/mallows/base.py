@@ -24,8 +24,8 @@ from rankmix._utils.chunks import cost_chunks, row_chunks
 EMPTY, ESTIMATED = -1, -2
 # The cells of all the listed completions that are held at one time.
 MAX_LISTED_CELLS = 5e6
-# Costs are in nanoseconds: one Metropolis move, an exact mode, and one step of the
-# search for a centre by the observed likelihood.
+# Costs in this package are nanoseconds, rounded from timings on a 2 GHz core. These are
+# one Metropolis move, and the most for an exact mode and for one step of a climb.
 MOVE_COST, MAX_MODE_COST, MAX_CLIMBING_COST = 200, 2e5, 2e8
 MAX_FREELY_MOVED_ITEMS = 5
 # At this theta a draw is one of the nearest completions.
@@ -113,11 +113,11 @@ class MallowsFamily(ConsensusFamily):
 
     @abstractmethod
     def fit_centers(
-        self, tables: list[Any], centers: NDArray, weights: NDArray
+        self, summaries: list[Any], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Return centres no worse than `centers`, and their total distances (C,).
 
-        `tables` come from the statistics of rows whose total weights are `weights`.
+        `summaries` come from the statistics of rows whose total weights are `weights`.
         """
 
     def theta_unit(self) -> float:
@@ -207,8 +207,8 @@ class MallowsFamily(ConsensusFamily):
         if not data.parts:
             return parameters
         parameters = _contiguous(parameters)
-        tables, weights, block_weights = self.collect(data, parameters, claims)
-        centers, totals = self.fit_centers(tables, parameters.centers, weights)
+        summaries, weights, block_weights = self.collect(data, parameters, claims)
+        centers, totals = self.fit_centers(summaries, parameters.centers, weights)
         moments = self._weighted_moments(weights, block_weights)
         thetas = solve_thetas(moments, totals, parameters.thetas, self.max_theta)
         return Consensus(centers, thetas)
@@ -216,16 +216,16 @@ class MallowsFamily(ConsensusFamily):
     def collect(
         self, data: MallowsRows, parameters: Consensus, claims: NDArray
     ) -> tuple[list[Any], NDArray, NDArray | None]:
-        """Return all parts' tables, their total weight, and their block weights."""
-        tables, weights, block_weights = [], np.zeros(len(claims)), None
+        """Return all parts' summaries, their total weight, and their block weights."""
+        summaries, weights, block_weights = [], np.zeros(len(claims)), None
         for index, part in data.parts:
-            own = np.ascontiguousarray(claims[:, index])
-            statistics = part.statistics(parameters, own)
-            tables.append(statistics.table)
-            weights += own.sum(axis=1)
+            part_claims = np.ascontiguousarray(claims[:, index])
+            statistics = part.statistics(parameters, part_claims)
+            summaries.append(statistics.summary)
+            weights += part_claims.sum(axis=1)
             if statistics.block_weights is not None:
                 block_weights = statistics.block_weights
-        return tables, weights, block_weights
+        return summaries, weights, block_weights
 
     def improve(
         self, data: MallowsRows, parameters: Consensus, claims: NDArray

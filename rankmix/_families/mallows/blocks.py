@@ -40,7 +40,7 @@ class Incidence:
 
 
 def sorted_tasks(terms: NDArray, labels: NDArray, rows: NDArray) -> NDArray:
-    """List draws so that those which can share their tables follow each other."""
+    """List draws so that those which can share their sums follow each other."""
     tasks = np.column_stack([terms, labels, rows]).astype(np.intp)
     return tasks[np.lexsort((labels, terms))]
 
@@ -100,7 +100,8 @@ class Blocks:
             places = (offsets >= 0) & (offsets < self.sizes[chunk, None])
             free = codes[:, 0] == FREE
             places[free] = open_positions(rows[free])
-            flags[chunk] = int(Flag.ITEM) * (rows == codes) + int(Flag.PLACE) * places
+            flags[chunk] = np.where(rows == codes, Flag.ITEM, 0)
+            flags[chunk][places] += int(Flag.PLACE)
         return flags
 
     @cached_property

@@ -73,7 +73,7 @@ class BlockSum(Sum):
 
 
 class Itemwise(MallowsFamily):
-    """Its tables (C, m, m) weigh the rows that give item i position j."""
+    """Its summaries (C, m, m) weigh the rows that give item i position j."""
 
     sums: ClassVar[tuple[type[Sum], ...]] = (BlockSum, LatticeSum)
 
@@ -102,9 +102,9 @@ class Hamming(Itemwise):
         return by_commonest_positions(super().initialize(data, claims), data, claims)
 
     def fit_centers(
-        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+        self, summaries: list[NDArray], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
-        counts = sum(tables[1:], tables[0])
+        counts = sum(summaries[1:], summaries[0])
         return assign(weights[:, None, None] - counts, centers)
 
 
@@ -121,10 +121,10 @@ class Footrule(Itemwise):
         return 2 / self.n_items
 
     def fit_centers(
-        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+        self, summaries: list[NDArray], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         positions = np.arange(float(self.n_items))
-        counts = sum(tables[1:], tables[0])
+        counts = sum(summaries[1:], summaries[0])
         return assign(counts @ np.abs(positions[:, None] - positions), centers)
 
 
@@ -146,7 +146,7 @@ def by_commonest_positions(
     """Move each centre's items to where rows put them most often, if rows say so."""
     if is_interleaved(data).all():
         return guess
-    known = np.ascontiguousarray(claims * ~is_interleaved(data))
+    known = np.ascontiguousarray(np.where(is_interleaved(data), 0, claims))
     counts = position_counts(data.blocks.fixed, known)
     # Where the counts leave a choice, items stay near their mean ranks.
     shifts = np.abs(guess.centers[:, :, None] - np.arange(counts.shape[1]))
@@ -188,9 +188,9 @@ def _listed(parameters: Consensus) -> tuple[NDArray, NDArray]:
 def _hamming_normalizer(m: int) -> Counted:
     """Choose the d items that move, and derange them."""
     moved = np.arange(m + 1)
-    deranged_share = np.cumsum((-1.0) ** moved * np.exp(-gammaln(moved + 1)))
+    deranged = np.cumsum((-1.0) ** moved * np.exp(-gammaln(moved + 1)))
     with np.errstate(divide="ignore"):
-        return Counted(gammaln(m + 1) - gammaln(m - moved + 1) + np.log(deranged_share))
+        return Counted(gammaln(m + 1) - gammaln(m - moved + 1) + np.log(deranged))
 
 
 @cache

@@ -36,7 +36,7 @@ class PairSum(StagedSum):
 
     @classmethod
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
-        work = 3 + 0.15 * rows.codes.shape[1] ** 2 + 8 * ~rows.is_complete
+        work = 3 + 0.15 * rows.codes.shape[1] ** 2 + np.where(rows.is_complete, 0, 8)
         return np.where(rows.has_free, np.inf, work)
 
     @cached_property
@@ -60,7 +60,7 @@ class PairSum(StagedSum):
 
 
 class Kendall(MallowsFamily):
-    """Its tables (C, m, m) weigh the rows that put item a before item b."""
+    """Its summaries (C, m, m) weigh the rows that put item a before item b."""
 
     metric = Metric.KENDALL
     sums = (PairSum, LatticeSum)
@@ -73,9 +73,9 @@ class Kendall(MallowsFamily):
         return 3 / self.n_items
 
     def fit_centers(
-        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+        self, summaries: list[NDArray], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
-        counts = sum(tables[1:], tables[0])
+        counts = sum(summaries[1:], summaries[0])
         centers = best_orderings(counts, centers)
         turned = centers[:, :, None] > centers[:, None, :]
         return centers, (counts * turned).sum(axis=(1, 2))

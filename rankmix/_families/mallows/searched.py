@@ -19,7 +19,7 @@ Weighted = tuple[NDArray, NDArray]
 
 
 class Searched(MallowsFamily):
-    """Its tables are the weighted rankings themselves."""
+    """Its summaries are the weighted rankings themselves."""
 
     @abstractmethod
     def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
@@ -30,9 +30,9 @@ class Searched(MallowsFamily):
         """Lower each total distance by a few moves, or leave its centre as it is."""
 
     def fit_centers(
-        self, tables: list[Weighted], centers: NDArray, weights: NDArray
+        self, summaries: list[Weighted], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
-        rows = _joined(tables)
+        rows = _joined(summaries)
         totals = self._totals(rows, centers)
         guesses = self.guess_centers(rows, centers)
         new = np.flatnonzero((guesses != centers).any(axis=1))
@@ -76,8 +76,8 @@ class Searched(MallowsFamily):
         return centers
 
 
-def _joined(tables: list[Weighted]) -> Weighted:
-    if len(tables) == 1:
-        return tables[0]
-    rankings, weights = zip(*tables, strict=True)
+def _joined(summaries: list[Weighted]) -> Weighted:
+    if len(summaries) == 1:
+        return summaries[0]
+    rankings, weights = zip(*summaries, strict=True)
     return np.vstack(rankings), np.hstack(weights)

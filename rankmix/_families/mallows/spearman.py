@@ -23,7 +23,7 @@ from rankmix._families.mallows.itemwise import (
     whole_block,
 )
 from rankmix._families.mallows.normalizers import Interpolated
-from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum
+from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum, is_interleaved
 from rankmix._rankings.encoding import invert, ranks_of
 
 N_BLOCK_PATHS = 16
@@ -62,7 +62,7 @@ class RankSum(Sum):
 
 
 class Spearman(Itemwise):
-    """The centre orders the mean ranks, so a table may be their sums (C, m)."""
+    """The centre orders the mean ranks, so a summary may be their sums (C, m)."""
 
     metric = Metric.SPEARMAN
     sums = (RankSum, BlockSum, LatticeSum)
@@ -75,10 +75,10 @@ class Spearman(Itemwise):
         return 4 / self.n_items**2
 
     def fit_centers(
-        self, tables: list[NDArray], centers: NDArray, weights: NDArray
+        self, summaries: list[NDArray], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         positions = np.arange(float(self.n_items))
-        sums = np.sum([t @ positions if t.ndim == 3 else t for t in tables], axis=0)
+        sums = np.sum([t @ positions if t.ndim == 3 else t for t in summaries], axis=0)
         # The present order settles ties.
         centers = ranks_of(sums + (MIN_GAIN * weights[:, None] + 1e-300) * centers)
         agreement = (sums * centers).sum(axis=1)
@@ -87,8 +87,18 @@ class Spearman(Itemwise):
     def estimate(
         self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
     ) -> tuple[NDArray, NDArray]:
-        if self.unranked == "anywhere" and rows.has_free.any():
-            return self._estimate_apart(rows, parameters, seed, effort)
+        """Anneal the interleaved rows, and take the others block by block."""
+        results = np.empty((2, len(parameters.thetas), len(rows)))
+        free = is_interleaved(rows)
+        for chosen, way in ((free, super().estimate), (~free, self._estimate_blocks)):
+            if chosen.any():
+                some = BlockRows(rows.codes[chosen], self.unranked)
+                results[:, :, chosen] = way(some, parameters, seed, effort)
+        return results[0], results[1]
+
+    def _estimate_blocks(
+        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
+    ) -> tuple[NDArray, NDArray]:
         blocks, thetas = rows.blocks, parameters.thetas
         large, orders = blocks.sizes > MAX_PERMANENT, invert(parameters.centers)
         codes = rows.codes[blocks.owners[large]]
@@ -99,27 +109,12 @@ class Spearman(Itemwise):
         terms[:, ~large] = block_log_sums(
             self.metric, blocks.flags[~large], orders, thetas
         )
-        terms[:, large], errors[:, large] = (
-            log_mean(log_weights),
-            log_mean_error(log_weights),
-        )
-        own = Incidence(blocks.owners, np.arange(len(blocks)), (len(rows), len(blocks)))
-        log_sums = fixed_log_weights(self.metric, blocks, parameters) + own.add_up(
-            terms
-        )
-        return log_sums, np.sqrt(own.add_up(errors**2))
-
-    def _estimate_apart(
-        self, rows: BlockRows, parameters: Consensus, seed: int, effort: int
-    ) -> tuple[NDArray, NDArray]:
-        """Anneal the rows with free items, and take the others block by block."""
-        results = np.empty((2, len(parameters.thetas), len(rows)))
-        ways = (rows.has_free, super().estimate), (~rows.has_free, self.estimate)
-        for chosen, estimate in ways:
-            if chosen.any():
-                some = BlockRows(rows.codes[chosen], self.unranked)
-                results[:, :, chosen] = estimate(some, parameters, seed, effort)
-        return results[0], results[1]
+        terms[:, large] = log_mean(log_weights)
+        errors[:, large] = log_mean_error(log_weights)
+        each = np.arange(len(blocks))
+        by_row = Incidence(blocks.owners, each, (len(rows), len(blocks))).add_up
+        log_sums = fixed_log_weights(self.metric, blocks, parameters) + by_row(terms)
+        return log_sums, np.sqrt(by_row(errors**2))
 
     def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
         """Draw exactly up to 20 items, and beyond by a chain from the centre."""

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances
 from rankmix._core.mallows.lattice import (
+    Lattices,
     draw_from_lattices,
     lattice_counts,
     lattice_log_sums,
@@ -34,7 +35,7 @@ MAX_LISTED = 5040
 class Statistics(NamedTuple):
     """What the M step needs from some rows."""
 
-    table: Any  # what the family finds its centres from
+    summary: Any  # what the family finds its centres from
     # (C, m): the weight of the blocks of 1 to m items that each bring their own Z.
     block_weights: NDArray | None = None
 
@@ -129,27 +130,25 @@ class LatticeSum(Sum):
     def limits(self) -> tuple[int, ...]:
         return tuple(int(count.max()) for count in self.count_states(self.rows))
 
-    def _arguments(self, codes: NDArray, parameters: Consensus) -> tuple:
+    def _lattices(self, codes: NDArray, parameters: Consensus) -> Lattices:
         has_gaps = self.rows.unranked == "gaps"
-        return self.metric, has_gaps, codes, self.limits, *parameters
+        return Lattices(self.metric, has_gaps, codes, self.limits, *parameters)
 
     def log_sums(self, parameters: Consensus) -> NDArray:
-        arguments = self._arguments(self.rows.codes, parameters)
-        return lattice_log_sums(*arguments)
+        return lattice_log_sums(self._lattices(self.rows.codes, parameters))
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        arguments = self._arguments(self.rows.codes, parameters)
-        return Statistics(lattice_counts(*arguments, claims))
+        lattices = self._lattices(self.rows.codes, parameters)
+        return Statistics(lattice_counts(lattices, claims))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         distinct, inverse = distinct_rows(self.rows.codes)
         tasks = sorted_tasks(inverse, labels, np.arange(len(labels)))
-        arguments = self._arguments(distinct, parameters)
-        return draw_from_lattices(*arguments, tasks, seeds)
+        return draw_from_lattices(self._lattices(distinct, parameters), tasks, seeds)
 
 
 class ListedSum(Sum):
-    """Rows with few completions, one by one. The table is the weighted completions."""
+    """Rows with few completions, one by one. They are their own summary."""
 
     can_draw = False
 

@@ -80,12 +80,9 @@ class Ulam(Searched):
         """Draw a distance, a shape at that distance, and a ranking of that shape."""
         m = self.n_items
         distances = np.empty(len(labels), dtype=np.intp)
-        for label, chances in enumerate(
-            self.normalizer.distribution(parameters.thetas)[1]
-        ):
-            distances[labels == label] = rng.choice(
-                m, (labels == label).sum(), p=chances
-            )
+        laws = self.normalizer.distribution(parameters.thetas)[1]
+        for label, law in enumerate(laws):
+            distances[labels == label] = rng.choice(m, (labels == label).sum(), p=law)
         shapes = np.empty((len(labels), m + 1), dtype=np.int16)
         for distance in np.unique(distances):
             rows = rng.permutation(np.flatnonzero(distances == distance))
@@ -105,16 +102,13 @@ _counts = cache(ulam_counts)
 
 @cache
 def _normalizer(m: int) -> Counted:
-    return (
-        Counted(np.log(_counts(m))) if m <= MAX_COUNTED_ITEMS else estimated_counts(m)
-    )
+    if m > MAX_COUNTED_ITEMS:
+        return estimated_counts(m)
+    return Counted(np.log(_counts(m)))
 
 
 def estimated_counts(m: int) -> Counted:
     """Estimate the counts at any size, the same on every call."""
     n_paths = max(64, int(STEPS_PER_REPLICATE / m**1.5))
-    return Counted(
-        np.array(
-            [estimate_log_counts(m, n_paths, seed) for seed in range(N_REPLICATES)]
-        )
-    )
+    seeds = range(N_REPLICATES)
+    return Counted(np.array([estimate_log_counts(m, n_paths, seed) for seed in seeds]))

@@ -156,7 +156,7 @@ class PlackettLuce(RankingFamily):
     def rank_probabilities(self, parameters: Worths, seed: int) -> NDArray:
         if self.n_items > MAX_INTEGRATED_ITEMS:
             return super().rank_probabilities(parameters, seed)
-        return np.array([_position_table(worths) for worths in parameters.worths])
+        return np.array([_position_chances(worths) for worths in parameters.worths])
 
 
 def _head_lengths(listed_codes: NDArray, absent: NDArray) -> NDArray:
@@ -177,23 +177,23 @@ def _finishing_times(
     in_head = np.arange(order.shape[1]) < n_head[:, None]
     waits = rng.standard_exponential(order.shape) / np.where(in_head, running, listed)
     times = np.empty(order.shape)
-    elapsed = np.cumsum(waits * in_head, axis=1) + waits * ~in_head
+    elapsed = np.where(in_head, waits, 0).cumsum(axis=1) + np.where(in_head, 0, waits)
     np.put_along_axis(times, order, elapsed, axis=1)
     return times
 
 
-def _position_table(worths: NDArray) -> NDArray:
+def _position_chances(worths: NDArray) -> NDArray:
     """Integrate, over each item's log time, the law of how many others are done."""
     m = len(worths)
     step = 0.5 / (m + 3) ** 0.5
-    table = np.empty((m, m))
-    own = np.exp(np.arange(-36, 4, step))
+    chances = np.empty((m, m))
+    times = np.exp(np.arange(-36, 4, step))
     for item, worth in enumerate(worths):
-        done = np.zeros((m, len(own)))
-        done[0] = own * np.exp(-own) * step
+        done = np.zeros((m, len(times)))
+        done[0] = times * np.exp(-times) * step
         for n_seen, other in enumerate(np.delete(worths, item), start=1):
-            moving = done[:n_seen] * -np.expm1(-own * (other / worth))
+            moving = done[:n_seen] * -np.expm1(-times * (other / worth))
             done[:n_seen] -= moving
             done[1 : n_seen + 1] += moving
-        table[item] = done.sum(axis=1)
-    return table
+        chances[item] = done.sum(axis=1)
+    return chances

@@ -12,11 +12,12 @@ from rankmix._core.plackett_luce.likelihood import MAX_HOLES, MAX_SUBSET_TIE
 from rankmix._rankings.encoding import FREE, Rows, invert, tie_starts
 from rankmix._utils.chunks import cost_chunks
 
-# Costs are nanoseconds for one component. This one admits any row of 19 items.
+# Costs are nanoseconds for one component, rounded from timings on a 2 GHz core.
+# This one admits any row of 19 items.
 MAX_ROW_COST = 1e8
 # A kernel returns to Python after about this much work, so that Ctrl-C is heard.
 BATCH_COST = 5e7
-# Limits on `Choices`: a set of items is one integer, and all sets are one table.
+# Limits on `Choices`: a set of items is one integer, and all sets are one array.
 MAX_BITS, MAX_MEMBERS = 62, 1 << 22
 
 
@@ -92,7 +93,7 @@ class RaceRows(Rows):
         has_ties = (chosen & (self.starts != places)).any()
         if m > MAX_BITS or has_ties or self.holes.any():
             return None
-        bits = (1 << self.order.astype(np.int64)) * (places < self.n_fixed[:, None])
+        bits = np.where(places < self.n_fixed[:, None], 1 << self.order.astype("i8"), 0)
         left = np.cumsum(bits[:, ::-1], axis=1)[:, ::-1]
         sets, index = np.unique(left[chosen], return_inverse=True)
         terms = sparse.csr_array(
@@ -130,13 +131,15 @@ class RaceRows(Rows):
         last = self.starts[np.arange(n), self.n_fixed - 1]
         seen = np.where((n_holes > 0) & (n_holes < n_free), self.n_fixed, last)
         places = np.arange(m, dtype=np.int16)
-        steps = _step_costs(m)[places - self.starts] * (places < seen[:, None])
+        steps = _step_costs(m)[places - self.starts]
+        steps[places >= seen[:, None]] = 0
         costs = 40 + 3 * m + steps.sum(axis=1)
         n_sets = np.zeros(n)
         gaps = np.flatnonzero(n_holes)
         if gaps.size:
             sizes = np.arange(MAX_HOLES + 1)
-            sets = comb(n_free[gaps, None], sizes) * (sizes <= n_holes[gaps, None])
+            sets = comb(n_free[gaps, None], sizes)
+            sets[sizes > n_holes[gaps, None]] = 0
             repeats = np.take_along_axis(
                 sets, np.minimum(self.holes[gaps], MAX_HOLES), axis=1
             )

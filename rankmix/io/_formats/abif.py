@@ -142,21 +142,21 @@ def _parse_choices(
     if any(separator == "," for separator, _, _ in choices):
         job.facts["ratings_read_as_orders"] = True
         return _order_by_rating(choices, line)
-    groups: list[list[int]] = []
+    blocks: list[list[int]] = []
     for separator, item, _ in choices:
         if separator == ">":
-            groups.append([])
-        groups[-1].append(item)
-    return groups
+            blocks.append([])
+        blocks[-1].append(item)
+    return blocks
 
 
 def _order_by_rating(choices: list[tuple[str, int, str]], line: int) -> list[list[int]]:
-    groups = defaultdict(list)
+    blocks = defaultdict(list)
     for _, item, rating in choices:
         if rating is None:
             raise ValueError(
                 f"Line {line}: commas give no order unless every choice has a "
                 "rating, as in A/5,B/3. Use > and = for ranks."
             )
-        groups[float(rating)].append(item)
-    return [groups[rating] for rating in sorted(groups, reverse=True)]
+        blocks[float(rating)].append(item)
+    return [blocks[rating] for rating in sorted(blocks, reverse=True)]

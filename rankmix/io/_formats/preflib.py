@@ -163,7 +163,7 @@ def _read_orders(lines: Lines, header: _Header) -> Ballots:
         try:
             items = [index[token.strip()] for token in order.split(",")]
         except KeyError:
-            box.add(number, weight, _parse_groups(order, index, number))
+            box.add(number, weight, _parse_blocks(order, index, number))
         else:
             box.add_strict(number, weight, items)
     about = (header.metadata.get(key) for key in ("TITLE", "DESCRIPTION"))
@@ -171,7 +171,7 @@ def _read_orders(lines: Lines, header: _Header) -> Ballots:
     return box.ballots(names, "\n".join(filter(None, about)))
 
 
-def _parse_groups(order: str, index: dict[str, int], line: int) -> Iterator[list[int]]:
+def _parse_blocks(order: str, index: dict[str, int], line: int) -> Iterator[list[int]]:
     start = 0
     while start < len(order):
         match = _GROUP.match(order, start)
@@ -181,8 +181,8 @@ def _parse_groups(order: str, index: dict[str, int], line: int) -> Iterator[list
                 f"{quote(order.strip())}. The line may be cut short."
             )
         start = match.end()
-        group = (match[1] or match[2] or "").strip()
-        tokens = [token.strip() for token in group.split(",")] if group else []
+        block = (match[1] or match[2] or "").strip()
+        tokens = [token.strip() for token in block.split(",")] if block else []
         if unknown := [token for token in tokens if token not in index]:
             raise ValueError(
                 f"Line {line}: {quote(unknown[0])} is not the number of one of the "

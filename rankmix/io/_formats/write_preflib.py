@@ -153,8 +153,8 @@ def _check_counts(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
 def _format_order(row: list[float]) -> str:
     # NaN is the one value that differs from itself.
     marks = sorted((rank, item) for item, rank in enumerate(row, 1) if rank == rank)
-    groups = ([str(i) for _, i in tie] for _, tie in groupby(marks, lambda m: m[0]))
-    return ",".join(g[0] if len(g) == 1 else "{" + ",".join(g) + "}" for g in groups)
+    blocks = ([str(i) for _, i in tie] for _, tie in groupby(marks, lambda m: m[0]))
+    return ",".join(b[0] if len(b) == 1 else "{" + ",".join(b) + "}" for b in blocks)
 
 
 def _with_suffix(path: Path, data_type: str) -> Path:

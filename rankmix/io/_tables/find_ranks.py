@@ -52,10 +52,10 @@ def find_rankings(table: Table, columns: list[int]) -> list[Question]:
     runs += _split_plain(table, plain, are_others_found=bool(runs))
     for run in runs:
         _doubt_direction(table, run)
-        if (share := ranking_share(_values(table, run), lenient=True)) < _SEARCHED:
+        if (rate := ranking_rate(_values(table, run), lenient=True)) < _SEARCHED:
             table.job.doubts.append(
                 f"The columns {table.list_names(run)} are read as ranks, though only "
-                f"{share:.0%} of rows look so; choose others with columns= if they "
+                f"{rate:.0%} of rows look so; choose others with columns= if they "
                 "are ratings."
             )
     return [ranking_question(table, run) for run in runs]
@@ -123,8 +123,8 @@ def _values(table: Table, columns: list[int]) -> NDArray:
     return values
 
 
-def ranking_share(values: NDArray, lenient: bool = False) -> float:
-    """Return the share of rankings among the rows with two or more values."""
+def ranking_rate(values: NDArray, lenient: bool = False) -> float:
+    """Return the fraction of rankings among the rows with two or more values."""
     n_marks = (~np.isnan(values)).sum(axis=1)
     values, n_marks = values[n_marks > 1], n_marks[n_marks > 1]
     if not len(values) or 2 * (values < 2).any(axis=1).sum() < len(values):
@@ -154,11 +154,11 @@ def ranking_share(values: NDArray, lenient: bool = False) -> float:
 
 def _is_likely(table: Table, columns: list[int]) -> bool:
     needed = _LIKELY.get(len(columns), _LIKELY_OTHERWISE)
-    return ranking_share(_values(table, columns), lenient=True) >= needed
+    return ranking_rate(_values(table, columns), lenient=True) >= needed
 
 
 def _is_clear(table: Table, columns: list[int]) -> bool:
-    return ranking_share(_values(table, columns)) >= _CLEAR
+    return ranking_rate(_values(table, columns)) >= _CLEAR
 
 
 def _check_question(table: Table, columns: list[int]) -> list[list[int]]:
@@ -226,9 +226,9 @@ def _search(table: Table, columns: list[int]) -> list[list[int]]:
     while scores.any():
         best = np.argwhere(scores == scores.max())
         start, last = best[np.argmax(best[:, 1] - best[:, 0])]
-        block = np.nan_to_num(values[:, start : last + 1])
+        ranks = np.nan_to_num(values[:, start : last + 1])
         # Constant columns, such as status codes, can look like one ranking.
-        if len(block) == 1 or (block != block[0]).any():
+        if len(ranks) == 1 or (ranks != ranks[0]).any():
             runs.append(columns[start : last + 1])
         scores[: last + 1, start:] = 0
     return sorted(runs)
@@ -261,7 +261,7 @@ def _review_edges(table: Table, run: list[int], rest: list[int]) -> list[int]:
             "columns= if it is not one."
         )
     values = _values(table, run)
-    is_settled = len(values) >= 10 and ranking_share(values) == 1
+    is_settled = len(values) >= 10 and ranking_rate(values) == 1
     beside = [c for c in rest if run[0] - 1 <= c <= run[-1] + 1 and table.sample(c)]
     doubtful = [c for c in beside if holds_ranks(table, c, largest=len(run) + 2)]
     if doubtful and not is_settled:

@@ -25,7 +25,7 @@ from rankmix.io._tables.find_ranks import (
     holds_ranks,
     is_identifier,
     ranking_question,
-    ranking_share,
+    ranking_rate,
 )
 from rankmix.io._tables.find_texts import find_texts
 from rankmix.io._tables.grid import Grid
@@ -269,7 +269,7 @@ def _refuse_ambiguity(table: Table, questions: list[Question]) -> None:
             raise ValueError(_ambiguity(table, question.columns))
         if 2 < len(table.codes) <= 100 and table.job.columns is None:
             ranks = table.convert(table.codes[:, question.columns], table.lexicon.rank)
-            if ranking_share(ranks) < ranking_share(ranks.T) == 1:
+            if ranking_rate(ranks) < ranking_rate(ranks.T) == 1:
                 raise ValueError(
                     f"The columns {table.list_names(question.columns)} are rankings, "
                     "and some rows are not. Transpose the table to have a row per "

@@ -103,9 +103,9 @@ def _roles_for(table: Table, rank: int) -> Roles | None:
         key = _find_key(table, {c: labels[c] for c in labels if c not in items}, ranks)
     if not key:
         return None
-    groups = _combine([labels[column] for column in key])
+    lists = _combine([labels[column] for column in key])
     if not items:
-        items = [c for c in labels if c not in key and _names_items(groups, labels[c])]
+        items = [c for c in labels if c not in key and _names_items(lists, labels[c])]
         items = [c for c in items if not is_numeric(table, [c])] or items
         # With nothing else to go by, the third of three columns holds the items.
         items = items or [c for c in others if c not in key and len(others) == 2]
@@ -136,26 +136,26 @@ def _labels(table: Table, column: int) -> NDArray:
 def _combine(labels: list[NDArray]) -> NDArray:
     """Number the combinations of several labels in the order met."""
     factorize = import_extra("pandas", "io").factorize
-    groups = labels[0]
+    lists = labels[0]
     for label in labels[1:]:
-        groups = factorize(groups * (label.max() + 1) + label)[0]
-    return groups
+        lists = factorize(lists * (label.max() + 1) + label)[0]
+    return lists
 
 
-def _is_constant(groups: NDArray, label: NDArray) -> bool:
-    return bool(_combine([groups, label]).max() == groups.max())
+def _is_constant(lists: NDArray, label: NDArray) -> bool:
+    return bool(_combine([lists, label]).max() == lists.max())
 
 
-def _names_items(groups: NDArray, label: NDArray) -> bool:
-    """Say whether a label is distinct within groups, and recurs between them."""
-    is_distinct = _combine([groups, label]).max() + 1 >= 0.95 * len(label)
-    return bool(is_distinct and (label.max() + 1 < len(label) or not groups.any()))
+def _names_items(lists: NDArray, label: NDArray) -> bool:
+    """Say whether a label is distinct within lists, and recurs between them."""
+    is_distinct = _combine([lists, label]).max() + 1 >= 0.95 * len(label)
+    return bool(is_distinct and (label.max() + 1 < len(label) or not lists.any()))
 
 
 def _is_plain_key(labels: list[NDArray], items: NDArray) -> bool:
     """Say whether some labels gather the rows into lists of distinct items."""
-    groups = _combine(labels)
-    return bool(groups.max() + 1 <= 0.8 * len(groups)) and _names_items(groups, items)
+    lists = _combine(labels)
+    return bool(lists.max() + 1 <= 0.8 * len(lists)) and _names_items(lists, items)
 
 
 def _find_key(table: Table, labels: dict[int, NDArray], ranks: NDArray) -> list[int]:
@@ -164,15 +164,13 @@ def _find_key(table: Table, labels: dict[int, NDArray], ranks: NDArray) -> list[
     fair: list[int] = []
     for size in (1, 2, 3):
         keys = [list(key) for key in combinations(labels, size)]
-        shares = [
-            _ranking_shares(_combine([labels[c] for c in k]), ranks) for k in keys
-        ]
-        exact = [k for k, share in zip(keys, shares, strict=True) if share[0] >= 0.9]
+        rates = [_ranking_rates(_combine([labels[c] for c in k]), ranks) for k in keys]
+        exact = [k for k, rate in zip(keys, rates, strict=True) if rate[0] >= 0.9]
         if exact:
             return _choose_key(table, exact, labels, named)
         # Ranks that skip or tie prove less, so the heading has to agree.
-        for key, share in zip(keys, shares, strict=True):
-            if not fair and share[1] >= 0.6 and set(key) == set(named):
+        for key, rate in zip(keys, rates, strict=True):
+            if not fair and rate[1] >= 0.6 and set(key) == set(named):
                 fair = key
     return fair
 
@@ -180,14 +178,14 @@ def _find_key(table: Table, labels: dict[int, NDArray], ranks: NDArray) -> list[
 def _choose_key(
     table: Table, keys: list[list[int]], labels: dict[int, NDArray], named: list[int]
 ) -> list[int]:
-    groups = {tuple(key): _combine([labels[c] for c in key]) for key in keys}
+    lists = {tuple(key): _combine([labels[c] for c in key]) for key in keys}
 
     def merit(key: list[int]) -> tuple[int, int]:
-        return -len(set(key) & set(named)), int(groups[tuple(key)].max())
+        return -len(set(key) & set(named)), int(lists[tuple(key)].max())
 
     best = min(keys, key=merit)
     for key in keys:
-        is_same = np.array_equal(groups[tuple(key)], groups[tuple(best)])
+        is_same = np.array_equal(lists[tuple(key)], lists[tuple(best)])
         if merit(key) == merit(best) and not is_same and table.job.layout != "long":
             raise ValueError(
                 f"Either {table.list_names(best)} or {table.list_names(key)} could "
@@ -196,19 +194,19 @@ def _choose_key(
     return best
 
 
-def _ranking_shares(groups: NDArray, ranks: NDArray) -> tuple[float, float]:
-    """Return the share of groups ranked from the top on, and that of distinct ranks."""
+def _ranking_rates(lists: NDArray, ranks: NDArray) -> tuple[float, float]:
+    """Return the fraction of lists ranked from the top on, and of distinct ranks."""
     known = np.isfinite(ranks) & (ranks > 0)
-    groups, ranks = groups[known], ranks[known]
-    sizes = np.bincount(groups)
+    lists, ranks = lists[known], ranks[known]
+    sizes = np.bincount(lists)
     if not known.any() or 4 * (sizes == 1).sum() > 3 * len(ranks):
         return 0.0, 0.0
-    order = np.lexsort((ranks, groups))
-    groups, ranks = groups[order], ranks[order]
-    first, last = tie_spans(groups, ranks)
-    is_all_tied = (last > first) & (last - first + 1 == sizes[groups])
+    order = np.lexsort((ranks, lists))
+    lists, ranks = lists[order], ranks[order]
+    first, last = tie_spans(lists, ranks)
+    is_all_tied = (last > first) & (last - first + 1 == sizes[lists])
     is_off = (ranks < first) | (ranks > last) | is_all_tied
-    is_sound = np.bincount(groups, is_off) == 0
+    is_sound = np.bincount(lists, is_off) == 0
     return float(is_sound[sizes > 0].mean()), float((first == last).mean())
 
 

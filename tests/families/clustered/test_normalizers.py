@@ -3,7 +3,6 @@ from math import factorial, lgamma
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from rankmix._core.clustered.importance import pseudo_likelihood_draws
 
 from rankmix._families.clustered import importance, lattice
 from rankmix._families.clustered.family import ClusteredFamily
@@ -75,27 +74,11 @@ def test_hard_tables_of_the_longest_tail_are_exact():
         assert lattice.build(table) is not None
 
 
-def test_the_papers_pseudo_likelihood():
-    log_prob, d = pseudo_likelihood_draws(sorted_center((2, 2)), 0.5, False, 1000, 0)
-    # Table 1 has the ordering (1, 3, 2, 4), which misses twice.
-    assert np.abs(log_prob[d == 2] + 3.487).min() < 5e-4
-
-
-def estimate(kind, table, theta, seed):
-    if kind == "blocks":
-        return average(importance.draw_rankings(table, theta, 500, seed)[0])
-    return importance.pseudo_likelihood_estimate(
-        table, theta, kind == "kendall", 500, seed
-    )
-
-
-@pytest.mark.parametrize(
-    ("kind", "table"),
-    [("kendall", (1, 2, 2)), ("hamming", (1, 2, 2)), ("blocks", (3, 5, 1, 4, 2, 5))],
-)
-def test_importance_samplers_are_unbiased_and_know_their_error(kind, table):
-    exact = normalizer(table, kind != "hamming").moments(0.3)[0]
-    logs, errors = np.transpose([estimate(kind, table, 0.3, s) for s in range(100)])
+def test_the_importance_sampler_is_unbiased_and_knows_its_error():
+    table = (3, 5, 1, 4, 2, 5)
+    exact = normalizer(table, True).moments(0.3)[0]
+    draws = (importance.draw_rankings(table, 0.3, 500, seed) for seed in range(100))
+    logs, errors = np.transpose([average(draw.log_weights) for draw in draws])
     assert abs(np.exp(logs - exact).mean() - 1) < 4 * errors.mean() / 10
     assert 0.75 < logs.std() / errors.mean() < 1.3
 

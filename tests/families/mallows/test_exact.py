@@ -83,9 +83,9 @@ def test_steps_climb_to_the_maximum_over_all_centers(distance, unranked):
             fitted = family.update(rows, fitted, claims, None)
         fitted = family.improve(rows, fitted, claims)
     events = np.array([allows(row, unranked) for row in X])
-    table = np.array([all_distances(distance, center) for center in rankings(5)])
+    summary = np.array([all_distances(distance, center) for center in rankings(5)])
     best = minimize_scalar(
-        lambda t: -np.log(softmax(-t * table, axis=1) @ events.T).sum(axis=1).max(),
+        lambda t: -np.log(softmax(-t * summary, axis=1) @ events.T).sum(axis=1).max(),
         bounds=(0, 4),
     )
     assert family.log_prob(rows, fitted).sum() == pytest.approx(-best.fun, abs=1e-5)
@@ -111,8 +111,8 @@ def test_expected_counts(distance, unranked, data, m, seed):
         cells = ranks[:, :, None] < ranks[:, None, :]
     for _, part in family.prepare(codes_of(X, unranked)).parts:
         if not part.is_observed:
-            table = part.statistics(parameters, np.ones((1, 1))).table
-            assert_allclose(table[0], np.tensordot(chances, cells, 1), atol=1e-12)
+            summary = part.statistics(parameters, np.ones((1, 1))).summary
+            assert_allclose(summary[0], np.tensordot(chances, cells, 1), atol=1e-12)
 
 
 @every_distance
@@ -197,8 +197,10 @@ def test_kendall_tiles_cover_many_rows_and_pairs():
     before = codes[:, :, None] < codes[:, None, :]
     expected = np.tensordot(turned.astype(float), before, [(1, 2), (1, 2)])
     assert_array_equal(part.distances(parameters.centers), expected)
-    table = part.statistics(parameters, claims).table
-    assert_allclose((table * turned).sum(axis=(1, 2)), (claims * expected).sum(axis=1))
+    summary = part.statistics(parameters, claims).summary
+    assert_allclose(
+        (summary * turned).sum(axis=(1, 2)), (claims * expected).sum(axis=1)
+    )
 
 
 @pytest.mark.parametrize("distance", ["cayley", "ulam"])
