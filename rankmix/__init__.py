@@ -5,7 +5,7 @@ from rankmix._estimators.classifier import MixtureClassifier
 from rankmix._estimators.clustered_mallows import ClusteredMallows
 from rankmix._estimators.isr import ISRMixture
 from rankmix._estimators.mallows import MallowsMixture
-from rankmix._estimators.mixed.estimator import MixedMixture
+from rankmix._estimators.mixed import MixedMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
 
 __all__ = [

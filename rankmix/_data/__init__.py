@@ -1,1 +1,1 @@
-"""The one way in: from every form of input to encoded observations."""
+"""The only way in for data: every form of X becomes the same observations."""

@@ -1,11 +1,14 @@
 """The record that readers and data sets return."""
 
-from dataclasses import dataclass, field
-from typing import Any
+import inspect
+from dataclasses import dataclass, field, replace
+from typing import Any, NoReturn, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._utils.public import public
+from rankmix._utils.warning import warn
 
 
 @public("rankmix.datasets")
@@ -14,7 +17,8 @@ class RankingData:
     """Rankings with all that an estimator needs to know about them.
 
     Every estimator takes the record in place of ``X``, and then uses its
-    ``counts``, ``n_items`` and ``unranked``.
+    ``counts``, ``n_items`` and ``unranked``, and matches items by name.
+    ``len(record)`` counts its rows, and ``record[rows]`` is a record of some of them.
 
     Attributes
     ----------
@@ -39,8 +43,9 @@ class RankingData:
     Examples
     --------
     >>> from rankmix.datasets import load_quiz
-    >>> load_quiz().n_items
-    (4, 4, 4)
+    >>> record = load_quiz()
+    >>> record.n_items, len(record[:10])
+    ((4, 4, 4), 10)
     """
 
     data: Any
@@ -57,3 +62,46 @@ class RankingData:
             f"RankingData({len(self.counts):,} rows for {self.counts.sum():,.10g} "
             f"judges, n_items={self.n_items}, unranked={self.unranked!r})"
         )
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The number of rows and of columns of ``data``."""
+        return np.shape(self.data)
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    def __getitem__(self, rows: Any) -> Self:
+        rows = np.atleast_1d(np.arange(len(self))[rows])
+        counts, frame = np.asarray(self.counts), inspect.currentframe()
+        caller = frame.f_back.f_globals if frame and frame.f_back else {}
+        # Choosing rows is harmless. Only a splitter takes them for single judges.
+        is_split = caller.get("__name__", "").startswith("sklearn.")
+        is_collapsed = (counts > 1).any() and not (counts % 1).any()
+        if is_split and is_collapsed and len(rows) < len(self):
+            warn(_SPLIT, UserWarning)
+        data, covariates = _take(self.data, rows), _take(self.covariates, rows)
+        return replace(self, data=data, counts=counts[rows], covariates=covariates)
+
+    def __array__(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(
+            "A RankingData is no array, since that would lose its counts. Pass it to "
+            "rankmix as it is, or use its data."
+        )
+
+
+def _take(table: Any, rows: NDArray) -> Any:
+    if isinstance(table, dict):
+        return {name: _take(column, rows) for name, column in table.items()}
+    if isinstance(table, list):
+        return [table[row] for row in rows]
+    return None if table is None else getattr(table, "iloc", table)[rows]
+
+
+_SPLIT = (
+    "Some rows of this record stand for several judges, and a split by rows keeps "
+    "those together: held-out rows are then rankings that the fit never saw, which "
+    "misstates its score. First give each judge a row: "
+    "rows = record[np.repeat(np.arange(len(record)), record.counts.astype(int))]; "
+    "record = dataclasses.replace(rows, counts=np.ones(len(rows)))."
+)

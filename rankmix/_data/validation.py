@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from sklearn.utils import check_array
 
 from rankmix._rankings.encoding import tie_starts
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import column_slices, row_chunks
-from rankmix._utils.warning import warn
+from rankmix._utils.warning import Doubts
 from rankmix.exceptions import RankCodingWarning
 
 READINGS = ("last", "gaps", "anywhere")
@@ -62,44 +63,69 @@ def check_unranked(unranked: str) -> None:
     check_choice(unranked, "unranked", READINGS)
 
 
-def refuse_names(X: Any) -> None:
-    """Refuse item names, or ragged lists, where ranks belong, and name the way out."""
+def refuse_strays(X: Any) -> None:
+    """Refuse what is often passed in place of a table, and name the way out."""
     if isinstance(X, str | PathLike):
         raise ValueError(f"X is the path {X!r}; read it with rankmix.io.read_rankings.")
-    if hasattr(X, "dtypes") and all(getattr(t, "kind", "O") in "iuf" for t in X.dtypes):
-        return
-    advice = (
-        "X needs one column per item, holding its rank. If rows list items from best "
-        'to worst, convert them with RankTransformer(source="ordering"), or with '
-        'source="text" for strings such as "A > B".'
+    if hasattr(X, "iloc") and X.ndim == 1 and not isinstance(next(iter(X), 0), str):
+        raise ValueError(
+            "X is a Series, but a 2D array or a data frame is needed. For a single row "
+            "use df.iloc[[0]], with two pairs of brackets, and df[[name]] for a column."
+        )
+
+
+def as_ranks(X: Any, owner: str, min_columns: int = 1) -> NDArray:
+    """Return a table of numbers; refuse item names and ragged lists with advice."""
+    refuse_strays(X)
+    dtypes = X.dtypes if hasattr(X, "columns") and hasattr(X, "dtypes") else [None]
+    if not all(getattr(dtype, "kind", "O") in "iuf" for dtype in dtypes):
+        X = _without_objects(X)
+    return check_array(
+        X,
+        dtype=(np.float64, np.float32, np.int64, np.int32, np.int16, np.int8),
+        ensure_all_finite=False,
+        ensure_min_features=min_columns,
+        estimator=owner,
+        input_name="X",
     )
+
+
+def _without_objects(X: Any) -> Any:
     try:
         cells = np.asarray(X)
     except ValueError as error:
-        raise ValueError(f"The rows of X differ in length. {advice}") from error
+        raise ValueError(f"The rows of X differ in length. {_NAMES}") from error
     if cells.dtype.kind not in "OUS" or cells.ndim == 0:
-        return
+        return X
+    cells = cells.astype(object)
     for place, cell in np.ndenumerate(cells):
-        if isinstance(cell, str):
+        if type(cell).__name__ == "NAType":
+            cells[place] = np.nan
+        elif isinstance(cell, str):
             try:
                 float(cell)
             except ValueError:
                 where = ", column ".join(map(str, place))
-                message = f"X holds {str(cell)!r} in row {where}. {advice}"
+                message = f"X holds {str(cell)!r} in row {where}. {_NAMES}"
                 raise ValueError(message) from None
+    return cells
 
 
 def check_ranks(X: NDArray, sizes: tuple[int, ...], unranked: str) -> None:
     """Refuse ranks that the reading forbids, and warn once of each likely mistake."""
-    warn_of_coding(inspect_ranks(X, sizes, unranked))
+    inspect_ranks(X, sizes, unranked, doubts := Doubts())
+    doubts.warn()
 
 
 def inspect_ranks(
-    X: NDArray, sizes: tuple[int, ...], unranked: str, first_row: int = 0
-) -> dict[str, int]:
-    """Refuse forbidden ranks; return each likely mistake with its first row."""
+    X: NDArray,
+    sizes: tuple[int, ...],
+    unranked: str,
+    doubts: Doubts,
+    first_row: int = 0,
+) -> None:
+    """Refuse forbidden ranks, and note each likely mistake with its first row."""
     check_unranked(unranked)
-    doubts: dict[str, int] = {}
     for rows in row_chunks(*X.shape):
         chunk, start = X[rows].astype(np.float64, copy=False), first_row + rows.start
         _refuse_cells(chunk, np.isinf(chunk), start, 0, _INFINITE)
@@ -113,15 +139,15 @@ def inspect_ranks(
                 suspects[_SKIPS] = _skips_a_position(values)
             for message, found in suspects.items():
                 if found.any():
-                    doubts.setdefault(message, start + int(found.argmax()))
-    return doubts
+                    text = message.format(row=start + found.argmax())
+                    doubts.note(message, text, RankCodingWarning)
 
 
-def warn_of_coding(doubts: dict[str, int]) -> None:
-    for message, row in doubts.items():
-        warn(message.format(row=row), RankCodingWarning)
-
-
+_NAMES = (
+    "X needs one column per item, holding its rank. If rows list items from best to "
+    'worst, convert them with RankTransformer(source="ordering"), or with '
+    'source="text" for strings such as "A > B".'
+)
 _INFINITE = "Ranks cannot be infinity; use NaN for an item that is not ranked."
 _ZEROS = (
     "Row {row} holds several zeros beside ranks from 1, and 0 is being read as the "

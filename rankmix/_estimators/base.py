@@ -1,78 +1,137 @@
-"""Fitting, prediction and criteria, common to every mixture."""
+"""scikit-learn's surface, common to every mixture."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, DensityMixin
-from sklearn.exceptions import ConvergenceWarning
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    DensityMixin,
+    TransformerMixin,
+    clone,
+)
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from rankmix._data.record import RankingData
-from rankmix._data.validation import check_weights
-from rankmix._estimators.keywords import check_settings
-from rankmix._estimators.scoring import RowScores, Totals, add_up, join, score_rows
-from rankmix._families.parameters import arrays, take
-from rankmix._families.product import Product
-from rankmix._fitting.problem import (
-    Mixture,
-    Problem,
-    Run,
-    Settings,
-    by_weight,
-    is_too_small,
-)
-from rankmix._fitting.search import fit_mixture
-from rankmix._fitting.weights import Labels, WeightRule
-from rankmix._rankings.collapse import distinct_rows, total_weights
-from rankmix._utils.checks import check_count, make_generator
-from rankmix._utils.chunks import row_chunks
-from rankmix._utils.threads import single_threaded_blas
-from rankmix._utils.warning import warn
-from rankmix.exceptions import DegenerateComponentWarning
+from rankmix._data.header import Header
+from rankmix._data.layout import Layout
+from rankmix._data.observations import Known, Observations
+from rankmix._data.sections.base import Attributes, Variable
+from rankmix._data.source import Source, open_source
+from rankmix._estimators.migration import STATE_VERSION, migrate
+from rankmix._fitting.problem import Mixture, Settings
+from rankmix._model.fitted import Design, FittedMixture
+from rankmix._model.fitting import check_settings, fit, warn_of_doubts
+from rankmix._model.scoring import join
+from rankmix._utils.checks import check_flag
 
-# Stored in every fitted model, so that a later release can tell what it is opening.
-STATE_VERSION = 1
-UNKNOWN = -1
+# What the tools may want to know of a fit. It leaves out what grows with the rows.
+OUTCOME = ("log_likelihood", "log_likelihood_error", "algorithm", "history")
 
 
-class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
-    """A mixture of a product of families.
+@dataclass(eq=False, repr=False, kw_only=True)
+class BaseMixture(
+    ClassNamePrefixFeaturesOutMixin,
+    TransformerMixin,
+    DensityMixin,
+    BaseEstimator,
+    metaclass=ABCMeta,
+):
+    """Keywords in, attributes out; a `FittedMixture` does the work.
 
-    A subclass turns X into encoded rows, names its family, and moves parameters in
-    and out of plain attributes. Methods read those attributes on every call, so a
-    fitted model holds no private object.
+    That object is built from plain attributes on every call, so a pickle holds nothing
+    private. The fields, here and in subclasses, are the constructor's keywords.
     """
 
-    n_components: int
-    min_component_size: float
-    warm_start: bool
-    random_state: Any
-    n_features_in_: int
+    algorithm: str = "auto"
+    n_init: int = 10
+    patience: int | str = "auto"
+    max_iter: int = 1000
+    tol: float = 1e-8
+    min_component_size: float = 3
+    warm_start: bool = False
+    random_state: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
 
     @abstractmethod
-    def _check_rows(self, X: Any, reset: bool) -> NDArray:
-        """Validate X, or a record, as a whole; with `reset`, learn its layout."""
+    def _learn(self, X: Any, sample_weight: ArrayLike | None) -> tuple[Layout, Source]:
+        """Learn the layout of X from the keywords, and return X ready for it."""
 
     @abstractmethod
-    def _encode(self, rows: NDArray) -> NDArray:
-        """Encode some of the validated rows for the family."""
+    def _layout(self, header: Header, variables: list, states: dict) -> Layout:
+        """Build the layout again from its plain values."""
 
     @abstractmethod
-    def _family(self) -> Product:
-        """Build the family from the keywords and the layout."""
+    def _ranking_estimators(self) -> Mapping[str, Any]:
+        """Return the estimator whose keywords name each ranking variable's families."""
 
     @abstractmethod
-    def _get_parameters(self) -> tuple:
-        """Read the family's parameters from the fitted attributes."""
+    def _get_attributes(self) -> dict[str, Attributes]:
+        """Return the fitted parameters of each variable."""
 
     @abstractmethod
-    def _set_parameters(self, parameters: tuple) -> None:
-        """Write the family's parameters to the fitted attributes."""
+    def _set_attributes(self, attributes: Mapping[str, Attributes]) -> None:
+        """Store them where users look for them."""
+
+    def __rankmix_design__(
+        self, X: Any, sample_weight: ArrayLike | None
+    ) -> tuple[Design, Observations]:
+        """Check the keywords and read X, changing nothing in the estimator."""
+        self._check_keywords()
+        layout, source = self._learn(X, sample_weight)
+        return self._design(layout), layout.observe(source, sample_weight, True)
+
+    def __rankmix_fitted__(self) -> FittedMixture:
+        check_is_fitted(self)
+        features = getattr(self, "feature_names_in_", None)
+        labels = self._labels if features is None else tuple(features)
+        owner = type(self).__name__
+        header = Header(owner, self.n_features_in_, labels, features is not None)
+        variables = [Variable._make(variable) for variable in self._variables]
+        return FittedMixture(
+            layout=self._layout(header, variables, self._states),
+            settings=self._settings(),
+            random_state=self.random_state,
+            classes=self._classes,
+            known=self._known and Known._make(self._known),
+            weights=self.weights_,
+            attributes=self._get_attributes(),
+            seed=self._scoring_seed,
+            outcome={n: vars(self)[f"{n}_"] for n in OUTCOME if f"{n}_" in vars(self)},
+        )
+
+    def __rankmix_adopt__(self, model: FittedMixture) -> Self:
+        """Become this fitted model."""
+        header = model.layout.header
+        self._scoring_seed: int = model.seed
+        self._variables: list = [tuple(v) for v in model.layout.variables]
+        self._states: dict = model.layout.states
+        self._labels: tuple = header.labels
+        self._classes: NDArray | None = model.classes
+        self._known: Any = model.known and tuple(model.known)
+        self.n_features_in_: int = header.width
+        self.__dict__.pop("feature_names_in_", None)
+        if header.has_features:
+            self.feature_names_in_ = np.array(header.labels, dtype=object)
+        self.weights_: NDArray = model.weights
+        self.n_parameters_ = model.n_parameters
+        self.__dict__.update(
+            {f"{name}_": value for name, value in model.outcome.items()}
+        )
+        self._set_attributes(model.attributes)
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        migrate(self, self._ranking_estimators())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_state_version": STATE_VERSION}
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -103,21 +162,35 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         self
             The fitted model.
         """
-        return self._fit(X, sample_weight)
+        if self.warm_start and self.__sklearn_is_fitted__():
+            self._check_keywords()
+            return self._continue(X, sample_weight)
+        return self._fit(*self.__rankmix_design__(X, sample_weight))
 
     def fit_predict(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> NDArray:
         """Fit as `fit` does, and return the component of each row."""
-        return self._fit(X, sample_weight).labels_
+        return vars(self.fit(X, y, sample_weight))["labels_"]
+
+    def fit_transform(
+        self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
+    ) -> NDArray:
+        """Fit as `fit` does, and return the memberships of each row."""
+        return self.fit(X, y, sample_weight).predict_proba(X)
+
+    def transform(self, X: Any) -> NDArray:
+        """Return `predict_proba`, as features for a next step."""
+        return self.predict_proba(X)
 
     def predict(self, X: Any) -> NDArray:
         """Return the most probable component of each row, shaped (n_samples,)."""
-        return join(s.memberships.argmax(axis=1) for s in self._stream(X))
+        stream = self.__rankmix_fitted__().stream(X)
+        return join(scores.memberships.argmax(axis=1) for scores in stream)
 
     def predict_proba(self, X: Any) -> NDArray:
         """Return each row's membership probabilities, (n_samples, n_components)."""
-        return join(scores.memberships for scores in self._stream(X))
+        return join(s.memberships for s in self.__rankmix_fitted__().stream(X))
 
     def score_samples(self, X: Any) -> NDArray:
         """Return the log-probability of each row, shaped (n_samples,).
@@ -125,37 +198,36 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         A partial row has the probability of all complete rankings that agree with
         it. Where that is too costly, it is the log of an unbiased estimate.
         """
-        return join(scores.log_prob for scores in self._stream(X))
+        return join(s.log_prob for s in self.__rankmix_fitted__().stream(X))
 
     def score(
         self, X: Any, y: Any = None, sample_weight: ArrayLike | None = None
     ) -> float:
         """Return the weighted mean of `score_samples`."""
         log_prob = self.score_samples(X)
-        return float(
-            np.average(log_prob, weights=weights_of(X, sample_weight, len(log_prob)))
-        )
+        weights = open_source(X).weights(sample_weight, len(log_prob))
+        return float(np.average(log_prob, weights=weights))
 
     def aic(self, X: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return Akaike's criterion, ``-2 l + 2 v``. Lower is better.
 
         l is the log-likelihood of X and v is `n_parameters_`.
         """
-        return self._criteria(self._totals(X, sample_weight))["aic"]
+        return self._criteria(X, sample_weight)["aic"]
 
     def bic(self, X: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return the Bayesian criterion, ``-2 l + v log n``. Lower is better.
 
         n is the weight of the rows that say anything.
         """
-        return self._criteria(self._totals(X, sample_weight))["bic"]
+        return self._criteria(X, sample_weight)["bic"]
 
     def icl(self, X: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return `bic` plus a penalty for overlapping components. Lower is better.
 
         The penalty is -2 times the sum of each row's largest log-membership.
         """
-        return self._criteria(self._totals(X, sample_weight))["icl"]
+        return self._criteria(X, sample_weight)["icl"]
 
     def mdl(self, X: Any, sample_weight: ArrayLike | None = None) -> float:
         """Return `bic` plus a penalty for choosing centres. Lower is better.
@@ -163,105 +235,78 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
         The penalty is twice the log of the number of possible centres, for each
         component and ranking. Prefer it to `bic` with few rows and many items.
         """
-        return self._criteria(self._totals(X, sample_weight))["mdl"]
+        return self._criteria(X, sample_weight)["mdl"]
+
+    def sample(
+        self, n_samples: int = 1, random_state: Any = None
+    ) -> tuple[NDArray, NDArray]:
+        """Draw complete rows from the mixture.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            The number of rows.
+        random_state : int, RandomState, Generator or None, default=None
+            The seed. The default is the estimator's own.
+
+        Returns
+        -------
+        X : ndarray of shape (n_samples, n_features)
+            Ranks count from 1. Cells are floats, or objects if a category is text.
+            Columns outside the model are NaN.
+        labels : ndarray of shape (n_samples,)
+            The component that each row came from.
+        """
+        return self.__rankmix_fitted__().sample(n_samples, random_state)
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.weights_)
+
+    def _settings(self) -> Settings:
+        return Settings(*(getattr(self, f) for f in Settings.__dataclass_fields__))
+
+    def _check_keywords(self) -> None:
+        check_settings(self._settings())
+        check_flag(self.warm_start, "warm_start")
+
+    def _design(self, layout: Layout) -> Design:
+        return Design(
+            layout=layout, settings=self._settings(), random_state=self.random_state
+        )
 
     def _fit(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None,
-        known: NDArray | None = None,
-        start: Mixture | None = None,
-        explore: bool = True,
+        self, design: Design, data: Observations, start: Mixture | None = None
     ) -> Self:
-        """Fit; on any error or interruption leave the model as it was.
+        # Nothing is stored until all is known, so an error leaves the model as it was.
+        model = fit(design, data, start, explore=start is None)
+        warn_of_doubts(model, data)
+        return self.__rankmix_adopt__(model)
 
-        `known` gives rows' components (or UNKNOWN), which then keep their order.
-        `start`, of at most `n_components`, joins the search, or replaces it.
-        """
-        before = dict(self.__dict__)
-        try:
-            with single_threaded_blas():
-                self._search(X, sample_weight, known, start, explore)
-        except BaseException:
-            self.__dict__ = before
-            raise
-        return self
-
-    def _search(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None,
-        known: NDArray | None,
-        start: Mixture | None,
-        explore: bool,
-    ) -> None:
-        settings = check_settings(self)
-        warm = self.warm_start and self.__sklearn_is_fitted__() and start is None
-        if warm:
-            start, explore = self._mixture(), False
-            if len(start.weights) != self.n_components:
-                raise ValueError(
-                    f"warm_start continues a fit of {len(start.weights)} components, "
-                    f"so n_components cannot become {self.n_components}."
-                )
-        encoded = self._encode_all(self._check_rows(X, reset=not warm))
-        weights = weights_of(X, sample_weight, len(encoded))
-        rng = make_generator(self.random_state)
-        self._scoring_seed = int(rng.integers(1 << 62))
-        problem, distinct, counts, inverse = self._pose(encoded, weights, known)
-        given = [] if start is None else [start]
-        run, self.algorithm_ = self._find(problem, settings, rng, given, explore)
-        run = by_weight(problem, run)
-        self._set_mixture(run.mixture)
-        self.history_, self.n_iter_ = run.history, len(run.history)
-        self.converged_ = run.converged
-        scores = self._score_encoded(distinct)
-        totals = add_up(scores, counts)
-        self.log_likelihood_ = totals.log_likelihood
-        self.log_likelihood_error_ = totals.error
-        self.labels_ = scores.memberships.argmax(axis=1)[inverse]
-        self._warn_of_doubts(problem, run)
-
-    def _find(
-        self,
-        problem: Problem,
-        settings: Settings,
-        rng: Generator,
-        given: list[Mixture],
-        explore: bool,
-    ) -> tuple[Run, str]:
-        """Return the best run and its algorithm; a model may search further."""
-        return fit_mixture(problem, settings, rng, given, explore)
-
-    def _pose(
-        self, encoded: NDArray, weights: NDArray, known: NDArray | None = None
-    ) -> tuple[Problem, NDArray, NDArray, NDArray]:
-        """Return the problem, all distinct rows, their counts and each row's index."""
-        family = self._family()
-        distinct, inverse = distinct_rows(encoded)
-        counts = total_weights(inverse, weights)
-        rows, used, labels = distinct, counts, np.full(len(distinct), UNKNOWN)
-        if known is not None:
-            pairs, index = distinct_rows(np.column_stack([inverse, known]))
-            rows, labels = distinct[pairs[:, 0]], pairs[:, 1]
-            used = total_weights(index, weights)
-        informative = family.informative(rows) & (used > 0)
-        if not informative.any():
+    def _continue(self, X: Any, sample_weight: ArrayLike | None) -> Self:
+        """Refine the present fit, under the present keywords."""
+        model, n_components = self.__rankmix_fitted__(), self._settings().n_components
+        if len(model.weights) != n_components:
             raise ValueError(
-                "No row of X with a positive weight says anything: each is empty, "
-                "or ties all its items. There is nothing to fit."
+                f"warm_start continues a fit of {len(model.weights)} components, so "
+                f"n_components cannot become {n_components}."
             )
-        kept = informative | ((labels != UNKNOWN) & (used > 0))
-        if not kept.all():
-            rows, used, labels = rows[kept], used[kept], labels[kept]
-        allowed = np.vstack([np.eye(self.n_components), np.ones(self.n_components)]) > 0
-        rule = WeightRule() if known is None else Labels(labels, allowed)
-        problem = Problem(family, rows, used, rule, self._scoring_seed)
-        return problem, distinct, counts, inverse
+        states = {name: dict(state) for name, state in self._states.items()}
+        for name, estimator in self._ranking_estimators().items():
+            if name in states:
+                states[name]["model"] = clone(estimator)
+        layout = self._layout(model.layout.header, [*model.layout.variables], states)
+        data = layout.read(X, sample_weight)
+        return self._fit(self._design(layout), data, model.mixture)
+
+    def _criteria(self, X: Any, sample_weight: ArrayLike | None) -> dict[str, float]:
+        model = self.__rankmix_fitted__()
+        data = model.read(X, sample_weight)
+        return model.criteria(model.totals(data.encoded, data.counts))
 
     @classmethod
-    def _weighted(cls, weights: ArrayLike, keywords: dict[str, Any]) -> Self:
-        """Begin `from_parameters`: return a model that has only its weights."""
+    def _weighted(cls, weights: ArrayLike, keywords: dict) -> tuple[Self, NDArray]:
+        """Begin `from_parameters`: return an unfitted model and checked weights."""
         shares = np.asarray(weights, dtype=np.float64)
         # Published weights are rounded, so their sum may be a little off.
         if shares.ndim != 1 or not (shares >= 0).all() or abs(shares.sum() - 1) > 0.025:
@@ -270,104 +315,9 @@ class BaseMixture(DensityMixin, BaseEstimator, metaclass=ABCMeta):
             )
         if keywords.setdefault("n_components", len(shares)) != len(shares):
             raise ValueError(f"n_components must be {len(shares)}, one per weight.")
-        model = cls(**keywords)
-        model.weights_, model._scoring_seed = shares, 0
-        return model
+        return cls(**keywords), shares
 
-    def _generator(self, random_state: Any) -> Generator:
-        """Start from the given seed, or else from the estimator's own."""
-        return make_generator(
-            self.random_state if random_state is None else random_state
-        )
-
-    def _draw_labels(
-        self, n_samples: int, random_state: Any
-    ) -> tuple[NDArray, Generator]:
-        """Begin `sample`: return each row's component, and the generator."""
-        check_is_fitted(self)
-        check_count(n_samples, "n_samples")
-        rng = self._generator(random_state)
-        return rng.choice(len(self.weights_), n_samples, p=self.weights_), rng
-
-    def _mixture(self) -> Mixture:
-        return Mixture(self.weights_, self._get_parameters())
-
-    def _set_mixture(self, mixture: Mixture) -> None:
-        self._state_version = STATE_VERSION
-        self._set_parameters(mixture.parameters)
-        self.weights_: NDArray = mixture.weights / mixture.weights.sum()
-        n_components = len(self.weights_)
-        self.n_parameters_ = n_components * (self._family().n_parameters() + 1) - 1
-
-    def _warn_of_doubts(self, problem: Problem, run: Run) -> None:
-        if not run.converged:
-            message = "The best run did not converge. Raise max_iter, or tol."
-            warn(message, ConvergenceWarning)
-        weights, parameters = run.mixture
-        if len(weights) == 1 or problem.rule.names_components:
-            return
-        small = is_too_small(weights, problem.total, self.min_component_size)
-        table = np.hstack([a.reshape(len(weights), -1) for a in arrays(parameters)])
-        alike = np.isclose(table[:, None], table, rtol=1e-3, atol=1e-6).all(axis=2)
-        if small.any():
-            doubt = (
-                f"Component {small.argmax()} holds fewer rows than min_component_size="
-                f"{self.min_component_size}, and no fit without such a one was found."
-            )
-        elif np.triu(alike, 1).any():
-            doubt = "Components {} and {} are the same.".format(
-                *np.argwhere(np.triu(alike, 1))[0]
-            )
-        elif len(problem) < len(weights):
-            doubt = f"X has only {len(problem)} distinct rows."
-        else:
-            return
-        message = f"{doubt} The data may not support n_components={len(weights)}."
-        warn(message, DegenerateComponentWarning)
-
-    def _encode_all(self, rows: NDArray) -> NDArray:
-        return np.concatenate([self._encode(rows[c]) for c in row_chunks(*rows.shape)])
-
-    def _encoded(self, X: Any) -> NDArray:
-        """Validate and encode new rows."""
-        check_is_fitted(self)
-        return self._encode_all(self._check_rows(X, reset=False))
-
-    def _score_encoded(self, encoded: NDArray) -> RowScores:
-        return score_rows(self._family(), self._mixture(), encoded, self._scoring_seed)
-
-    def _encoded_chunks(self, X: Any) -> Iterator[NDArray]:
-        rows = self._check_rows(X, reset=False)
-        return (self._encode(rows[chunk]) for chunk in row_chunks(*rows.shape))
-
-    def _stream(self, X: Any) -> Iterator[RowScores]:
-        """Score X piece by piece, so that memory does not grow with its rows."""
-        check_is_fitted(self)
-        for encoded in self._encoded_chunks(X):
-            distinct, inverse = distinct_rows(encoded)
-            yield take(self._score_encoded(distinct), inverse)
-
-    def _totals(self, X: Any, sample_weight: ArrayLike | None) -> Totals:
-        distinct, inverse = distinct_rows(self._encoded(X))
-        counts = total_weights(inverse, weights_of(X, sample_weight, len(inverse)))
-        return add_up(self._score_encoded(distinct), counts)
-
-    def _criteria(self, totals: Totals) -> dict[str, float]:
-        if totals.n == 0:
-            raise ValueError("No row of X says anything, so it has no criterion.")
-        deviance = -2 * totals.log_likelihood
-        bic = deviance + self.n_parameters_ * float(np.log(totals.n))
-        choice = float(self._family().log_n_centers(self._get_parameters()).sum())
-        return {
-            "aic": deviance + 2 * self.n_parameters_,
-            "bic": bic,
-            "icl": bic - 2 * totals.log_certainty,
-            "mdl": bic + 2 * choice,
-        }
-
-
-def weights_of(X: Any, sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
-    """Return the frequency of each row: as given, or a record's counts, or ones."""
-    if sample_weight is None and isinstance(X, RankingData):
-        sample_weight = X.counts
-    return check_weights(sample_weight, n_rows)
+    def _filled(self, layout: Layout, weights: NDArray, parameters: tuple) -> Self:
+        """End `from_parameters`."""
+        model = self._design(layout).filled(Mixture(weights, parameters), seed=0)
+        return self.__rankmix_adopt__(model)

@@ -1,17 +1,17 @@
 """Classification with one component of a mixture for each class."""
 
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, ClassifierMixin, MetaEstimatorMixin, clone
-from sklearn.metrics import accuracy_score
-from sklearn.utils import Tags, assert_all_finite, check_consistent_length, get_tags
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, column_or_1d
+from sklearn.utils import Tags, check_consistent_length, get_tags
+from sklearn.utils.validation import check_is_fitted
 
-from rankmix._data.record import RankingData
-from rankmix._estimators.base import UNKNOWN, BaseMixture, weights_of
+from rankmix._data.labels import check_labels, encode_labels, learn_classes
+from rankmix._data.source import open_source
+from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._utils.public import public
 
@@ -55,6 +55,12 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     def __init__(self, estimator: BaseMixture) -> None:
         self.estimator = estimator
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # In pickle format 1 the mixture did not know that it stood for classes.
+        if "classes_" in state:
+            self.estimator_._classes = self.classes_
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         if isinstance(self.estimator, BaseMixture):
@@ -71,8 +77,9 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
         X : array-like of shape (n_samples, n_features), or RankingData
             The rows, as `estimator` takes them.
         y : array-like of shape (n_samples,)
-            The class of each row, or -1 if it is not known. If y holds only -1 and
-            1, these are two classes.
+            The class of each row. A set, or text such as ``"{a,b}"``, lists the classes
+            that are possible. -1, ``""`` and ``"?"`` mean unknown, but if y holds only
+            -1 and 1, these are two classes.
         sample_weight : array-like of shape (n_samples,), default=None
             Frequencies. The default is a record's counts, or else ones.
 
@@ -86,23 +93,14 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
                 "estimator must be a mixture of rankmix, such as MixedMixture() or "
                 f"PlackettLuceMixture(); got {self.estimator!r}."
             )
-        y = _check_labels(X, y)
-        labelled = ~_is_unlabelled(y)
-        if y.dtype.kind in "if" and set(np.unique(y)) == {-1, 1}:
-            labelled[:] = True
-        if len(y):
-            labelled &= weights_of(X, sample_weight, len(y)) > 0
-        if not labelled.any():
-            raise ValueError(
-                "No row of positive weight has a class: y is empty or all -1. To "
-                "cluster rows without labels, fit the estimator itself."
-            )
-        labels = _narrowed(y[labelled])
-        check_classification_targets(labels)
-        known = np.full(len(y), UNKNOWN)
-        classes, known[labelled] = np.unique(labels, return_inverse=True)
-        estimator = clone(self.estimator).set_params(n_components=len(classes))
-        self.estimator_ = estimator._fit(X, sample_weight, known)
+        y, estimator = check_labels(y), clone(self.estimator).set_params(n_components=1)
+        design, data = estimator.__rankmix_design__(X, sample_weight)
+        check_consistent_length(data.inverse, y)
+        classes = learn_classes(y, data.weights > 0)
+        estimator.set_params(n_components=len(classes))
+        design = replace(estimator._design(design.layout), classes=classes)
+        data = replace(data, known=data.tally(*encode_labels(y, classes)))
+        self.estimator_: Any = estimator._fit(design, data)
         self.classes_ = classes
         return self
 
@@ -129,39 +127,15 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
     def score(
         self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> float:
-        """Return the weighted accuracy on the rows of X that have a label."""
-        predicted, y = self.predict(X), _check_labels(X, y)
-        weights = weights_of(X, sample_weight, len(y))
-        labelled = ~_is_unlabelled(y) | _is_unlabelled(self.classes_).any()
-        if not weights[labelled].any():
+        """Return the weighted accuracy on the rows of X that have a label.
+
+        Where that is a set, any of its classes is right.
+        """
+        check_is_fitted(self)
+        predicted, y = self.estimator_.predict(X), check_labels(y)
+        check_consistent_length(predicted, y)
+        codes, allowed = encode_labels(y, self.classes_)
+        weights = open_source(X).weights(sample_weight, len(y)) * (codes >= 0)
+        if not weights.any():
             raise ValueError("No row of positive weight has a class to score.")
-        return accuracy_score(
-            _narrowed(y[labelled]), predicted[labelled], sample_weight=weights[labelled]
-        )
-
-
-def _check_labels(X: Any, y: Any) -> NDArray:
-    if y is None:
-        raise ValueError(
-            "MixtureClassifier requires y to be passed, but the target y is None."
-        )
-    y = column_or_1d(y, warn=True)
-    if y.dtype == object and not all(
-        np.isscalar(label) and label == label for label in y
-    ):
-        raise ValueError("Input y contains NaN or None; mark an unknown class with -1.")
-    assert_all_finite(y, input_name="y")
-    check_consistent_length(X.data if isinstance(X, RankingData) else X, y)
-    return y
-
-
-def _is_unlabelled(y: NDArray) -> NDArray:
-    # NumPy turns the -1 in a list of names into text.
-    return np.array([label in (-1, "-1") for label in y.tolist()], dtype=bool)
-
-
-def _narrowed(labels: NDArray) -> NDArray:
-    """Let labels that were objects only for the sake of -1 be of their own type."""
-    if labels.dtype == object and not any(isinstance(label, str) for label in labels):
-        return np.array(labels.tolist())
-    return labels
+        return float(np.average(allowed[codes, predicted], weights=weights))

@@ -2,28 +2,18 @@
 
 import numbers
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any, Self
 
 import numpy as np
-from numpy.random import Generator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from rankmix._core.clustered.distances import MOST_ITEMS
-from rankmix._estimators.consensus import (
-    as_table,
-    check_centers,
-    check_spreads,
-    join_consensus,
-    split_consensus,
-)
-from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
-from rankmix._estimators.table_search import settle_tables
+from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.clustered.family import ClusteredFamily
-from rankmix._families.clustered.tables import Table, table_of
+from rankmix._families.clustered.tables import Table
 from rankmix._families.ranking import RankingFamily
-from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
@@ -31,6 +21,7 @@ from rankmix._utils.public import public
 
 @public("rankmix")
 @with_shared_text
+@dataclass(eq=False, repr=False, kw_only=True)
 class ClusteredMallows(RankingMixture):
     """Mallows models whose consensus ties the items that judges do not tell apart.
 
@@ -90,48 +81,9 @@ class ClusteredMallows(RankingMixture):
     [[1, 2, 2, 2, 5]]
     """
 
-    _max_items = MOST_ITEMS
-    _attribute_names = ("centers", "concentrations")
-    concentrations_: NDArray
-
-    def __init__(
-        self,
-        n_components: int = 1,
-        *,
-        group_sizes: str | Sequence[int] = "auto",
-        distance: str = "kendall",
-        criterion: str = "likelihood",
-        n_items: Sequence[int] | None = None,
-        unranked: str = "last",
-        algorithm: str = "auto",
-        n_init: int = 10,
-        patience: int | str = "auto",
-        max_iter: int = 1000,
-        tol: float = 1e-8,
-        min_component_size: float = 3,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            n_components,
-            n_items=n_items,
-            unranked=unranked,
-            algorithm=algorithm,
-            n_init=n_init,
-            patience=patience,
-            max_iter=max_iter,
-            tol=tol,
-            min_component_size=min_component_size,
-            warm_start=warm_start,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
-        self.group_sizes = group_sizes
-        self.distance = distance
-        self.criterion = criterion
+    group_sizes: str | Sequence[int] = "auto"
+    distance: str = "kendall"
+    criterion: str = "likelihood"
 
     @classmethod
     def from_parameters(
@@ -160,27 +112,18 @@ class ClusteredMallows(RankingMixture):
         ClusteredMallows
             A model that scores, predicts and samples.
         """
-        ranks = as_table(centers, "centers")
         listed = None
         if np.iterable(stated := keywords.get("group_sizes")) and all(
             np.ndim(sizes) == 1 for sizes in stated
         ):
             listed = tuple(map(tuple, keywords.pop("group_sizes")))
-        model = cls._blank(weights, ranks.shape[1], keywords)
-        shape = (len(model.weights_), len(model._sizes))
-        attributes = {
-            "centers": check_centers(ranks, shape[0], model._sizes, ties=True),
-            "concentrations": check_spreads(
-                concentrations, "concentrations", shape, 0, ClusteredFamily.max_theta
-            ),
-        }
-        model._filled(attributes, centers)
+        spreads = "concentrations", concentrations, 0, ClusteredFamily.max_theta
+        model = cls._from_centers(weights, centers, spreads, keywords, ties=True)
+        found = model._get_attributes()[""]["group_sizes"]
         if listed is None and not isinstance(model.group_sizes, str):
-            listed = (tuple(model.group_sizes),) * shape[0]
-        if listed not in (None, model.group_sizes_):
-            raise ValueError(
-                f"The centers have group sizes {model.group_sizes_}, not {stated}."
-            )
+            listed = (tuple(model.group_sizes),) * len(found)
+        if listed not in (None, found):
+            raise ValueError(f"The centers have group sizes {found}, not {stated}.")
         return model
 
     def information_criterion(
@@ -192,9 +135,12 @@ class ClusteredMallows(RankingMixture):
         of these sizes, for each component and ranking. With one of each, this is
         equation 10 of Piancastelli and Friel (2024).
         """
-        log_likelihood = self._totals(X, sample_weight).log_likelihood
-        penalty = self._family().log_n_centers(self._get_parameters()).sum()
-        return float(log_likelihood - penalty)
+        model = self.__rankmix_fitted__()
+        data = model.read(X, sample_weight)
+        return (
+            model.totals(data.encoded, data.counts).log_likelihood
+            - model.log_n_centers()
+        )
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
@@ -205,34 +151,6 @@ class ClusteredMallows(RankingMixture):
             ClusteredFamily(m, unranked, self.distance, table, self.criterion)
             for m, table in zip(sizes, _tables(self.group_sizes, sizes), strict=True)
         ]
-
-    def _find(
-        self,
-        problem: Problem,
-        settings: Settings,
-        rng: Generator,
-        given: list[Mixture],
-        explore: bool,
-    ) -> tuple[Run, str]:
-        run, algorithm = super()._find(problem, settings, rng, given, explore)
-        run, self.search_results_ = settle_tables(problem, settings, rng, run)
-        return run, algorithm
-
-    def _to_attributes(self, parameters: tuple) -> dict[str, Any]:
-        centers, thetas = join_consensus(parameters)
-        columns = column_slices(tuple(part.centers.shape[1] for part in parameters))
-        sizes = tuple(sum((table_of(row[c]) for c in columns), ()) for row in centers)
-        return {"centers": centers, "concentrations": thetas, "group_sizes": sizes}
-
-    def _from_attributes(
-        self, attributes: dict[str, Any], sizes: tuple[int, ...]
-    ) -> tuple:
-        return split_consensus(
-            attributes["centers"], attributes["concentrations"], sizes
-        )
-
-    def _spreads(self) -> tuple[str, NDArray]:
-        return "concentration", self.concentrations_
 
 
 def _tables(group_sizes: Any, n_items: tuple[int, ...]) -> list[Table | None]:

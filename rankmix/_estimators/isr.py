@@ -2,24 +2,13 @@
 
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, logit
 
-from rankmix._estimators.consensus import (
-    as_table,
-    check_centers,
-    check_spreads,
-    join_consensus,
-    split_consensus,
-)
-from rankmix._estimators.keywords import with_shared_text
-from rankmix._estimators.presentation import attach, check_presentation, detach
+from rankmix._data.source import open_source
 from rankmix._estimators.ranking import RankingMixture
+from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.isr import ISR
-from rankmix._families.isr.rows import MAX_ITEMS
 from rankmix._families.ranking import RankingFamily
-from rankmix._rankings.times import with_times
 from rankmix._utils.public import public
 
 
@@ -75,8 +64,7 @@ class ISRMixture(RankingMixture):
     array([1])
     """
 
-    _max_items = MAX_ITEMS
-    _attribute_names = ("centers", "reliabilities")
+    centers_: NDArray
     reliabilities_: NDArray
 
     @classmethod
@@ -108,91 +96,83 @@ class ISRMixture(RankingMixture):
         >>> round(model.score([[3, 1, 2]]), 3)
         -2.595
         """
-        table = as_table(centers, "centers")
-        model = cls._blank(weights, table.shape[1], keywords)
-        shape = model.n_components, len(model._sizes)
-        attributes = {
-            "centers": check_centers(table, model.n_components, model._sizes),
-            "reliabilities": check_spreads(
-                reliabilities, "reliabilities", shape, 0.5, 1
-            ),
-        }
-        return model._filled(attributes, centers)
+        spreads = "reliabilities", reliabilities, 0.5, 1
+        return cls._from_centers(weights, centers, spreads, keywords)
+
+    # Metadata routing reads signatures, so each method must name `presentation`.
 
     def fit(
         self,
         X: Any,
         y: Any = None,
-        sample_weight: ArrayLike | None = None,
+        sample_weight: Any = None,
         *,
         presentation: Any = None,
     ) -> Self:
-        return self._fit(attach(X, presentation), sample_weight)
+        return super().fit(open_source(X, presentation), y, sample_weight)
 
     def fit_predict(
         self,
         X: Any,
         y: Any = None,
-        sample_weight: ArrayLike | None = None,
+        sample_weight: Any = None,
         *,
         presentation: Any = None,
     ) -> NDArray:
-        return super().fit_predict(attach(X, presentation), y, sample_weight)
-
-    def predict(self, X: Any, *, presentation: Any = None) -> NDArray:
-        return super().predict(attach(X, presentation))
-
-    def predict_proba(self, X: Any, *, presentation: Any = None) -> NDArray:
-        return super().predict_proba(attach(X, presentation))
-
-    def score_samples(self, X: Any, *, presentation: Any = None) -> NDArray:
-        return super().score_samples(attach(X, presentation))
+        return super().fit_predict(open_source(X, presentation), y, sample_weight)
 
     def score(
         self,
         X: Any,
         y: Any = None,
-        sample_weight: ArrayLike | None = None,
+        sample_weight: Any = None,
         *,
         presentation: Any = None,
     ) -> float:
-        return super().score(attach(X, presentation), y, sample_weight)
+        return super().score(open_source(X, presentation), y, sample_weight)
+
+    def fit_transform(
+        self,
+        X: Any,
+        y: Any = None,
+        sample_weight: Any = None,
+        *,
+        presentation: Any = None,
+    ) -> NDArray:
+        source = open_source(X, presentation)
+        return super().fit(source, y, sample_weight).predict_proba(source)
+
+    def predict(self, X: Any, *, presentation: Any = None) -> NDArray:
+        return super().predict(open_source(X, presentation))
+
+    def predict_proba(self, X: Any, *, presentation: Any = None) -> NDArray:
+        return super().predict_proba(open_source(X, presentation))
+
+    def transform(self, X: Any, *, presentation: Any = None) -> NDArray:
+        return super().predict_proba(open_source(X, presentation))
+
+    def score_samples(self, X: Any, *, presentation: Any = None) -> NDArray:
+        return super().score_samples(open_source(X, presentation))
 
     def aic(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None = None,
-        *,
-        presentation: Any = None,
+        self, X: Any, sample_weight: Any = None, *, presentation: Any = None
     ) -> float:
-        return super().aic(attach(X, presentation), sample_weight)
+        return super().aic(open_source(X, presentation), sample_weight)
 
     def bic(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None = None,
-        *,
-        presentation: Any = None,
+        self, X: Any, sample_weight: Any = None, *, presentation: Any = None
     ) -> float:
-        return super().bic(attach(X, presentation), sample_weight)
+        return super().bic(open_source(X, presentation), sample_weight)
 
     def icl(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None = None,
-        *,
-        presentation: Any = None,
+        self, X: Any, sample_weight: Any = None, *, presentation: Any = None
     ) -> float:
-        return super().icl(attach(X, presentation), sample_weight)
+        return super().icl(open_source(X, presentation), sample_weight)
 
     def mdl(
-        self,
-        X: Any,
-        sample_weight: ArrayLike | None = None,
-        *,
-        presentation: Any = None,
+        self, X: Any, sample_weight: Any = None, *, presentation: Any = None
     ) -> float:
-        return super().mdl(attach(X, presentation), sample_weight)
+        return super().mdl(open_source(X, presentation), sample_weight)
 
     def impute(
         self,
@@ -202,39 +182,9 @@ class ISRMixture(RankingMixture):
         *,
         presentation: Any = None,
     ) -> NDArray:
-        return super().impute(attach(X, presentation), n_draws, random_state)
-
-    def _check_rows(self, X: Any, reset: bool) -> NDArray:
-        """Return the ranks, followed by as many columns of times if there are any."""
-        X, presentation = detach(X)
-        rows = super()._check_rows(X, reset)
-        if presentation is None:
-            return rows
-        names = getattr(self, "feature_names_in_", ())
-        times = check_presentation(
-            presentation, rows, self._sizes, self._unranked, names
-        )
-        return np.hstack([rows, times])
-
-    def _encode(self, rows: NDArray) -> NDArray:
-        ranks, times = np.hsplit(rows, [self.n_features_in_])
-        codes = super()._encode(ranks)
-        return with_times(codes, times) if times.size else codes
+        return super().impute(open_source(X, presentation), n_draws, random_state)
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
         return [ISR(m, unranked) for m in sizes]
-
-    def _to_attributes(self, parameters: tuple) -> dict[str, Any]:
-        centers, thetas = join_consensus(parameters)
-        return {"centers": centers, "reliabilities": expit(thetas)}
-
-    def _from_attributes(
-        self, attributes: dict[str, Any], sizes: tuple[int, ...]
-    ) -> tuple:
-        thetas = np.minimum(logit(attributes["reliabilities"]), ISR.max_theta)
-        return split_consensus(attributes["centers"], thetas, sizes)
-
-    def _spreads(self) -> tuple[str, NDArray]:
-        return "reliability", self.reliabilities_

@@ -1,19 +1,12 @@
 """Mixtures of Mallows models."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, Self
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from rankmix._estimators.consensus import (
-    as_table,
-    check_centers,
-    check_spreads,
-    join_consensus,
-    split_consensus,
-)
-from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
+from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.mallows import FAMILIES, MallowsFamily
 from rankmix._families.ranking import RankingFamily
 from rankmix._utils.checks import check_choice
@@ -22,6 +15,7 @@ from rankmix._utils.public import public
 
 @public("rankmix")
 @with_shared_text
+@dataclass(eq=False, repr=False, kw_only=True)
 class MallowsMixture(RankingMixture):
     """Mixture of Mallows models, under one of six distances.
 
@@ -79,44 +73,7 @@ class MallowsMixture(RankingMixture):
     array([1])
     """
 
-    _max_items = 1000
-    _attribute_names = ("centers", "concentrations")
-    concentrations_: NDArray
-
-    def __init__(
-        self,
-        n_components: int = 1,
-        *,
-        distance: str = "kendall",
-        n_items: Sequence[int] | None = None,
-        unranked: str = "last",
-        algorithm: str = "auto",
-        n_init: int = 10,
-        patience: int | str = "auto",
-        max_iter: int = 1000,
-        tol: float = 1e-8,
-        min_component_size: float = 3,
-        warm_start: bool = False,
-        random_state: Any = None,
-        n_jobs: int | None = None,
-        verbose: int = 0,
-    ) -> None:
-        super().__init__(
-            n_components,
-            n_items=n_items,
-            unranked=unranked,
-            algorithm=algorithm,
-            n_init=n_init,
-            patience=patience,
-            max_iter=max_iter,
-            tol=tol,
-            min_component_size=min_component_size,
-            warm_start=warm_start,
-            random_state=random_state,
-            n_jobs=n_jobs,
-            verbose=verbose,
-        )
-        self.distance = distance
+    distance: str = "kendall"
 
     @classmethod
     def from_parameters(
@@ -151,33 +108,11 @@ class MallowsMixture(RankingMixture):
         >>> round(model.score([[3, 1, 2]]), 3)
         -2.154
         """
-        table = as_table(centers, "centers")
-        model = cls._blank(weights, table.shape[1], keywords)
-        shape = model.n_components, len(model._sizes)
-        attributes = {
-            "centers": check_centers(table, model.n_components, model._sizes),
-            "concentrations": check_spreads(
-                concentrations, "concentrations", shape, 0, MallowsFamily.max_theta
-            ),
-        }
-        return model._filled(attributes, centers)
+        spreads = "concentrations", concentrations, 0, MallowsFamily.max_theta
+        return cls._from_centers(weights, centers, spreads, keywords)
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
         check_choice(self.distance, "distance", tuple(FAMILIES))
         return [FAMILIES[self.distance](m, unranked) for m in sizes]
-
-    def _to_attributes(self, parameters: tuple) -> dict[str, Any]:
-        centers, thetas = join_consensus(parameters)
-        return {"centers": centers, "concentrations": thetas}
-
-    def _from_attributes(
-        self, attributes: dict[str, Any], sizes: tuple[int, ...]
-    ) -> tuple:
-        return split_consensus(
-            attributes["centers"], attributes["concentrations"], sizes
-        )
-
-    def _spreads(self) -> tuple[str, NDArray]:
-        return "concentration", self.concentrations_

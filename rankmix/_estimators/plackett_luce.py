@@ -5,13 +5,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.consensus import as_table
-from rankmix._estimators.keywords import with_shared_text
 from rankmix._estimators.ranking import RankingMixture
-from rankmix._families.plackett_luce.family import PlackettLuce, Worths, normalized
+from rankmix._estimators.shared_text import with_shared_text
+from rankmix._families.plackett_luce.family import PlackettLuce
 from rankmix._families.ranking import RankingFamily
-from rankmix._rankings.encoding import ranks_of
-from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 
 
@@ -50,8 +47,7 @@ class PlackettLuceMixture(RankingMixture):
     array([[0.73, 0.24, 0.03]])
     """
 
-    _max_items = 1000
-    _attribute_names = ("worths",)
+    centers_: NDArray
     worths_: NDArray
 
     @classmethod
@@ -81,34 +77,13 @@ class PlackettLuceMixture(RankingMixture):
         >>> PlackettLuceMixture.from_parameters([1], [[1, 6, 3]]).centers_
         array([[3, 1, 2]])
         """
-        table = as_table(worths, "worths")
-        model = cls._blank(weights, table.shape[1], keywords)
-        if len(table) != len(model.weights_):
-            raise ValueError(
-                f"worths has {len(table)} rows for {len(model.weights_)} weights."
-            )
-        if not (np.isfinite(table) & (table > 0)).all():
+        model, layout, shares, values = cls._blank(weights, worths, "worths", keywords)
+        if not (np.isfinite(values) & (values > 0)).all():
             raise ValueError(f"worths must be positive and finite; got {worths!r}.")
-        return model._filled({"worths": table}, worths)
+        parameters = layout.from_attributes({"": {"worths": values}})
+        return model._filled(layout, shares, parameters)
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
         return [PlackettLuce(size, unranked) for size in sizes]
-
-    def _to_attributes(self, parameters: tuple[Worths, ...]) -> dict[str, Any]:
-        centers = np.hstack([ranks_of(-part.worths) for part in parameters])
-        return {
-            "worths": np.hstack([part.worths for part in parameters]),
-            "centers": centers.astype(np.int64) + 1,
-        }
-
-    def _from_attributes(
-        self, attributes: dict[str, Any], sizes: tuple[int, ...]
-    ) -> tuple[Worths, ...]:
-        worths = attributes["worths"]
-        return tuple(normalized(worths[:, own]) for own in column_slices(sizes))
-
-    def _spreads(self) -> tuple[str, NDArray]:
-        starts = [own.start for own in column_slices(self._sizes)]
-        return "top worth", np.maximum.reduceat(self.worths_, starts, axis=1)

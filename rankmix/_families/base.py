@@ -82,6 +82,10 @@ class Family(ABC):
     def n_parameters(self) -> int:
         """Return the number of continuous parameters of one component."""
 
+    def draw(self, parameters: Parameters, labels: NDArray, rng: Generator) -> NDArray:
+        """Draw as `sample` does, but return values, where those are not the codes."""
+        return self.sample(parameters, labels, rng)
+
     def score(self, data: Any, parameters: Parameters, seed: int) -> Score:
         """Score any rows: exactly where affordable, else by a labelled estimate.
 

@@ -68,6 +68,7 @@ class _Sampler:
         rows = np.repeat(np.arange(len(problem)), copies)
         self.counts = (problem.counts / copies)[rows]
         self.mixture, self.rng = start, rng
+        self.claims: NDArray = np.empty((0, len(rows)))
         self.log_offsets = problem.rule.take(rows).log_offsets()
         # Components that the rule supplies take rows too, but are never updated.
         weights, parameters = problem.rule.completed(problem.family, *start)

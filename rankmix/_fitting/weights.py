@@ -83,8 +83,8 @@ class Labels(WeightRule):
         return self.codes
 
     def hints(self) -> NDArray:
-        spread = self.allowed / self.allowed.sum(axis=1, keepdims=True)
-        return np.where(self.codes < 0, 0.0, spread[self.codes].T)
+        allowed = self.allowed[self.codes].T
+        return np.where(self.codes < 0, 0.0, allowed / allowed.sum(axis=0))
 
     def log_offsets(self) -> NDArray:
         return np.where(self.allowed, 0.0, -np.inf)[self.codes].T

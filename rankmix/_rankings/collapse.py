@@ -21,3 +21,9 @@ def total_weights(inverse: NDArray, weights: NDArray) -> NDArray:
     """Sum the weights of each distinct row, with the same rounding in any row order."""
     order = np.argsort(weights, kind="stable")
     return np.bincount(inverse[order], weights[order])
+
+
+def collapsed(rows: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the distinct rows and the total weight of each."""
+    distinct, inverse = distinct_rows(rows)
+    return distinct, total_weights(inverse, weights)

@@ -30,3 +30,8 @@ def make_generator(random_state: Any) -> Generator:
     return np.random.default_rng(
         check_random_state(random_state).randint(2**31, size=4)
     )
+
+
+def check_flag(value: Any, name: str) -> None:
+    if not isinstance(value, int | np.integer | np.bool_) or value not in (0, 1):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")

@@ -9,3 +9,20 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("rankmix."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+class Doubts:
+    """Gathers likely mistakes, so that a table read in pieces warns once of each."""
+
+    def __init__(self, learning: bool = False) -> None:
+        self.learning = learning  # whether the rows are those of a fit
+        self._found: dict[str, tuple[str, type[Warning], int]] = {}
+
+    def note(self, key: str, message: str, category: type[Warning], n: int = 0) -> None:
+        """Keep the first message of each key; "{n}" in it becomes the sum of `n`."""
+        message, category, before = self._found.get(key, (message, category, 0))
+        self._found[key] = message, category, before + n
+
+    def warn(self) -> None:
+        for message, category, n in self._found.values():
+            warn(message.replace("{n}", f"{n:,}"), category)

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils import check_scalar
 
 from rankmix._data.names import named_table
 from rankmix._data.notations.writing import close_up
 from rankmix._data.record import RankingData
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice, make_generator
 from rankmix._utils.chunks import column_slices
 
@@ -30,7 +30,8 @@ def make_rankings(
     Parameters
     ----------
     model : estimator
-        A ranking mixture that was fitted, or made by ``from_parameters``.
+        A mixture of rankings that was fitted, or made by ``from_parameters``; or a
+        pipeline, search or classifier that holds one.
     n_samples : int, default=100
         The number of rows.
     kind : {"top-k", "gaps", "subset", "ties"}, default="top-k"
@@ -70,18 +71,27 @@ def make_rankings(
     >>> record.covariates["label"].shape
     (50,)
     """
-    check_scalar(n_samples, "n_samples", numbers.Integral, min_val=1)
     if not isinstance(missing, numbers.Real) or not 0 <= float(missing) <= 1:
         raise ValueError(f"missing must be a share from 0 to 1; got {missing!r}.")
     check_choice(kind, "kind", tuple(_KINDS))
     hide, unranked = _KINDS[kind]
+    fitted = fitted_mixture(model)
+    sizes = tuple(len(ranking.positions) for ranking in fitted.rankings)
+    if len(sizes) < len(fitted.family.factors):
+        raise TypeError(
+            "model must be a mixture of rankings alone, such as a fitted ISRMixture; "
+            f"this {fitted.name} has other variables. Its `sample` draws those too."
+        )
     rng = make_generator(random_state)
-
-    ranks, labels, sizes = _draw(model, n_samples, rng)
+    rows, labels = fitted.sample(n_samples, rng)
+    positions = [p for ranking in fitted.rankings for p in ranking.positions]
+    ranks, known = rows[:, positions], fitted.layout.header.names
     for columns in column_slices(sizes):
         hidden = rng.random(ranks[:, columns].shape) < missing
         ranks[:, columns] = hide(ranks[:, columns], hidden)
-    names = tuple(getattr(model, "feature_names_in_", ()))
+    names = tuple(known[position] for position in positions if known)
+    if fitted.classes is not None:
+        labels = fitted.classes[labels]
     covariates = named_table(labels[:, None], ["label"])
     return RankingData(
         data=named_table(ranks, names),
@@ -91,21 +101,6 @@ def make_rankings(
         covariates=covariates if hasattr(covariates, "columns") else {"label": labels},
         item_names=names,
         DESCR=f"Simulated from {model!r}, with {kind=} and {missing=}.",
-    )
-
-
-def _draw(
-    model: Any, n_samples: int, rng: np.random.Generator
-) -> tuple[NDArray, NDArray, tuple[int, ...]]:
-    """Return complete rankings, their components and the size of each ranking."""
-    if hasattr(model, "sample") and hasattr(model, "unranked"):
-        X, labels = model.sample(n_samples, random_state=rng)
-        sizes = getattr(model, "_sizes", None)
-        if sizes and sum(sizes) == np.shape(X)[1]:
-            return np.array(X, dtype=np.float64), np.asarray(labels), tuple(sizes)
-    raise TypeError(
-        "model must be a mixture of rankings alone, such as a fitted ISRMixture; got "
-        f"{type(model).__name__}."
     )
 
 

@@ -5,17 +5,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.unwrapping import unwrap
+from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.fitting import refit
+from rankmix._model.parameters import parameters_of
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_count
 from rankmix.inference._alignment import align, membership_costs
 from rankmix.inference._draws import Draws
-from rankmix.inference._parameters import parameter_values
-from rankmix.inference._refitting import (
-    observed_rows,
-    refitted,
-    run_replicates,
-    without_labels,
-)
+from rankmix.inference._replicates import resample, run_replicates
 
 
 def bootstrap(
@@ -38,8 +36,8 @@ def bootstrap(
     Parameters
     ----------
     model : estimator
-        A fitted mixture, or a pipeline that ends in one. It is not changed, and the
-        earlier steps of a pipeline are not refitted.
+        A fitted mixture, or a pipeline, search or classifier that holds one. It is not
+        changed, earlier steps are not refitted, and a classifier keeps its labels.
     X : array-like of shape (n_samples, n_features), or RankingData
         The rows that the model was fitted to.
     n_draws : int, default=499
@@ -77,33 +75,33 @@ def bootstrap(
     (array([[2, 1, 4, 3]]), array([[2, 1, 4, 3]]))
     """
     check_count(n_draws, "n_draws")
-    model, X = unwrap(model, X, presentation)
-    rows, counts = observed_rows(model, X, sample_weight)
-    if counts.sum() < 1.5:
+    fitted = fitted_mixture(model)
+    problem = fitted.pose(fitted.read(X, sample_weight, presentation))
+    if problem.total < 1.5:
         raise ValueError(
-            f"The rows that say anything weigh {counts.sum():.3g} in all, which is too "
-            "few to resample. Weights are frequencies: they sum to the sample's size."
+            f"The rows that say anything weigh {problem.total:.3g} in all, which is "
+            "too few to resample. Weights are frequencies: they count the judges."
         )
-    reference = model._score_encoded(rows).memberships
-    arguments = without_labels(model), rows, counts, reference, search
-    rng = model._generator(random_state)
+    reference = fitted.score(problem.encoded).memberships
+    arguments, rng = (
+        (fitted, problem, reference, search),
+        fitted.generator(random_state),
+    )
     fits = run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
     values = {name: np.array([[fit[name] for fit in fits]]) for name in fits[0]}
     return Draws(model, values, "bootstrap", {"search": search})
 
 
 def _replicate(
-    model: Any,
-    rows: NDArray,
-    counts: NDArray,
-    reference: NDArray,
-    search: bool,
-    seed: int,
+    model: FittedMixture, problem: Problem, reference: NDArray, search: bool, seed: int
 ) -> tuple[dict[str, NDArray], bool]:
     rng = np.random.default_rng(seed)
-    hits = rng.multinomial(round(counts.sum()), counts / counts.sum())
-    drawn = np.flatnonzero(hits)
-    weights = hits[drawn].astype(np.float64)
-    replica, run = refitted(model, rows[drawn], weights, search, rng)
-    costs = membership_costs(reference[drawn], (run.claims / weights).T, weights)
-    return align(parameter_values(replica), costs), run.converged
+    sample, drawn = resample(problem, rng)
+    replica, run = refit(model, sample, search, rng)
+    values = {key: found.values for key, found in parameters_of(replica).items()}
+    if not problem.rule.names_components:
+        memberships = (run.claims / sample.counts).T
+        values = align(
+            values, membership_costs(reference[drawn], memberships, sample.counts)
+        )
+    return values, run.converged

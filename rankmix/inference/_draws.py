@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.summary import Summary, format_table
+from rankmix._model.parameters import key_of, parameters_in
+from rankmix._model.summary import Summary, component_name, format_table
+from rankmix._model.unwrapping import fitted_mixture, peel
 from rankmix._utils.checks import check_index
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.optional import import_extra
 from rankmix._utils.public import public
-from rankmix.inference._parameters import ranking_layouts
 
 
 @public("rankmix.inference")
@@ -62,13 +63,12 @@ class Draws(Mapping):
         details: Mapping[str, Any] | None = None,
     ) -> None:
         self.details = dict(details or {})
-        self.model, self.method = deepcopy(model), method
+        self.model, self.method = deepcopy(peel(model)[0]), method
         self._values = dict(values)
-        layouts = ranking_layouts(model)
-        # Plain values, so that a pickle names no private class.
-        self._names = {name: own.item_names for name, own in layouts.items()}
-        self.n_items = sum((own.n_items for own in layouts.values()), ())
-        self.item_names = sum(self._names.values(), ())
+        fitted = fitted_mixture(model)
+        names, rankings = fitted.column_names(), fitted.rankings
+        self.n_items = tuple(len(ranking.positions) for ranking in rankings)
+        self.item_names = tuple(names[p] for r in rankings for p in r.positions)
 
     # A mapping would compare its arrays with ==, which has no single answer.
     __eq__, __hash__ = object.__eq__, object.__hash__
@@ -125,7 +125,8 @@ class Draws(Mapping):
         if not self.n_items:
             raise ValueError("The model has no ranking, so it has no ties.")
         check_index(ranking, "ranking", len(self.n_items))
-        centers = np.concatenate([self._pooled(name) for name in self._names], axis=2)
+        names = [name for name in self if name.rpartition("__")[2] == "centers"]
+        centers = np.concatenate([self._pooled(name) for name in names], axis=2)
         ranks = centers[..., column_slices(self.n_items)[ranking]]
         ties = [
             (ranks[..., [item]] == ranks).mean(axis=0)
@@ -144,30 +145,33 @@ class Draws(Mapping):
         check_level(level)
         shares = [0.5, (1 - level) / 2, (1 + level) / 2]
         ends = {name: self._quantiles(name, shares) for name in self._of_components()}
-        rows = []
-        for k in range(self["weights"].shape[2]):
-            lead = str(k)
+        model, rows = fitted_mixture(self.model), []
+        parameters = parameters_in(model, self)
+        for k in range(len(model.weights)):
+            lead = component_name(model, k)
             for name, values in ends.items():
                 for index in np.ndindex(values.shape[2:]):
                     cells = [f"{value[k][index]:.4g}" for value in values]
-                    rows.append([lead, *cells, self._label(name, index)])
+                    rows.append([lead, *cells, parameters[name].label(index)])
                     lead = ""
         headings = ["component", "median", *(f"{100 * s:.4g}%" for s in shares[1:])]
-        return format_table(self.model, [*headings, f"of {self._size_text()}"], rows)
+        return format_table(model, [*headings, f"of {self._size_text()}"], rows)
 
     def to_arviz(self) -> Any:
         """Return the draws as ArviZ's ``posterior`` group, with named dimensions."""
         arviz = import_extra("arviz", "arviz")
-        dims, coords = {}, {}
-        for name in self._of_components():
-            dims[name] = ["component"]
-            if items := self._items(name):
-                dimension = name.removesuffix(name.rpartition("__")[2]) + "item"
-                dims[name].append(dimension)
-                if len(set(items)) == len(items):
-                    coords[dimension] = list(items)
-            elif name in ("concentrations", "reliabilities"):
-                dims[name].append("ranking")
+        model, dims, coords = fitted_mixture(self.model), {}, {}
+        if model.classes is not None:
+            coords["component"] = model.classes.tolist()
+        for name, found in parameters_in(model, self).items():
+            dims[name] = ["component"][: found.values.ndim]
+            if found.axis and found.values.ndim == 2:
+                # Items and rankings belong to a variable; categories to one parameter.
+                owner = name if found.axis == "category" else found.variable
+                dims[name].append(key_of(owner, found.axis))
+                is_named = found.entries != tuple(map(str, range(len(found.entries))))
+                if is_named and len(set(found.entries)) == len(found.entries):
+                    coords[dims[name][-1]] = list(found.entries)
         if int(arviz.__version__.partition(".")[0]) < 1:
             return arviz.from_dict(posterior=self._values, dims=dims, coords=coords)
         return arviz.from_dict({"posterior": self._values}, dims=dims, coords=coords)
@@ -186,17 +190,6 @@ class Draws(Mapping):
 
     def _of_components(self) -> list[str]:
         return [name for name, values in self.items() if values.ndim > 2]
-
-    def _items(self, name: str) -> tuple[str, ...]:
-        """Return the names along a parameter's last axis, if it runs over items."""
-        variable, bar, key = name.rpartition("__")
-        items = self._names.get(f"{variable}{bar}centers", ())
-        return items if key in ("centers", "worths") else ()
-
-    def _label(self, name: str, index: tuple[int, ...]) -> str:
-        if items := self._items(name):
-            return f"{name}[{items[index[0]]}]"
-        return name if self[name][0, 0, 0].size == 1 else f"{name}{list(index)}"
 
     def _size_text(self) -> str:
         n_chains, n_draws = self["weights"].shape[:2]

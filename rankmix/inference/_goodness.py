@@ -1,24 +1,20 @@
 """The chi-squared test of fit, with a parametric bootstrap."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.scoring import add_up
-from rankmix._estimators.unwrapping import unwrap
-from rankmix._families.ranking import RankingFamily
+from rankmix._fitting.problem import Problem
+from rankmix._model import fitting
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.public import public
 from rankmix._utils.threads import single_threaded_blas
-from rankmix.inference._refitting import (
-    observed_rows,
-    refitted,
-    run_replicates,
-    without_labels,
-)
+from rankmix.inference._replicates import run_replicates
 from rankmix.inference._simulation import collect, settle_cells, simulate
 from rankmix.inference._statistics import (
     expects_enough_rows,
@@ -89,7 +85,7 @@ def goodness_of_fit(
     Parameters
     ----------
     model : estimator
-        A fitted mixture, or a pipeline that ends in one. It is not changed.
+        A fitted mixture, or a pipeline, search or classifier that holds one.
     X : array-like of shape (n_samples, n_features), or RankingData
         The rows to test.
     n_draws : int, default=999
@@ -142,18 +138,19 @@ def goodness_of_fit(
     check_choice(method, "method", ("auto", "rankings", "positions", "pairs"))
     if not isinstance(refit, bool | np.bool_) and refit != "auto":
         raise ValueError(f'refit must be True, False or "auto"; got {refit!r}.')
-    model, X = unwrap(model, X, presentation)
-    rows, counts = observed_rows(model, X, sample_weight)
-    counts = _whole(counts)
-    method = _choose_method(model, rows, counts, method)
-    refit = _was_fitted_to(model, rows, counts) if refit == "auto" else bool(refit)
-    rng, model = model._generator(random_state), without_labels(model)
+    fitted = fitted_mixture(model)
+    problem = fitted.pose(fitted.read(X, sample_weight, presentation))
+    problem = replace(problem, counts=_whole(problem.counts))
+    method = _choose_method(fitted, problem, method)
+    if isinstance(refit, str):
+        refit = fitted.was_fitted_to(problem.encoded, problem.counts)
+    rng, refit = fitted.generator(random_state), bool(refit)
     with single_threaded_blas():
-        rows, counts = settle_cells(model, rows, counts, rng)
+        problem = settle_cells(fitted, problem, rng)
         if refit:
-            model = refitted(model, rows, counts, False, rng)[0]
-        statistic = _statistic(model, rows, counts, method, rng)
-    arguments = model, rows, counts, method, refit
+            fitted = fitting.refit(fitted, problem, False, rng)[0]
+        statistic = _statistic(fitted, problem, method, rng)
+    arguments = fitted, problem, method, refit
     null = np.array(
         run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
     )
@@ -174,11 +171,9 @@ def _whole(counts: NDArray) -> NDArray:
     return rounded
 
 
-def _choose_method(model: Any, rows: NDArray, counts: NDArray, method: str) -> str:
+def _choose_method(model: FittedMixture, problem: Problem, method: str) -> str:
     """Choose by the model and the patterns of missing ranks, which replicates share."""
-    factors = model._family().factors
-    rankings = [factor for factor in factors if isinstance(factor, RankingFamily)]
-    countable = len(rankings) == len(factors)
+    countable = len(model.rankings) == len(model.family.factors)
     if method == "rankings" and not countable:
         raise ValueError(
             'method="rankings" needs a model of rankings alone. Use "positions" or '
@@ -186,31 +181,26 @@ def _choose_method(model: Any, rows: NDArray, counts: NDArray, method: str) -> s
         )
     if method != "auto":
         return method
-    if countable and expects_enough_rows(model, rows, counts):
+    if countable and expects_enough_rows(model, problem.encoded, problem.counts):
         return "rankings"
-    return "pairs" if any(f.unranked == "anywhere" for f in rankings) else "positions"
-
-
-def _was_fitted_to(model: Any, rows: NDArray, counts: NDArray) -> bool:
-    total = add_up(model._score_encoded(rows), counts).log_likelihood
-    return bool(np.isclose(total, getattr(model, "log_likelihood_", np.nan), rtol=1e-9))
+    readings = {ranking.family.unranked for ranking in model.rankings}
+    return "pairs" if "anywhere" in readings else "positions"
 
 
 def _statistic(
-    model: Any, rows: NDArray, counts: NDArray, method: str, rng: Generator
+    model: FittedMixture, problem: Problem, method: str, rng: Generator
 ) -> float:
     if method == "rankings":
-        return pearson_of_rows(model, rows, counts)
-    return pearson_of_margins(model, rows, counts, method, rng)
+        return pearson_of_rows(model, problem.encoded, problem.counts)
+    return pearson_of_margins(model, problem, method, rng)
 
 
 def _replicate(
-    model: Any, rows: NDArray, counts: NDArray, method: str, refit: bool, seed: int
+    model: FittedMixture, problem: Problem, method: str, refit: bool, seed: int
 ) -> tuple[float, bool]:
-    rng = np.random.default_rng(seed)
-    rows, counts = collect(simulate(model, rows, counts, rng))
-    converged = True
+    rng, converged = np.random.default_rng(seed), True
+    problem = collect(problem, simulate(model, problem, rng))
     if refit:
-        model, run = refitted(model, rows, counts, False, rng)
+        model, run = fitting.refit(model, problem, False, rng)
         converged = run.converged
-    return _statistic(model, rows, counts, method, rng), converged
+    return _statistic(model, problem, method, rng), converged

@@ -7,12 +7,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import entr, gammaln
 
-from rankmix._data.names import named_table
-from rankmix._estimators.unwrapping import unwrap
+from rankmix._data.source import open_source
 from rankmix._families.columns.base import NumberFamily
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.ranking import RankingFamily
-from rankmix._rankings.collapse import distinct_rows
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.imputation import Imputer
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.hiding import hide_like
 from rankmix._utils.checks import check_choice, check_index
 from rankmix._utils.threads import single_threaded_blas
@@ -38,7 +39,7 @@ def component_members(
     Parameters
     ----------
     model : estimator
-        A fitted mixture, or a pipeline that ends in one.
+        A fitted mixture, or a pipeline, search or classifier that holds one.
     X : array-like of shape (n_samples, n_features), or RankingData
         The rows to choose from.
     component : int
@@ -74,11 +75,11 @@ def component_members(
     array([2, 0, 3])
     """
     check_choice(first, "first", ("typical", "uncertain"))
-    model, X = unwrap(model, X, presentation)
-    last = len(model.weights_) - 1
-    check_index(component, "component", len(model.weights_))
-    distinct, inverse = distinct_rows(model._encoded(X))
-    scores = model._score_encoded(distinct)
+    model = fitted_mixture(model)
+    check_index(component, "component", len(model.weights))
+    data = model.read(X, presentation=presentation)
+    distinct, inverse, last = data.encoded, data.inverse, len(model.weights) - 1
+    scores = model.score(distinct)
     is_member = scores.informative & (scores.memberships.argmax(axis=1) == component)
     typicality = np.zeros(len(distinct))
     if is_member.any():
@@ -110,7 +111,7 @@ def imputation_probabilities(
     Parameters
     ----------
     model : estimator
-        A fitted mixture, or a pipeline that ends in one.
+        A fitted mixture, or a pipeline, search or classifier that holds one.
     X : array-like of shape (n_samples, n_features), or RankingData
         The partial rows.
     completed : array-like, default=None
@@ -134,60 +135,62 @@ def imputation_probabilities(
     >>> imputation_probabilities(model, [[1, nan, nan], [3, 2, 1]]).round(2)
     array([0.75, 1.  ])
     """
-    model, X = unwrap(model, X, presentation)
-    encoded = model._encoded(X)
+    model = fitted_mixture(model)
+    data = model.read(X, presentation=presentation)
+    encoded = data.encoded[data.inverse]
     if completed is None:
-        completed = model.impute(X)
+        completed = model.layout.as_rows(
+            Imputer(model, data.encoded).best(data.inverse)
+        )
     if not hasattr(completed, "columns"):
         listed = not isinstance(completed, np.ndarray)
         completed = np.asarray(completed, dtype=object if listed else None)
-    log_prob = _log_prob(model, encoded)
+    log_prob = model.score_each(encoded).log_prob
     if len(completed.shape) != 3:
         return _chances(model, encoded, log_prob, completed)
     return np.array([_chances(model, encoded, log_prob, draw) for draw in completed])
 
 
-def _typicality(model: Any, rows: NDArray, component: int) -> NDArray:
-    family, seed = model._family(), model._scoring_seed
-    parameters = take(model._get_parameters(), [component])
+def _typicality(model: FittedMixture, rows: NDArray, component: int) -> NDArray:
+    family, seed = model.family, model.seed
+    parameters = take(model.mixture.parameters, [component])
     parts = zip(family.factors, family.split(rows), parameters, strict=True)
     rng = np.random.default_rng(seed)
     with single_threaded_blas():
-        scores = [_mean_score(f, part, own, seed, rng) for f, part, own in parts]
+        scores = [_mean_score(*factor, seed, rng) for factor in parts]
     return np.sum(scores, axis=0)
 
 
 def _mean_score(
-    family: Any, part: NDArray, own: Parameters, seed: int, rng: Generator
+    family: Any, part: NDArray, one: Parameters, seed: int, rng: Generator
 ) -> NDArray:
     if isinstance(family, RankingFamily):
         data = family.prepare(part)
-        log_prob = family.score(data, own, seed).log_prob[0] - data.log_n_completions
+        log_prob = family.score(data, one, seed).log_prob[0] - data.log_n_completions
         return np.where(
             family.informative(part), log_prob, -gammaln(family.n_items + 1)
         )
     labels = np.zeros(len(part), dtype=np.intp)
-    fillings = (fill_cells(family, part, own, labels, rng) for _ in range(N_FILLINGS))
+    fillings = (fill_cells(family, part, one, labels, rng) for _ in range(N_FILLINGS))
     return np.mean(
-        [family.log_prob(family.prepare(f), own)[0] for f in fillings], axis=0
+        [family.log_prob(family.prepare(f), one)[0] for f in fillings], axis=0
     )
 
 
-def _log_prob(model: Any, encoded: NDArray) -> NDArray:
-    distinct, inverse = distinct_rows(encoded)
-    return model._score_encoded(distinct).log_prob[inverse]
-
-
-def _chances(model: Any, encoded: NDArray, log_prob: NDArray, table: Any) -> NDArray:
-    shape = len(encoded), model.n_features_in_
-    if table.shape != shape:
-        raise ValueError(f"completed has rows of shape {table.shape}; X has {shape}.")
-    if hasattr(model, "feature_names_in_") and not hasattr(table, "columns"):
-        table = named_table(table, model.feature_names_in_)
-    family = model._family()
-    parts = family.factors, family.split(encoded), family.split(model._encoded(table))
+def _chances(
+    model: FittedMixture, encoded: NDArray, log_prob: NDArray, completed: Any
+) -> NDArray:
+    layout, family = model.layout, model.family
+    if completed.shape != (shape := (len(encoded), layout.header.width)):
+        raise ValueError(
+            f"completed has rows of shape {completed.shape}; X has {shape}."
+        )
+    # An array is what `impute` returns, so its lack of names is no cause for doubt.
+    source = (layout.open if hasattr(completed, "columns") else open_source)(completed)
+    new = np.concatenate(list(layout.chunks(source)))
+    parts = family.factors, family.split(encoded), family.split(new)
     filled, agrees = zip(*map(_put_in, *parts), strict=True)
-    log_ratio = _log_prob(model, np.hstack(filled)) - log_prob
+    log_ratio = model.score_each(np.hstack(filled)).log_prob - log_prob
     # Two estimates, or rounding, can put a ratio a little above 1.
     return np.exp(np.minimum(log_ratio, 0)) * np.all(agrees, axis=0)
 

@@ -1,73 +1,81 @@
 """Draw encoded rows from a model that lack what the observed rows lack."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.isr.gibbs import draw_rankings
 from rankmix._families.columns.base import NumberFamily, bounds
-from rankmix._families.isr import ISR
-from rankmix._families.isr.chain import random_times
 from rankmix._families.parameters import Parameters
-from rankmix._families.ranking import RankingFamily, kernel_seed
+from rankmix._families.ranking import RankingFamily
+from rankmix._fitting.problem import Problem
 from rankmix._fitting.starts import draw_rows
+from rankmix._model.fitted import FittedMixture
 from rankmix._rankings.collapse import distinct_rows
-from rankmix._rankings.encoding import invert
-from rankmix._rankings.hiding import hide_like
-from rankmix._rankings.times import split_times
 from rankmix._utils.chunks import row_chunks
 from rankmix.inference._cells import category_bits, encode_categories
 
-Sample = tuple[NDArray, NDArray]  # distinct encoded rows, and their counts
+# New encoded rows, and for each the observed row that it imitates.
+Pieces = Iterator[tuple[NDArray, NDArray]]
 
 
 def simulate(
-    model: Any, rows: NDArray, counts: NDArray, rng: Generator
-) -> Iterator[NDArray]:
-    """Yield in pieces `counts` new rows for each row, with its missing cells."""
-    family, (weights, parameters) = model._family(), model._mixture()
-    for index in _repeated(counts, rows.shape[1]):
-        labels = rng.choice(len(weights), len(index), p=weights)
+    model: FittedMixture, problem: Problem, rng: Generator, n_copies: int = 1
+) -> Pieces:
+    """Yield new rows for every judge, with that judge's missing cells and label."""
+    family, (weights, parameters), rows = model.family, model.mixture, problem.encoded
+    for index in _repeated(n_copies * problem.counts, rows.shape[1]):
+        if np.ndim(offsets := problem.rule.take(index).log_offsets()):
+            labels = draw_rows(weights * np.exp(offsets).T, rng)
+        else:
+            labels = rng.choice(len(weights), len(index), p=weights)
         parts = zip(family.factors, family.split(rows[index]), parameters, strict=True)
-        drawn = [_draw_like(f, part, own, labels, rng) for f, part, own in parts]
-        yield np.hstack(drawn).astype(rows.dtype, copy=False)
+        drawn = [_draw_like(*factor, labels, rng) for factor in parts]
+        yield np.hstack(drawn).astype(rows.dtype, copy=False), index
 
 
-def collect(pieces: Iterator[NDArray]) -> Sample:
+def collect(problem: Problem, pieces: Pieces) -> Problem:
     """Collapse each piece as it comes, so that memory follows the distinct rows."""
-    collapsed = [distinct_rows(piece) for piece in pieces]
-    rows, inverse = distinct_rows(np.concatenate([rows for rows, _ in collapsed]))
-    counts = np.concatenate([np.bincount(index) for _, index in collapsed])
-    return rows, np.bincount(inverse, counts)
+    groups = problem.rule.groups()
+
+    def merged(rows: NDArray, index: NDArray, counts: NDArray) -> tuple:
+        # Rows that the rule for weights tells apart stay apart.
+        keys = rows if groups is None else np.column_stack([rows, groups[index]])
+        inverse = distinct_rows(keys)[1]
+        first = np.unique(inverse, return_index=True)[1]
+        return rows[first], index[first], np.bincount(inverse, counts)
+
+    found = [merged(rows, index, np.ones(len(rows))) for rows, index in pieces]
+    rows, index, counts = merged(*map(np.concatenate, zip(*found, strict=True)))
+    return replace(problem, encoded=rows, counts=counts, rule=problem.rule.take(index))
 
 
-def settle_cells(model: Any, rows: NDArray, counts: NDArray, rng: Generator) -> Sample:
+def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Problem:
     """Replace each interval and each set of categories by a draw from the model.
 
     One such cell does not say how another value would have been recorded, so no
     replicate could imitate it. If the model is true, so is the law of these draws.
     """
-    family, parameters = model._family(), model._get_parameters()
-    if all(isinstance(factor, RankingFamily) for factor in family.factors):
-        return rows, counts
-    memberships = model._score_encoded(rows).memberships
+    family, parameters, rows = model.family, model.mixture.parameters, problem.encoded
+    if len(model.rankings) == len(family.factors):
+        return problem
+    memberships = model.score(rows).memberships * np.exp(problem.rule.log_offsets()).T
 
-    def settled(index: NDArray) -> NDArray:
+    def settled(index: NDArray) -> tuple[NDArray, NDArray]:
         labels = draw_rows(memberships[index], rng)
         parts = zip(family.factors, family.split(rows[index]), parameters, strict=True)
-        return np.hstack(
-            [
-                part
-                if isinstance(f, RankingFamily)
-                else _blank_like(f, fill_cells(f, part, own, labels, rng), part)
-                for f, part, own in parts
-            ]
-        )
+        filled = [
+            part
+            if isinstance(f, RankingFamily)
+            else _blank_like(f, fill_cells(f, part, p, labels, rng), part)
+            for f, part, p in parts
+        ]
+        return np.hstack(filled), index
 
-    return collect(map(settled, _repeated(counts, rows.shape[1])))
+    return collect(problem, map(settled, _repeated(problem.counts, rows.shape[1])))
 
 
 def fill_cells(
@@ -92,17 +100,9 @@ def _repeated(counts: NDArray, n_columns: int) -> Iterator[NDArray]:
 def _draw_like(
     family: Any, part: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
 ) -> NDArray:
-    if not isinstance(family, RankingFamily):
-        return _blank_like(family, family.sample(parameters, labels, rng), part)
-    if isinstance(family, ISR):
-        known = split_times(part)[1]
-        shuffled = random_times(len(part), family.n_items, rng)
-        times = np.where(known < 0, shuffled, known)
-        ranks = invert(draw_rankings(times, *parameters, labels, kernel_seed(rng)))
-    else:
-        ranks = family.sample(parameters, labels, rng)
-    codes = hide_like(ranks, family.codes(part), family.unranked)
-    return family.completed(part, codes)
+    if isinstance(family, RankingFamily):
+        return family.sample_like(part, parameters, labels, rng)
+    return _blank_like(family, family.sample(parameters, labels, rng), part)
 
 
 def _blank_like(family: Any, encoded: NDArray, part: NDArray) -> NDArray:

@@ -13,9 +13,10 @@ from rankmix._core.ordering import pair_counts
 from rankmix._families.columns.base import NumberFamily, bounds
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import RankingFamily
-from rankmix._rankings.collapse import distinct_rows
+from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import FittedMixture
+from rankmix._rankings.collapse import collapsed, distinct_rows
 from rankmix._rankings.encoding import FREE, block_sizes
-from rankmix._rankings.hiding import hide_like
 from rankmix.inference._simulation import simulate
 
 # Expected counts come from this many simulated copies of the data. With c copies the
@@ -29,7 +30,7 @@ N_PROBES = 4000
 Marker = Callable[[NDArray], tuple[Any, NDArray]]
 
 
-def expects_enough_rows(model: Any, rows: NDArray, counts: NDArray) -> bool:
+def expects_enough_rows(model: FittedMixture, rows: NDArray, counts: NDArray) -> bool:
     """Whether the possible rows' expected counts E have a harmonic mean of 1 or more.
 
     Each cell adds about 2 + 1 / E to the variance of Pearson's statistic, so rare
@@ -44,14 +45,14 @@ def expects_enough_rows(model: Any, rows: NDArray, counts: NDArray) -> bool:
     rng = np.random.default_rng(0)
     picks = rng.choice(len(patterns), N_PROBES, p=n_possible / n_possible.sum())
     probes, inverse = distinct_rows(_patterns(model, patterns[picks], rng))
-    chances = np.exp(model._score_encoded(probes).log_prob[inverse])
+    chances = np.exp(model.score(probes).log_prob[inverse])
     expected = np.bincount(pattern, counts)[picks] * chances
     return bool(np.mean(1 / np.maximum(expected, 1e-100)) <= 1 + 1e-9)
 
 
-def _n_possible_rows(model: Any, patterns: NDArray) -> NDArray:
+def _n_possible_rows(model: FittedMixture, patterns: NDArray) -> NDArray:
     """Count the rows that have each pattern of missing ranks."""
-    family = model._family()
+    family: Any = model.family
     logs = sum(
         gammaln(f.n_items + 1) - f.prepare(part).log_n_completions
         for f, part in zip(family.factors, family.split(patterns), strict=True)
@@ -59,27 +60,28 @@ def _n_possible_rows(model: Any, patterns: NDArray) -> NDArray:
     return np.exp(np.minimum(logs, 100)).round()
 
 
-def pearson_of_rows(model: Any, rows: NDArray, counts: NDArray) -> float:
+def pearson_of_rows(model: FittedMixture, rows: NDArray, counts: NDArray) -> float:
     """Return Pearson's statistic over all possible rows, pattern by pattern.
 
     Within a pattern the expected counts sum to the observed ones. So the sum of
     (O - E)^2 / E is that of O^2 / E less n, to which unseen rows add nothing.
     """
+    rows, counts = collapsed(rows, counts)  # labels keep equal rows apart
     pattern = distinct_rows(_patterns(model, rows))[1]
     sizes = np.bincount(pattern, counts)[pattern]
-    log_prob = model._score_encoded(rows).log_prob
+    log_prob = model.score(rows).log_prob
     with np.errstate(over="ignore"):
         return float((counts**2 / sizes * np.exp(-log_prob)).sum() - counts.sum())
 
 
 def pearson_of_margins(
-    model: Any, rows: NDArray, counts: NDArray, method: str, rng: Generator
+    model: FittedMixture, problem: Problem, method: str, rng: Generator
 ) -> float:
     """Return Pearson's two-sample statistic between the rows and simulated ones."""
-    family, (weights, parameters) = model._family(), model._mixture()
+    family, (weights, parameters) = model.family, model.mixture
     markers = [
-        _marker(factor, own, weights, rng)
-        for factor, own in zip(family.factors, parameters, strict=True)
+        _marker(factor, part, weights, rng)
+        for factor, part in zip(family.factors, parameters, strict=True)
     ]
     count = _position_counts if method == "positions" else _pair_counts
 
@@ -94,28 +96,30 @@ def pearson_of_margins(
             tables.append(_two_way_counts(markers, parts, frequencies))
         return np.concatenate([table.ravel() for table in tables])
 
-    n_copies = int(np.clip(WANTED_ROWS // counts.sum(), MIN_COPIES, MAX_COPIES))
-    pieces = simulate(model, rows, n_copies * counts, rng)
-    simulated = sum(margins(piece, np.ones(len(piece))) for piece in pieces)
-    observed = margins(rows, counts)
+    n_copies = int(np.clip(WANTED_ROWS // problem.total, MIN_COPIES, MAX_COPIES))
+    pieces = simulate(model, problem, rng, n_copies)
+    simulated = sum(margins(piece, np.ones(len(piece))) for piece, _ in pieces)
+    observed = margins(problem.encoded, problem.counts)
     pooled = (observed + simulated) / (1 + n_copies)
     used = pooled > 1e-9
     squares = (observed - simulated / n_copies)[used] ** 2 / pooled[used]
     return float(squares.sum() / (1 + 1 / n_copies))
 
 
-def _patterns(model: Any, rows: NDArray, rng: Generator | None = None) -> NDArray:
+def _patterns(
+    model: FittedMixture, rows: NDArray, rng: Generator | None = None
+) -> NDArray:
     """Return what each row would be had its judge ranked the items in column order.
 
     With `rng`, each judge ranks them at random instead.
     """
-    family, patterns = model._family(), []
+    family: Any = model.family
+    patterns = []
     for factor, part in zip(family.factors, family.split(rows), strict=True):
         ranks = np.broadcast_to(np.arange(factor.n_items), part.shape)
         if rng is not None:
             ranks = rng.permuted(ranks, axis=1)
-        codes = hide_like(ranks, factor.codes(part), factor.unranked)
-        patterns.append(factor.completed(part, codes))
+        patterns.append(factor.hidden_like(part, ranks))
     return np.hstack(patterns)
 
 
@@ -127,10 +131,10 @@ def _position_counts(codes: NDArray, counts: NDArray) -> NDArray:
     """Count items by position. A tie shares its positions; free items have none."""
     m = codes.shape[1]
     sizes = block_sizes(codes)
-    shares = (counts[:, None] / sizes * (codes != FREE)).ravel()
+    parts = (counts[:, None] / sizes * (codes != FREE)).ravel()
     starts = np.maximum(codes, 0) + (m + 1) * np.arange(m)
-    steps = np.bincount(starts.ravel(), shares, m * (m + 1))
-    steps -= np.bincount((starts + sizes).ravel(), shares, m * (m + 1))
+    steps = np.bincount(starts.ravel(), parts, m * (m + 1))
+    steps -= np.bincount((starts + sizes).ravel(), parts, m * (m + 1))
     return steps.reshape(m, m + 1).cumsum(axis=1)[:, :m]
 
 
@@ -142,7 +146,7 @@ def _two_way_counts(
     levels = sparse.vstack(
         [sparse.csr_array(marks, dtype=float) for marks, _ in marked]
     )
-    widths = np.concatenate([own for _, own in marked])
+    widths = np.concatenate([sizes for _, sizes in marked])
     owners = np.repeat(np.arange(len(widths)), widths)
     table = (levels.multiply(counts) @ levels.T).toarray()
     return table[(owners[:, None] < owners) | np.eye(len(owners), dtype=bool)]

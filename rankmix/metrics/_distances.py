@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances, paired_distances
 from rankmix._core.mallows.kendall_signs import kendall_distances
+from rankmix._data.ranks import read_ranks
 from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import row_chunks
-from rankmix.metrics._table import read_table
 
 METRICS = {metric.name.lower(): metric for metric in Metric}
 # Up to here a product over all pairs of items beats counting in m log m steps.
@@ -131,7 +131,7 @@ def _is_single(ranks: Any) -> bool:
 
 
 def _complete_rankings(X: Any, name: str, n_items: Any) -> list[NDArray]:
-    table = read_table(X, n_items=n_items)
+    table = read_ranks(X, n_items=n_items)
     for codes in table.rankings:
         complete = Rows(codes, table.unranked).is_complete
         if not complete.all():

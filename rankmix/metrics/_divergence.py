@@ -6,19 +6,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sklearn.utils.validation import check_is_fitted
 
-from rankmix._data.names import named_table
-from rankmix._estimators.mixed.blocks import CategoricalBlock, RankingBlock
-from rankmix._estimators.mixed.estimator import MixedMixture
-from rankmix._estimators.mixed.imputation import as_array
-from rankmix._estimators.mixed.number_blocks import GaussianBlock
-from rankmix._estimators.scoring import RowScores
-from rankmix._estimators.unwrapping import final_mixture
+from rankmix._data.cells import as_array, as_categories
+from rankmix._data.source import Source
 from rankmix._families.parameters import concatenate
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.scoring import RowScores
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.completions import all_rankings
 from rankmix._utils.checks import check_count
-from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.chunks import row_chunks
 
 # One ranking of nine items, two of five, or four of four.
 MAX_LISTED_ROWS = 400_000
@@ -32,7 +29,7 @@ class Columns(NamedTuple):
 
 
 # What a model describes, with the categories of each categorical column.
-Space = dict[Columns, Sequence | NDArray]
+Space = dict[Columns, Sequence]
 
 
 def kl_divergence(
@@ -51,7 +48,7 @@ def kl_divergence(
     Parameters
     ----------
     model_a, model_b : estimator
-        Fitted mixtures of the same columns, or pipelines that end in them. They may
+        Fitted mixtures of the same columns, or whatever holds them. They may
         be of different families, and have different numbers of components.
     n_samples : int, default=10_000
         The number of draws behind an estimate.
@@ -77,7 +74,7 @@ def kl_divergence(
     0.368
     """
     check_count(n_samples, "n_samples", minimum=2)
-    a, b = final_mixture(model_a), final_mixture(model_b)
+    a, b = fitted_mixture(model_a), fitted_mixture(model_b)
     space, other = _space(a), _space(b)
     _check_alike(a, b, space, other)
     if any(set(levels) - set(other[columns]) for columns, levels in space.items()):
@@ -89,45 +86,29 @@ def kl_divergence(
     return result if return_error else result[0]
 
 
-def _space(model: Any) -> Space:
-    check_is_fitted(model)
-    if not isinstance(model, MixedMixture):
-        return _rankings(list(range(model.n_features_in_)), model._sizes)
-    space: Space = {}
-    for block in model._blocks():
-        if isinstance(block, RankingBlock):
-            space |= _rankings(block.positions, block.state["sizes"])
-        elif isinstance(block, CategoricalBlock):
-            pairs = zip(block.positions, block.state["categories"], strict=True)
-            space |= {Columns("category", (p,)): levels for p, levels in pairs}
-        else:
-            kind = "number" if isinstance(block, GaussianBlock) else "count"
-            space |= {Columns(kind, (p,)): () for p in block.positions}
-    return space
-
-
-def _rankings(positions: list[int], sizes: tuple[int, ...]) -> Space:
+def _space(model: FittedMixture) -> Space:
     return {
-        Columns("ranking", tuple(sorted(positions[own]))): ()
-        for own in column_slices(sizes)
+        Columns(section.holds, tuple(sorted(positions))): categories
+        for section in model.layout.sections
+        for positions, categories in section.parts()
     }
 
 
-def _check_alike(a: Any, b: Any, space: Space, other: Space) -> None:
-    if a.n_features_in_ != b.n_features_in_:
+def _check_alike(
+    a: FittedMixture, b: FittedMixture, space: Space, other: Space
+) -> None:
+    first, second = a.layout.header, b.layout.header
+    if first.width != second.width:
         raise ValueError(
-            f"The models must describe the same columns, but have {a.n_features_in_} "
-            f"and {b.n_features_in_}."
+            f"The models must describe the same columns, but have {first.width} and "
+            f"{second.width}."
         )
     if odd := sorted(space.keys() ^ other.keys()):
         raise ValueError(
             "The models must describe the same columns, but only one reads "
             f"{list(odd[0].positions)} as a {odd[0].kind}."
         )
-    names = [
-        list(getattr(model, "feature_names_in_", getattr(model, "_given_names", ())))
-        for model in (a, b)
-    ]
+    names = [list(first.names), list(second.names)]
     if all(names) and names[0] != names[1]:
         raise ValueError(
             "The models must have the same columns in the same order; got {} and "
@@ -145,7 +126,9 @@ def _n_values(entry: tuple[Columns, Any]) -> float:
 
 def _every_row(space: Space, n_columns: int) -> Iterator[NDArray]:
     tables = [
-        np.c_[levels] if len(levels) else all_rankings(len(columns.positions)) + 1
+        as_categories(levels)[:, None]
+        if len(levels)
+        else all_rankings(len(columns.positions)) + 1
         for columns, levels in space.items()
     ]
     shape = tuple(map(len, tables))
@@ -159,24 +142,22 @@ def _every_row(space: Space, n_columns: int) -> Iterator[NDArray]:
         yield as_array(cells)
 
 
-def _scores(model: Any, X: NDArray) -> RowScores:
-    if hasattr(model, "feature_names_in_"):
-        X = named_table(X, model.feature_names_in_)
-    return concatenate(list(model._stream(X)))
+def _scores(model: FittedMixture, X: NDArray) -> RowScores:
+    return concatenate(list(map(model.score_each, model.layout.chunks(Source(X)))))
 
 
-def _summed(a: Any, b: Any, space: Space) -> tuple[float, float]:
+def _summed(a: FittedMixture, b: FittedMixture, space: Space) -> tuple[float, float]:
     total = 0.0
-    for X in _every_row(space, a.n_features_in_):
+    for X in _every_row(space, a.layout.header.width):
         log_a, log_b = _scores(a, X).log_prob, _scores(b, X).log_prob
         total += float((np.exp(log_a) * (log_a - log_b)).sum())
     return max(total, 0.0), 0.0
 
 
 def _estimated(
-    a: Any, b: Any, n_samples: int, random_state: Any
+    a: FittedMixture, b: FittedMixture, n_samples: int, random_state: Any
 ) -> tuple[float, float]:
-    X = a.sample(n_samples, random_state=random_state)[0]
+    X = a.sample(n_samples, random_state)[0]
     both = _scores(a, X), _scores(b, X)
     differences = both[0].log_prob - both[1].log_prob
     variance = differences.var(ddof=1) / n_samples

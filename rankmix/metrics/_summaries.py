@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import nhypergeom
 
 from rankmix._core.ordering import pair_counts
+from rankmix._data.ranks import Ranks, read_ranks
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import FREE, block_sizes, open_positions
 from rankmix._utils.checks import check_index
 from rankmix._utils.chunks import row_chunks
-from rankmix.metrics._table import Table, read_table
 
 
 def pairwise_preferences(
@@ -20,7 +20,7 @@ def pairwise_preferences(
     *,
     sample_weight: ArrayLike | None = None,
     n_items: Sequence[int] | None = None,
-    unranked: str = "last",
+    unranked: str = "auto",
     ranking: int = 0,
     normalize: bool = False,
 ) -> NDArray:
@@ -36,7 +36,7 @@ def pairwise_preferences(
         Frequencies. The default is a record's counts, or else ones.
     n_items : tuple of int, default=None
         The number of items in each ranking of a row; None means one ranking.
-    unranked : {"last", "gaps", "anywhere"}, default="last"
+    unranked : {"auto", "last", "gaps", "anywhere"}, default="auto"
         Where the items marked NaN stand, as in the estimators.
     ranking : int, default=0
         Which of a row's rankings to count.
@@ -56,10 +56,10 @@ def pairwise_preferences(
            [1., 0., 3.],
            [0., 0., 0.]])
     """
-    table = read_table(X, sample_weight, n_items, unranked)
-    codes, weights = _one_ranking(table, ranking)
+    given = read_ranks(X, sample_weight, n_items, unranked)
+    codes, weights = _one_ranking(given, ranking)
     counts = pair_counts(codes, weights[None])[0]
-    if table.unranked == "gaps":
+    if given.unranked == "gaps":
         for chunk in row_chunks(*codes.shape):
             counts += _pairs_with_gaps(codes[chunk], weights[chunk])
     if not normalize:
@@ -75,7 +75,7 @@ def rank_frequencies(
     *,
     sample_weight: ArrayLike | None = None,
     n_items: Sequence[int] | None = None,
-    unranked: str = "last",
+    unranked: str = "auto",
     ranking: int = 0,
     normalize: bool = False,
 ) -> NDArray:
@@ -92,7 +92,7 @@ def rank_frequencies(
         Frequencies. The default is a record's counts, or else ones.
     n_items : tuple of int, default=None
         The number of items in each ranking of a row; None means one ranking.
-    unranked : {"last", "gaps", "anywhere"}, default="last"
+    unranked : {"auto", "last", "gaps", "anywhere"}, default="auto"
         Where the items marked NaN stand, as in the estimators.
     ranking : int, default=0
         Which of a row's rankings to count.
@@ -112,12 +112,12 @@ def rank_frequencies(
            [1. , 1. , 0. ],
            [0. , 0.5, 1.5]])
     """
-    table = read_table(X, sample_weight, n_items, unranked)
-    codes, weights = _one_ranking(table, ranking)
+    given = read_ranks(X, sample_weight, n_items, unranked)
+    codes, weights = _one_ranking(given, ranking)
     weights = weights * codes.any(axis=1)
     if normalize and not weights.any():
         raise ValueError("No row of X says anything, so there are no shares.")
-    count = _count_anywhere if table.unranked == "anywhere" else _count_in_place
+    count = _count_anywhere if given.unranked == "anywhere" else _count_in_place
     counts = np.zeros((codes.shape[1],) * 2)
     for chunk in row_chunks(*codes.shape):
         counts += count(codes[chunk], weights[chunk])
@@ -129,7 +129,7 @@ def collapse(
     *,
     sample_weight: ArrayLike | None = None,
     n_items: Sequence[int] | None = None,
-    unranked: str = "last",
+    unranked: str = "auto",
 ) -> tuple[NDArray, NDArray]:
     """Merge the rows that say the same, and count them.
 
@@ -144,7 +144,7 @@ def collapse(
         Frequencies. The default is a record's counts, or else ones.
     n_items : tuple of int, default=None
         The number of items in each ranking of a row; None means one ranking.
-    unranked : {"last", "gaps", "anywhere"}, default="last"
+    unranked : {"auto", "last", "gaps", "anywhere"}, default="auto"
         Where the items marked NaN stand, as in the estimators.
 
     Returns
@@ -166,15 +166,15 @@ def collapse(
     >>> counts
     array([2., 1.])
     """
-    table = read_table(X, sample_weight, n_items, unranked)
-    inverse = distinct_rows(np.hstack(table.rankings))[1]
+    given = read_ranks(X, sample_weight, n_items, unranked)
+    inverse = distinct_rows(np.hstack(given.rankings))[1]
     first = np.unique(inverse, return_index=True)[1]
-    return table.values[first], total_weights(inverse, table.weights)
+    return given.values[first].astype(np.float64), total_weights(inverse, given.weights)
 
 
-def _one_ranking(table: Table, ranking: int) -> tuple[NDArray, NDArray]:
-    check_index(ranking, "ranking", len(table.rankings))
-    return table.rankings[ranking], np.ascontiguousarray(table.weights)
+def _one_ranking(given: Ranks, ranking: int) -> tuple[NDArray, NDArray]:
+    check_index(ranking, "ranking", len(given.rankings))
+    return given.rankings[ranking], np.ascontiguousarray(given.weights)
 
 
 def _pairs_with_gaps(codes: NDArray, weights: NDArray) -> NDArray:

@@ -7,16 +7,15 @@ from typing import Any
 from numpy.typing import ArrayLike
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from rankmix._estimators.unwrapping import unwrap
+from rankmix._model.fitted import CRITERIA
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice
-
-CRITERIA = ("aic", "bic", "icl", "mdl")
 
 
 def criterion_scorer(criterion: str = "bic") -> Callable[..., float]:
     """Make a scorer that returns minus a criterion, so that higher is better.
 
-    It takes a mixture, or a pipeline that ends in one. With metadata routing on, it
+    It takes a mixture, or whatever holds one. With metadata routing on, it
     requests ``sample_weight`` and ``presentation``.
 
     A criterion belongs on the rows that the model was fitted to, so give the search
@@ -68,8 +67,9 @@ class _CriterionScorer:
         sample_weight: ArrayLike | None = None,
         presentation: Any = None,
     ) -> float:
-        mixture, X = unwrap(estimator, X, presentation)
-        return -getattr(mixture, self.criterion)(X, sample_weight)
+        model = fitted_mixture(estimator)
+        data = model.read(X, sample_weight, presentation)
+        return -model.criteria(model.totals(data.encoded, data.counts))[self.criterion]
 
     def __repr__(self) -> str:
         return f"criterion_scorer({self.criterion!r})"

@@ -1,32 +1,29 @@
 """Fit several numbers of components, and compare them."""
 
 import numbers
-import warnings
 from collections.abc import Iterable
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import Pipeline
 from tqdm.auto import tqdm
 
-from rankmix._estimators.base import weights_of
-from rankmix._estimators.keywords import check_settings
-from rankmix._estimators.scoring import add_up
-from rankmix._estimators.unwrapping import final_mixture, presented
+from rankmix._data.observations import Observations
+from rankmix._data.source import open_source
 from rankmix._families.parameters import take
 from rankmix._fitting.effort import plan
 from rankmix._fitting.moves import grow
-from rankmix._fitting.problem import Problem, Run, is_too_small
+from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import CRITERIA, Design, FittedMixture
+from rankmix._model.fitting import fit, tiny_components, warn_of_doubts, with_outcome
+from rankmix._model.unwrapping import is_mixture, steps_of
 from rankmix._utils.checks import check_choice, check_count, make_generator
 from rankmix._utils.parallel import run_tasks
 from rankmix._utils.public import public
-from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
-from rankmix.model_selection._scorer import CRITERIA
 
 # The search from the next smaller fit gets this part of a full search's patience.
 SHARE_OF_PATIENCE = 1 / 3
@@ -169,32 +166,26 @@ def select_components(
     """
     check_choice(criterion, "criterion", CRITERIA)
     sizes = _check_sizes(n_components)
-    if isinstance(estimator, type):
-        name = estimator.__name__
-        raise TypeError(f"estimator must be an instance: pass {name}(), not {name}.")
-    template = _seeded(final_mixture(estimator))
-    heads, X = _fit_heads(clone(estimator), X)
-    X = presented(template, X, presentation)
-    with warnings.catch_warnings():
-        # Many fits are thrown away, so warnings wait for those that are kept.
-        for kind in (ConvergenceWarning, DegenerateComponentWarning, RankCodingWarning):
-            warnings.simplefilter("ignore", kind)
-        # The slowest fits go first, so that no worker is left with one at the end.
-        tasks = [(template, size, X, sample_weight) for size in reversed(sizes)]
-        fits = run_tasks(
-            _fit_alone, tasks, n_jobs=n_jobs, verbose=verbose, description="Fitting"
-        )[::-1]
-        problem = _problem(fits[0], X, sample_weight)
-        for i in tqdm(range(1, len(fits)), "Sharing", disable=not verbose):
-            fits[i] = _learn_from(fits[i - 1], fits[i], X, sample_weight, problem)
-    # Reading X once more raises any doubt about its coding, once.
-    fits[0]._check_rows(X, reset=False)
-    for fit in fits:
-        run = Run(fit._mixture(), np.nan, np.empty(0), fit.history_, fit.converged_)
-        fit._warn_of_doubts(problem, run)
-    rows = [_describe(fit, problem) for fit in fits]
+    heads, template = _take_apart(estimator)
+    for step in (step for head in heads for step in steps_of(head)):
+        X = step.fit_transform(X)
+    source = open_source(X, presentation)
+    design, data = template.__rankmix_design__(source, sample_weight)
+    # The slowest fits go first, so that no worker is left with one at the end.
+    tasks = [(_with(design, n_components=size), data) for size in reversed(sizes)]
+    fits = run_tasks(fit, tasks, n_jobs=n_jobs, verbose=verbose, description="Fitting")
+    fits.reverse()
+    problem = design.problem(data, fits[0].seed)
+    for i in tqdm(range(1, len(fits)), "Sharing", disable=not verbose):
+        fits[i] = _learn_from(fits[i - 1], fits[i], data, problem)
+    estimators = []
+    for size, model in zip(sizes, fits, strict=True):
+        warn_of_doubts(model, data)
+        mixture = clone(template).set_params(n_components=size)
+        estimators.append(_rewrap(heads, mixture.__rankmix_adopt__(model)))
+    rows = [_describe(model, problem) for model in fits]
     results = {key: np.array([row[key] for row in rows]) for key in rows[0]}
-    return ComponentSelection(results, [_rewrap(heads, f) for f in fits], criterion)
+    return ComponentSelection(results, estimators, criterion)
 
 
 def _check_sizes(n_components: Any) -> list[int]:
@@ -209,24 +200,26 @@ def _check_sizes(n_components: Any) -> list[int]:
     return sorted(set(map(int, sizes)))
 
 
-def _seeded(mixture: Any) -> Any:
-    """Clone the mixture with a seed that means the same in every process."""
-    seed = mixture.random_state
+def _take_apart(estimator: Any) -> tuple[list[Pipeline], Any]:
+    """Return copies of the pipelines, outermost first, and of the mixture in them."""
+    if isinstance(estimator, type):
+        name = estimator.__name__
+        raise TypeError(f"estimator must be an instance: pass {name}(), not {name}.")
+    heads, model = [], getattr(estimator, "best_estimator_", estimator)
+    while isinstance(model, Pipeline):
+        heads.append(clone(model))
+        model = model[-1]
+    if not is_mixture(model):
+        raise TypeError(
+            "select_components fits a rankmix mixture, or a Pipeline that ends in one, "
+            f"again for each number of components; got {type(model).__name__}. If that "
+            "is frozen, or has a component for each class, pass its `estimator`."
+        )
+    # The seed must mean the same in every process.
+    seed = model.random_state
     if not isinstance(seed, numbers.Integral):
         seed = int(make_generator(seed).integers(2**31))
-    return clone(mixture).set_params(random_state=seed)
-
-
-def _fit_heads(model: Any, X: Any) -> tuple[list[Pipeline], Any]:
-    """Fit all steps before the mixture; return the pipelines, outermost first."""
-    heads = []
-    while isinstance(model, Pipeline):
-        for _, step in model.steps[:-1]:
-            if step not in (None, "passthrough"):
-                X = step.fit_transform(X)
-        heads.append(model)
-        model = model[-1]
-    return heads, X
+    return heads, clone(model).set_params(n_components=1, random_state=seed)
 
 
 def _rewrap(heads: list[Pipeline], model: Any) -> Any:
@@ -236,65 +229,49 @@ def _rewrap(heads: list[Pipeline], model: Any) -> Any:
     return model
 
 
-def _fit_alone(template: Any, size: int, X: Any, sample_weight: Any) -> Any:
-    return clone(template).set_params(n_components=size)._fit(X, sample_weight)
-
-
-def _problem(model: Any, X: Any, sample_weight: Any) -> Problem:
-    encoded = model._encoded(X)
-    return model._pose(encoded, weights_of(X, sample_weight, len(encoded)))[0]
+def _with(design: Design, **settings: Any) -> Design:
+    return replace(design, settings=replace(design.settings, **settings))
 
 
 def _learn_from(
-    smaller: Any, own: Any, X: Any, sample_weight: Any, problem: Problem
-) -> Any:
-    """Return the best fit of `own`'s size that is at least as likely as `smaller`."""
-    floor = smaller.log_likelihood_
-    patience = own.patience
-    if own.log_likelihood_ >= floor:
-        full = plan(problem, own.algorithm_, check_settings(own)).patience
+    smaller: FittedMixture, alone: FittedMixture, data: Observations, problem: Problem
+) -> FittedMixture:
+    """Return the best fit of `alone`'s size that is at least as likely as `smaller`."""
+    floor, patience = smaller.outcome["log_likelihood"], alone.settings.patience
+    if alone.outcome["log_likelihood"] >= floor:
+        full = plan(problem, alone.outcome["algorithm"], alone.settings).patience
         patience = int(SHARE_OF_PATIENCE * full)
         if not patience:
-            return own
-    grown = clone(own).set_params(n_init=1, patience=patience)
-    grown._fit(X, sample_weight, start=smaller._mixture())
-    grown.set_params(n_init=own.n_init, patience=own.patience)
+            return alone
+    grown = fit(_with(alone, n_init=1, patience=patience), data, smaller.mixture)
 
-    def merit(model: Any) -> tuple[bool, float]:
-        return not _has_tiny_component(model, problem), model.log_likelihood_
+    def merit(model: FittedMixture) -> tuple[bool, float]:
+        is_sound = not tiny_components(model, problem.total).any()
+        return is_sound, model.outcome["log_likelihood"]
 
     # A fit can be less likely than its start: by SEM's noise, by a prior or a penalty,
     # or to avoid a tiny component.
-    fits = [fit for fit in (own, grown) if fit.log_likelihood_ >= floor]
-    return max(fits, key=merit) if fits else _halved(smaller, own.n_components, X)
+    if fits := [m for m in (alone, grown) if m.outcome["log_likelihood"] >= floor]:
+        return max(fits, key=merit)
+    # Halving a component writes the same distribution with more of them.
+    mixture = grow(smaller.mixture, len(alone.weights))
+    mixture = take(mixture, np.argsort(-mixture.weights, kind="stable"))
+    halved = with_outcome(
+        alone.filled(mixture, smaller.seed), data, {**smaller.outcome}
+    )
+    return replace(halved, outcome={**halved.outcome, "log_likelihood": floor})
 
 
-def _has_tiny_component(model: Any, problem: Problem) -> bool:
-    """A single component is never too small, as no fit could have a larger one."""
-    small = is_too_small(model.weights_, problem.total, model.min_component_size)
-    return len(small) > 1 and bool(small.any())
-
-
-def _halved(smaller: Any, size: int, X: Any) -> Any:
-    """Write the same distribution with more components."""
-    model = deepcopy(smaller).set_params(n_components=size)
-    mixture = grow(smaller._mixture(), size)
-    model._set_mixture(take(mixture, np.argsort(-mixture.weights, kind="stable")))
-    model.labels_ = model.predict(X)
-    return model
-
-
-def _describe(model: Any, problem: Problem) -> dict[str, float]:
-    totals = add_up(model._score_encoded(problem.encoded), problem.counts)
-    totals = totals._replace(log_likelihood=model.log_likelihood_)
-    criteria = model._criteria(totals)
+def _describe(model: FittedMixture, problem: Problem) -> dict[str, float]:
+    totals = model.totals(problem.encoded, problem.counts)
+    totals = totals._replace(log_likelihood=model.outcome["log_likelihood"])
     return {
-        "n_components": model.n_components,
-        "log_likelihood": model.log_likelihood_,
-        "log_likelihood_error": model.log_likelihood_error_,
-        "n_parameters": model.n_parameters_,
-        **{name: criteria[name] for name in CRITERIA},
+        "n_components": len(model.weights),
+        "log_likelihood": totals.log_likelihood,
+        "log_likelihood_error": model.outcome["log_likelihood_error"],
+        "n_parameters": model.n_parameters,
+        **model.criteria(totals),
         "entropy": totals.entropy,
-        "smallest_component": totals.n * model.weights_.min(),
-        "too_small": _has_tiny_component(model, problem),
+        "smallest_component": totals.n * model.weights.min(),
+        "too_small": bool(tiny_components(model, problem.total).any()),
     }

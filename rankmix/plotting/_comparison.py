@@ -10,14 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.base import weights_of
-from rankmix._estimators.ranking import RankingMixture
-from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.ranking import N_SIMULATED
-from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._model.fitted import FittedMixture
+from rankmix._rankings.collapse import collapsed
 from rankmix._rankings.completions import all_rankings
 from rankmix._rankings.hiding import hide_like
-from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.chunks import row_chunks
 
 
 class WeightedRows(NamedTuple):
@@ -26,21 +24,20 @@ class WeightedRows(NamedTuple):
 
 
 def observed_rows(
-    estimator: Any,
+    model: FittedMixture,
     X: Any,
     sample_weight: ArrayLike | None,
     ranking: int,
     component: int | None,
 ) -> WeightedRows:
     """Return the rows of one ranking that say anything, in all or in a component."""
-    model, X = unwrap(estimator, X)
-    distinct, inverse = distinct_rows(model._encoded(X))
-    weights = total_weights(inverse, weights_of(X, sample_weight, len(inverse)))
+    data, chosen = model.read(X, sample_weight), model.ranking(ranking)
+    distinct, weights = data.encoded, data.counts
     # Weights may be shares; the lightest row then stands for one judge.
     weights = weights / max(weights.min(initial=1, where=weights > 0), 1e-12)
     if component is not None:
-        weights = weights * model._score_encoded(distinct).memberships[:, component]
-    codes = distinct[:, column_slices(model._sizes)[ranking]]
+        weights = weights * model.score(distinct).memberships[:, component]
+    codes = chosen.family.codes(model.family.split(distinct)[chosen.factor])
     used = codes.any(axis=1) & (weights > 0)
     if not used.any():
         where = "" if component is None else f" in component {component}"
@@ -48,42 +45,39 @@ def observed_rows(
             f"No row of X with a positive weight{where} says anything about ranking "
             f"{ranking}. Leave out X to plot the model alone."
         )
-    return _collapsed(codes[used], weights[used])
+    return WeightedRows(*collapsed(codes[used], weights[used]))
 
 
 def expected_rows(
-    model: RankingMixture, like: WeightedRows, ranking: int, component: int | None
+    model: FittedMixture, like: WeightedRows, ranking: int, component: int | None
 ) -> WeightedRows:
     """Return the model's rankings, hidden as `like` is: all of them, or a sample."""
-    family, parameters = model._one_ranking(ranking)
+    *_, family, parameters, _ = model.ranking(ranking)
     m, unranked, shares = family.n_items, family.unranked, mixing(model, component)
     in_order = np.broadcast_to(np.arange(m), like.codes.shape)
-    patterns = _collapsed(hide_like(in_order, like.codes, unranked), like.weights)
-    frequencies = patterns.weights / patterns.weights.sum()
+    patterns, totals = collapsed(
+        hide_like(in_order, like.codes, unranked), like.weights
+    )
+    frequencies = totals / totals.sum()
     if factorial(m) * len(frequencies) <= N_SIMULATED:
         ranks = all_rankings(m)
-        score = family.score(family.prepare(ranks), parameters, model._scoring_seed)
+        score = family.score(family.prepare(ranks), parameters, model.seed)
         weights = np.outer(frequencies, shares @ np.exp(score.log_prob)).ravel()
         chosen = np.repeat(np.arange(len(frequencies)), len(ranks))
         ranks = np.tile(ranks, (len(frequencies), 1))
     else:
-        rng = np.random.default_rng(model._scoring_seed)
+        rng = np.random.default_rng(model.seed)
         weights = np.full(N_SIMULATED, 1 / N_SIMULATED)
         chosen = rng.choice(len(frequencies), N_SIMULATED, p=frequencies)
         ranks = family.sample(
             parameters, rng.choice(len(shares), N_SIMULATED, p=shares), rng
         )
     for rows in row_chunks(*ranks.shape):
-        ranks[rows] = hide_like(ranks[rows], patterns.codes[chosen[rows]], unranked)
+        ranks[rows] = hide_like(ranks[rows], patterns[chosen[rows]], unranked)
     return WeightedRows(ranks, weights * like.weights.sum())
 
 
-def mixing(model: RankingMixture, component: int | None) -> NDArray:
+def mixing(model: FittedMixture, component: int | None) -> NDArray:
     """Return the weights of the whole mixture, or all weight on one component."""
-    weights = model.weights_
+    weights = model.mixture.weights
     return weights if component is None else np.eye(len(weights))[component]
-
-
-def _collapsed(codes: NDArray, weights: NDArray) -> WeightedRows:
-    distinct, inverse = distinct_rows(codes)
-    return WeightedRows(distinct, total_weights(inverse, weights))

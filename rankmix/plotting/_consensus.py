@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.stats import rankdata
 
 from rankmix._data.validation import check_n_items
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.parameters import key_of
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
-from rankmix.plotting._names import PLAIN, share_text, short_labels
-from rankmix.plotting._sources import check_draws, pick_ranking, ranking_model
+from rankmix.plotting._names import PLAIN, component_title, share_text, short_labels
+from rankmix.plotting._sources import check_draws, title_and_items
 
 
 @public("rankmix.plotting")
@@ -42,6 +45,8 @@ class ConsensusDisplay:
         For each ranking, P(item i takes position j).
     intervals : array-like of shape (n_components, n_features, 2), default=None
         The first and the last position that each item plausibly takes.
+    classes : sequence of length n_components, default=None
+        What the components stand for, in a classifier.
 
     Attributes
     ----------
@@ -60,6 +65,8 @@ class ConsensusDisplay:
     (1, 2)
     """
 
+    classes = None  # for displays stored without it
+
     def __init__(
         self,
         centers: ArrayLike,
@@ -70,6 +77,7 @@ class ConsensusDisplay:
         titles: Sequence[str] | None = None,
         rank_probabilities: Sequence[NDArray] | None = None,
         intervals: ArrayLike | None = None,
+        classes: Any = None,
     ) -> None:
         self.centers = np.asarray(centers)
         self.weights = np.asarray(weights)
@@ -78,6 +86,7 @@ class ConsensusDisplay:
         self.titles = titles
         self.rank_probabilities = rank_probabilities
         self.intervals = None if intervals is None else np.asarray(intervals)
+        self.classes = classes
 
     @classmethod
     def from_estimator(
@@ -96,7 +105,7 @@ class ConsensusDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted mixture of rankings, or a Pipeline that ends in one.
+            A fitted mixture with a ranking, or whatever holds one.
         ranking : int, default=None
             The only one of a row's rankings to show. The default shows all.
         draws : Draws, default=None
@@ -117,22 +126,26 @@ class ConsensusDisplay:
         ConsensusDisplay
             The display, plotted.
         """
-        model = ranking_model(estimator)
-        shown = range(len(model._sizes)) if ranking is None else [ranking]
-        rankings = [pick_ranking(model, index, item_names) for index in shown]
-        columns = np.r_[tuple(own.columns for own in rankings)]
+        model = fitted_mixture(estimator)
+        # A model with no ranking is refused when its first is asked for.
+        shown = range(len(model.rankings) or 1) if ranking is None else [ranking]
+        titles, names = zip(
+            *(title_and_items(model, j, item_names) for j in shown), strict=True
+        )
         intervals = None
         if draws is not None:
-            intervals = _rank_intervals(draws, level, model)[:, columns]
+            every = _rank_intervals(draws, level, model)
+            intervals = np.hstack([every[j] for j in shown])
         shading = [model.rank_probabilities(j) for j in shown] if spread else None
         return cls(
-            model.centers_[:, columns],
-            weights=model.weights_,
-            item_names=[name for own in rankings for name in own.names],
-            n_items=tuple(len(own.names) for own in rankings),
-            titles=[own.title for own in rankings],
+            np.hstack([model.rankings[j].attributes["centers"] for j in shown]),
+            weights=model.weights,
+            item_names=[name for items in names for name in items],
+            n_items=tuple(map(len, names)),
+            titles=list(titles),
             rank_probabilities=shading,
             intervals=intervals,
+            classes=model.classes,
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None, *, colors: Sequence[Any] | None = None) -> Self:
@@ -201,10 +214,10 @@ class ConsensusDisplay:
     def _label_components(self) -> None:
         label = "Rank" if self.intervals is None else "Rank, with interval"
         for k, weight in enumerate(self.weights):
-            title = f"Component {k}\n{share_text(weight)}"
+            title = f"{component_title(k, self.classes)}\n{share_text(weight)}"
             title = title if len(self.weights) > 1 else "Consensus"
             size = canvas.type_size(canvas.room(self.ax_[0, k])[0] / 10)
-            self.ax_[0, k].set_title(title, size=size)
+            self.ax_[0, k].set_title(title, size=size, **PLAIN)
             self.ax_[-1, k].set_xlabel(label, size=size)
         if len(self.ax_) > 1:
             self.figure_.align_ylabels(self.ax_[:, 0])
@@ -233,19 +246,26 @@ class ConsensusDisplay:
         _draw_ranks(ax, self.centers[k, columns][order], rows, color, diameter)
 
 
-def _rank_intervals(draws: Any, level: float, model: Any) -> NDArray:
-    """Return intervals from the first position of an item's tie to the last."""
-    lower, _ = check_draws(draws).interval("centers", level)
-    if lower.shape != model.centers_.shape or draws.n_items != model._sizes:
+def _rank_intervals(draws: Any, level: float, model: FittedMixture) -> list[NDArray]:
+    """Return for each ranking intervals from the start of an item's tie to its end."""
+    keys = dict.fromkeys(key_of(r.variable, "centers") for r in model.rankings)
+    sizes = tuple(len(ranking.positions) for ranking in model.rankings)
+    n_components = check_draws(draws).weights.shape[2]
+    if (n_components, draws.n_items) != (
+        len(model.weights),
+        sizes,
+    ) or keys.keys() - draws:
         raise ValueError(
-            f"draws comes from another model: it has {len(lower)} component(s) and "
-            f"n_items={draws.n_items}, the estimator {len(model.weights_)} and "
-            f"{model._sizes}."
+            f"draws comes from another model: it has {n_components} component(s) and "
+            f"n_items={draws.n_items}, the estimator {len(model.weights)} and {sizes}."
         )
-    rankings = [draws.centers[..., own] for own in column_slices(model._sizes)]
-    last = np.concatenate([rankdata(own, "max", axis=-1) for own in rankings], axis=-1)
-    upper = np.quantile(last, (1 + level) / 2, axis=(0, 1), method="inverted_cdf")
-    return np.stack([lower, upper], axis=-1)
+    lower = np.hstack([draws.interval(key, level)[0] for key in keys])
+    centers, intervals = np.concatenate([draws[key] for key in keys], axis=-1), []
+    for columns in column_slices(sizes):
+        last = rankdata(centers[..., columns], "max", axis=-1)
+        upper = np.quantile(last, (1 + level) / 2, axis=(0, 1), method="inverted_cdf")
+        intervals.append(np.stack([lower[:, columns], upper], axis=-1))
+    return intervals
 
 
 def _shade(ax: Any, probabilities: NDArray, color: Any, darkest: float) -> None:

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._estimators.ranking import RankingMixture
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.encoding import FREE, Rows
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._comparison import (
@@ -17,7 +18,7 @@ from rankmix.plotting._comparison import (
     observed_rows,
 )
 from rankmix.plotting._names import PLAIN, short_labels
-from rankmix.plotting._sources import pick_ranking, ranking_model
+from rankmix.plotting._sources import title_and_items
 
 
 class HeatMapDisplay(metaclass=ABCMeta):
@@ -43,7 +44,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
 
     @staticmethod
     @abstractmethod
-    def _of_model(model: RankingMixture, ranking: int) -> NDArray:
+    def _of_model(model: FittedMixture, ranking: int) -> NDArray:
         """Return each component's table for complete rankings, (K, m, m)."""
 
     @staticmethod
@@ -86,7 +87,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
         Parameters
         ----------
         estimator : estimator
-            A fitted mixture of rankings, or a Pipeline that ends in one.
+            A fitted mixture with a ranking, or whatever holds one.
         X : array-like of shape (n_samples, n_features) or RankingData, default=None
             The data. Without it only the model is drawn.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -106,11 +107,12 @@ class HeatMapDisplay(metaclass=ABCMeta):
         display
             The display, plotted.
         """
-        model = ranking_model(estimator)
-        own = pick_ranking(model, ranking, item_names, component)
-        unranked, observed, is_complete = model._unranked, None, True
+        model = fitted_mixture(estimator)
+        title, names = title_and_items(model, ranking, item_names, component)
+        unranked = model.ranking(ranking).family.unranked
+        observed, is_complete = None, True
         if X is not None:
-            rows = observed_rows(estimator, X, sample_weight, ranking, component)
+            rows = observed_rows(model, X, sample_weight, ranking, component)
             observed = cls._count(rows, unranked)
             is_complete = bool(Rows(rows.codes, unranked).is_complete.all())
         if is_complete:
@@ -120,7 +122,7 @@ class HeatMapDisplay(metaclass=ABCMeta):
             fitted = cls._count(
                 expected_rows(model, rows, ranking, component), unranked
             )
-        return cls(fitted, observed, item_names=own.names, title=own.title).plot(ax=ax)
+        return cls(fitted, observed, item_names=names, title=title).plot(ax=ax)
 
     @classmethod
     def _count(cls, rows: WeightedRows, unranked: str) -> NDArray:

@@ -39,3 +39,7 @@ def initials(names: Sequence[str]) -> list[str]:
 
 def share_text(weight: float) -> str:
     return f"{weight:.{0 if 0.02 < weight < 0.98 else 1}%} of judges"
+
+
+def component_title(k: int, classes: Any) -> str:
+    return f"Component {k}" if classes is None else short_labels(classes, 20)[k]

@@ -6,13 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.completions import all_completions, all_rankings
 from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._comparison import WeightedRows, expected_rows, observed_rows
 from rankmix.plotting._names import PLAIN, initials, short_labels
 from rankmix.plotting._permutohedron import Drawing, draw_polytope, label_places
-from rankmix.plotting._sources import pick_ranking, ranking_model
+from rankmix.plotting._sources import title_and_items
 
 # An edge is at most sqrt(2) long, and shorter where it runs into the depth.
 _LARGEST_RADIUS = {3: 0.42, 4: 0.38}
@@ -96,7 +97,7 @@ class PolytopeDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted mixture of rankings, or a Pipeline that ends in one.
+            A fitted mixture with a ranking, or whatever holds one.
         X : array-like of shape (n_samples, n_features) or RankingData, default=None
             The data. Without it only the model is drawn.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -116,18 +117,18 @@ class PolytopeDisplay:
         PolytopeDisplay
             The display, plotted.
         """
-        model = ranking_model(estimator)
-        own = pick_ranking(model, ranking, item_names, component)
-        m = len(own.names)
+        model = fitted_mixture(estimator)
+        title, names = title_and_items(model, ranking, item_names, component)
+        m, unranked = len(names), model.ranking(ranking).family.unranked
         _check_size(m)
         if X is None:
             rows, observed = WeightedRows(all_rankings(m)[:1], np.ones(1)), None
         else:
-            rows = observed_rows(estimator, X, sample_weight, ranking, component)
-            observed = _shares(rows, model._unranked)
+            rows = observed_rows(model, X, sample_weight, ranking, component)
+            observed = _shares(rows, unranked)
         expected = expected_rows(model, rows, ranking, component)
-        fitted = _shares(expected, model._unranked)
-        return cls(fitted, observed, item_names=own.names, title=own.title).plot(ax=ax)
+        fitted = _shares(expected, unranked)
+        return cls(fitted, observed, item_names=names, title=title).plot(ax=ax)
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> Self:
         """Draw the polytope.

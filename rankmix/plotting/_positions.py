@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.ranking import RankingMixture
+from rankmix._model.fitted import FittedMixture
 from rankmix._utils.public import public
 from rankmix.metrics import rank_frequencies
 from rankmix.plotting import _canvas as canvas
@@ -56,7 +56,7 @@ class PositionDisplay(HeatMapDisplay):
     _min_difference = 0.1
 
     @staticmethod
-    def _of_model(model: RankingMixture, ranking: int) -> NDArray:
+    def _of_model(model: FittedMixture, ranking: int) -> NDArray:
         return model.rank_probabilities(ranking)
 
     @staticmethod

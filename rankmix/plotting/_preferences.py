@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.ranking import RankingMixture
+from rankmix._model.fitted import FittedMixture
 from rankmix._utils.public import public
 from rankmix.metrics import pairwise_preferences
 from rankmix.plotting import _canvas as canvas
@@ -61,7 +61,7 @@ class PreferenceDisplay(HeatMapDisplay):
     _min_difference = 0.2
 
     @staticmethod
-    def _of_model(model: RankingMixture, ranking: int) -> NDArray:
+    def _of_model(model: FittedMixture, ranking: int) -> NDArray:
         return _of_ordered_pairs(model.preference_probabilities(ranking))
 
     @staticmethod

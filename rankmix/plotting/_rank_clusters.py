@@ -6,10 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
 from rankmix.plotting._names import PLAIN, short_labels
-from rankmix.plotting._sources import pick_ranking, ranking_model
+from rankmix.plotting._sources import title_and_items
 
 
 @public("rankmix.plotting")
@@ -78,7 +79,7 @@ class RankClusterDisplay:
         Parameters
         ----------
         estimator : estimator
-            A fitted mixture of rankings, or a Pipeline that ends in one.
+            A fitted mixture with a ranking, or whatever holds one.
         component : int, default=0
             The component to show.
         ranking : int, default=0
@@ -93,13 +94,13 @@ class RankClusterDisplay:
         RankClusterDisplay
             The display, plotted.
         """
-        model = ranking_model(estimator)
-        own = pick_ranking(model, ranking, item_names, component)
-        center = model.centers_[component, own.columns]
+        model = fitted_mixture(estimator)
+        title, names = title_and_items(model, ranking, item_names, component)
+        center = model.ranking(ranking).attributes["centers"][component]
         members = np.unique(center)[:, None] == center
         by_item = model.rank_probabilities(ranking)[component]
-        groups = [[own.names[i] for i in np.flatnonzero(row)] for row in members]
-        return cls((members @ by_item).T, groups=groups, title=own.title).plot(ax=ax)
+        groups = [[names[i] for i in np.flatnonzero(row)] for row in members]
+        return cls((members @ by_item).T, groups=groups, title=title).plot(ax=ax)
 
     def plot(self, ax: Any = None, *, cmap: Any = "Spectral") -> Self:
         """Draw the bars.

@@ -5,9 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.utils.validation import check_is_fitted
 
-from rankmix._estimators.unwrapping import final_mixture
+from rankmix._model.parameters import parameters_in
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice
 from rankmix._utils.public import public
 from rankmix.plotting import _canvas as canvas
@@ -16,8 +16,6 @@ from rankmix.plotting._sources import check_draws
 
 # Chains of one component share a colour, so that one that strays stands out.
 _CHAIN_STYLE = {"linewidth": 0.6, "alpha": 0.6}
-# These have a value per item, which is more lines than anyone can follow.
-_PER_ITEM = ("centers", "worths")
 
 
 @public("rankmix.plotting")
@@ -68,7 +66,7 @@ class TraceDisplay:
         Parameters
         ----------
         estimator : estimator
-            Any fitted mixture, or a Pipeline that ends in one.
+            Any fitted mixture, or whatever holds one.
         ax : Axes, default=None
             Where to draw. The default is a new figure.
 
@@ -77,17 +75,16 @@ class TraceDisplay:
         TraceDisplay
             The display, plotted.
         """
-        model = final_mixture(estimator)
-        check_is_fitted(model)
-        if not hasattr(model, "history_"):
+        model = fitted_mixture(estimator)
+        if not model.outcome:
             raise ValueError(
-                f"This {type(model).__name__} has no history_: only a mixture on "
-                "which fit was called has one."
+                f"This {model.name} has no history_: only a mixture on which fit was "
+                "called has one."
             )
-        simulated = model.algorithm_ == "sem"
+        simulated = model.outcome["algorithm"] == "sem"
         name = "Completed log-likelihood" if simulated else "Log-likelihood"
         xlabel = f"{'SEM-Gibbs' if simulated else 'EM'} iteration"
-        return cls({name: model.history_[None]}, xlabel=xlabel).plot(ax=ax)
+        return cls({name: model.outcome["history"][None]}, xlabel=xlabel).plot(ax=ax)
 
     @classmethod
     def from_draws(
@@ -110,17 +107,19 @@ class TraceDisplay:
         TraceDisplay
             The display, plotted.
         """
-        check_draws(draws)
+        known = parameters_in(fitted_mixture(check_draws(draws).model), draws)
         if parameters is None:
-            dull = (*_PER_ITEM, "weights") if draws.weights.shape[2] == 1 else _PER_ITEM
-            parameters = [name for name in draws if not name.endswith(dull)]
-            parameters = parameters or ["worths" if "worths" in draws else "weights"]
+            # A value per item is more lines than anyone can follow.
+            names = [name for name in draws if name != "weights"]
+            parameters = [name for name in names if known[name].axis != "item"]
+            if draws.weights.shape[2] > 1:
+                parameters = ["weights", *parameters]
+            parameters = parameters or [n for n in names if known[n].key != "centers"]
         traces: dict[str, NDArray] = {}
         for name in [parameters] if isinstance(parameters, str) else parameters:
             check_choice(name, "Each of parameters", tuple(draws))
             for index in np.ndindex(draws[name].shape[3:]):
-                label = draws._label(name, index) if index else name
-                traces[label] = draws[name][..., *index]
+                traces[known[name].label(index)] = draws[name][..., *index]
         return cls(traces, xlabel="Draw").plot(ax=ax)
 
     def plot(self, ax: Any = None) -> Self:

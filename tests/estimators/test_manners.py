@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from threadpoolctl import threadpool_limits
 
-from rankmix import ISRMixture, RankTransformer
+from rankmix import ISRMixture
 from rankmix._fitting import search
 from rankmix.datasets import load_quiz
 from tests.estimators.models import ALL_MODELS, MAIN_MODELS, over, two_groups
@@ -134,21 +134,6 @@ def test_column_names_are_item_names():
     assert "<b>" not in summary._repr_html_()
     with pytest.raises(ValueError, match="feature names"):
         model.predict(frame.iloc[:, ::-1])
-
-
-def test_encoded_rows_must_name_the_items_of_the_model(recwarn):
-    frame = pd.DataFrame(X, columns=["tea", "milk", "beer", "gin"])
-    model, ballots = (
-        ISRMixture(2, random_state=0).fit(frame),
-        ["gin > beer > milk > tea"],
-    )
-    with pytest.raises(ValueError, match="`items` are the model's"):
-        model.predict(RankTransformer("text").fit_transform(ballots))
-    encoder = RankTransformer("text", items=model.feature_names_in_)
-    assert model.score(encoder.fit_transform(ballots)) == model.score(
-        pd.DataFrame([[4, 3, 2, 1]], columns=frame.columns)
-    )
-    assert not recwarn
 
 
 def test_rows_are_scored_alike_in_any_number_of_chunks(monkeypatch):

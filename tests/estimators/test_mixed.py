@@ -243,7 +243,7 @@ def test_a_rankings_keywords_can_be_set_by_name():
     assert model.get_params()["vote__unranked"] == "gaps"
     other = PlackettLuceMixture(unranked="anywhere")
     assert model.set_params(vote=other).variables[1] == ("vote", other, ["a", "b", "c"])
-    assert VARIABLES[1][1].unranked == "last"
+    assert VARIABLES[1][1].unranked == "auto"
 
 
 @pytest.mark.parametrize("variables", [VARIABLES, None])

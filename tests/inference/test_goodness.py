@@ -6,6 +6,7 @@ from scipy.stats import binom, chi2, kstest
 from sklearn.base import clone
 
 from rankmix import ISRMixture, MallowsMixture, MixedMixture, PlackettLuceMixture
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.encoding import encode
 from rankmix.datasets import load_quiz, make_rankings
 from rankmix.inference import goodness_of_fit
@@ -80,9 +81,10 @@ def test_the_pvalue_counts_equal_statistics():
     ],
 )
 def test_replicates_follow_the_model_within_the_rows_pattern(unranked, row, n_events):
-    rng, codes = np.random.default_rng(0), encode(np.array([row]), unranked)
-    pieces = simulate(isr(unranked=unranked), codes, np.array([20_000]), rng)
-    rows, counts = collect(pieces)
+    rng, model = np.random.default_rng(0), fitted_mixture(isr(unranked=unranked))
+    problem = model.pose(model.read([row], [20_000]))
+    replicate = collect(problem, simulate(model, problem, rng))
+    rows, counts = replicate.encoded, replicate.counts
     assert (len(rows), counts.sum()) == (n_events, 20_000)
     pmf = event_probabilities(PMF, np.where(rows < 0, N, rows + 1), unranked)
     assert_allclose(pmf.sum(), 1)
@@ -159,15 +161,17 @@ def test_columns_alone_are_tested_in_pairs():
 
 
 def test_mixed_replicates_keep_missing_cells_and_settle_open_ones():
-    model, rng = mixed(), np.random.default_rng(0)
+    model, rng = fitted_mixture(mixed()), np.random.default_rng(0)
     X = [[1, 2, 3, 4, "[20:25]", "?"], [1, "?", "?", "?", "?", {0, 2}]]
-    rows, counts = settle_cells(model, model._encoded(X), np.array([30, 20]), rng)
+    settled = settle_cells(model, model.pose(model.read(X, [30, 20])), rng)
+    rows, counts = settled.encoded, settled.counts
     lower, upper, pets = rows[:, 4:].T
     aged = np.isfinite(lower)
     assert counts[aged].sum() == 30
     assert ((lower == upper) & (lower >= 20) & (lower <= 25) & (pets == 0))[aged].all()
     assert set(pets[~aged]) <= {0b001, 0b100}
-    new, counts = collect(simulate(model, rows, counts, rng))
+    replicate = collect(settled, simulate(model, settled, rng))
+    new, counts = replicate.encoded, replicate.counts
     aged = np.isfinite(new[:, 4])
     assert counts[aged].sum() == 30
     assert_array_equal(aged, new[:, 6] == 0)

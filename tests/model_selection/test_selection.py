@@ -11,6 +11,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from rankmix import ISRMixture, RankTransformer
+from rankmix._fitting.moves import grow
+from rankmix._model import fitting
 from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
 from rankmix.model_selection import _selection, criterion_scorer, select_components
 from tests.inference.models import (
@@ -76,25 +78,26 @@ def test_the_likelihood_never_falls_under_a_weak_search(algorithm):
 
 
 def test_a_failed_fit_is_mended_from_the_smaller_one(monkeypatch):
-    def fail_at_three(template, size, X, weights):
-        fit = fit_alone(template, size % 3 or 1, X, weights)
-        return _selection._halved(fit, size, X)
+    def fail_at_three(design, data, start=None):
+        if start is not None or design.settings.n_components != 3:
+            return fitting.fit(design, data, start)
+        one = fitting.fit(_selection._with(design, n_components=1), data)
+        stuck = design.filled(grow(one.mixture, 3), one.seed)
+        return fitting.with_outcome(stuck, data, dict(one.outcome))
 
-    fit_alone = _selection._fit_alone
-    monkeypatch.setattr(_selection, "_fit_alone", fail_at_three)
+    monkeypatch.setattr(_selection, "fit", fail_at_three)
     found = select_components(ISRMixture(random_state=0), load("words"), [2, 3])
     assert np.diff(found.results_["log_likelihood"]) > 5
 
 
 def test_the_smaller_fit_is_halved_when_no_search_matches_it(table, monkeypatch):
-    def lose_likelihood(self, *arguments, **keywords):
-        fit(self, *arguments, **keywords).log_likelihood_ -= 50 * (
-            self.n_components > 2
-        )
-        return self
+    def lose_likelihood(design, *arguments):
+        model = fitting.fit(design, *arguments)
+        model.outcome["log_likelihood"] -= 50 * (len(model.weights) > 2)
+        return model
 
-    (rows, counts), fit = table, ISRMixture._fit
-    monkeypatch.setattr(ISRMixture, "_fit", lose_likelihood)
+    rows, counts = table
+    monkeypatch.setattr(_selection, "fit", lose_likelihood)
     with pytest.warns(DegenerateComponentWarning, match="are the same"):
         found = select_components(ISRMixture(**QUICK), rows, [2, 4], "bic", counts)
     two, four = found.estimators_

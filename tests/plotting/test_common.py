@@ -108,8 +108,8 @@ def test_columns_of_a_frame_name_the_items():
 def test_bad_arguments_open_no_figure(display):
     with pytest.raises(NotFittedError):
         display.from_estimator(ISRMixture())
-    with pytest.raises(TypeError, match="rankings alone"):
-        display.from_estimator(MixedMixture())
+    with pytest.raises(TypeError, match="has none"):
+        display.from_estimator(MixedMixture().fit([[0.5], [1.5]]))
     with pytest.raises(ValueError, match="ranking == 1"):
         display.from_estimator(mallows(), ranking=1)
     with pytest.raises(ValueError, match="2 names for 4 columns"):

@@ -251,7 +251,7 @@ def test_columns_of_text_name_their_rankings():
         ([[1, "tea"]], {}, "'tea' in row 0, column 1.*source=\"ordering\""),
         ([["a", "b"], ["a"]], {}, 'source="ordering"'),
         (["a > b"], {}, 'source="text"'),
-        ([{"a": 1, "b": 2}], {}, "one number per item"),
+        ([{"a": 1, "b": 2}, [1, 2]], {}, "go by item name"),
         (pd.DataFrame({"b": [1], "a": [2]}), {"items": ["a", "b"]}, "in that order"),
     ],
 )

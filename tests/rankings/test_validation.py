@@ -200,4 +200,4 @@ def test_tie_starts(row):
 )
 def test_names_in_cells_point_to_the_transformer(X, message):
     with pytest.raises(ValueError, match=f'{message}.*source="ordering"'):
-        validation.refuse_names(X)
+        validation.as_ranks(X, "a model")

@@ -1,6 +1,7 @@
 """Settle which items a ranking has, and find them in orderings."""
 
 import numbers
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._data.notations.parsing import Label, Mentions, Sizes, as_label
+from rankmix._data.names import fold, places_among
+from rankmix._data.notations.parsing import Label, Mentions, Sizes, as_label, tidy
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.warning import warn
 from rankmix.exceptions import RankCodingWarning
@@ -47,7 +49,7 @@ def split_items(labels: Sequence[Label], sizes: tuple[int, ...]) -> Items:
 
 def learn_items(mentions: Mentions, size: int | None) -> list[Label]:
     """Return the sorted items of one ranking."""
-    labels = mentions.labels
+    labels = _commonest_spellings(mentions)
     n_ids = size or mentions.width
     for first in (1, 0):
         # Ids that fit the width stand for the whole range, so that an item which a
@@ -65,16 +67,40 @@ def learn_items(mentions: Mentions, size: int | None) -> list[Label]:
     return sorted(labels, key=lambda label: (isinstance(label, str), label))
 
 
-def place_items(mentions: Mentions, items: Sequence[Label]) -> NDArray:
-    """Return the position of each item in each row; refuse strangers and repeats."""
-    column_of = {str(item): column for column, item in enumerate(items)}
-    known = [column_of.get(str(label), -1) for label in mentions.labels]
-    columns = np.array(known, dtype=np.intp)[mentions.codes]
+def _commonest_spellings(mentions: Mentions) -> list[Label]:
+    """Return one label for each item, however many ways it is written."""
+    uses = np.bincount(mentions.codes, minlength=len(mentions.labels))
+    spellings: dict[str, list[int]] = {}
+    for code in np.argsort(-uses, kind="stable"):
+        spellings.setdefault(fold(str(mentions.labels[code])), []).append(code)
+    labels = []
+    for codes in spellings.values():
+        alike = [mentions.labels[code] for code in codes]
+        rows = mentions.rows[np.isin(mentions.codes, codes) if alike[1:] else []]
+        if len(np.unique(rows)) == len(rows):
+            labels.append(tidy(alike[0]))
+        else:
+            message = (
+                f"{_preview(alike)} stand in one row, so they are read as distinct."
+            )
+            warn(
+                f"{message} If they are, list the items with items=.", RankCodingWarning
+            )
+            labels += alike
+    return labels
+
+
+def place_items(mentions: Mentions, items: Sequence[Label], unknown: str) -> NDArray:
+    """Return the position of each item in each row; refuse repeats."""
+    columns = places_among(mentions.labels, items)[mentions.codes]
+    if unknown == "ignore" and (columns < 0).any():
+        mentions, columns = _without(mentions, columns < 0), columns[columns >= 0]
     _refuse(
         mentions,
         columns < 0,
         f"an unknown item; the items are {_preview(items)}. List them all with "
-        "items=, or this one in missing_values if it means 'not ranked'.",
+        "items=, or this one in missing_values if it means 'not ranked', or pass "
+        'handle_unknown="ignore".',
     )
     ranks = np.full((mentions.n_rows, len(items)), np.nan)
     ranks[mentions.rows, columns] = mentions.positions
@@ -86,6 +112,17 @@ def place_items(mentions: Mentions, items: Sequence[Label]) -> NDArray:
         "list it in missing_values. rankmix.io.read_rankings repairs such ballots.",
     )
     return ranks
+
+
+def _without(mentions: Mentions, dropped: NDArray) -> Mentions:
+    """Leave some mentions out, and move those behind them up."""
+    rows, positions, codes = mentions[:3]
+    first = rows * (positions.max() + 1)
+    gaps = np.sort((first + positions)[dropped])
+    positions = (
+        positions - gaps.searchsorted(first + positions) + gaps.searchsorted(first)
+    )
+    return Mentions(rows[~dropped], positions[~dropped], codes[~dropped], *mentions[3:])
 
 
 def _is_list(value: Any) -> bool:
@@ -109,6 +146,11 @@ def _warn_of_doubtful_items(mentions: Mentions) -> None:
             f"No row names more than one item, and {_preview(labels)} are being read "
             'as names. In text, ">" or ";" separates items; nothing else does.'
         )
+    elif (name := _joined_name(mentions)) is not None:
+        doubt = (
+            f'{name!r} is being read as one item. In text only ">", ";" and "=" '
+            "separate items. If it is one name, list the items with items=."
+        )
     elif _zero_pads(mentions):
         doubt = (
             "The id 0 only ever stands last, and is being read as an item. If it "
@@ -122,6 +164,26 @@ def _warn_of_doubtful_items(mentions: Mentions) -> None:
 def _look_like_lists(names: list[str]) -> bool:
     same_words = len({frozenset(name.split()) for name in names}) < len(names)
     return same_words or any(mark in name for name in names for mark in ",<|")
+
+
+def _joined_name(mentions: Mentions) -> str | None:
+    """Return a name that looks like several items with another separator."""
+    names = [str(label) for label in mentions.labels]
+    known = set(map(fold, names))
+    is_last = np.r_[np.diff(mentions.rows) > 0, True][: len(mentions.rows)]
+    at_an_end = set(mentions.codes[is_last | (mentions.positions == 1)].tolist())
+    for code, name in enumerate(names):
+        pieces = [fold(piece) for piece in re.split("[,<|]", name)]
+        # "Doe, Jane" is one item. The "a, c" of "b > a, c > d" never starts or ends a
+        # row, and it has a comma where the others have none.
+        is_seam = code not in at_an_end and not all("," in other for other in names)
+        if (
+            len(pieces) > 1
+            and all(pieces)
+            and (is_seam or " < " in name or known & set(pieces))
+        ):
+            return name
+    return None
 
 
 def _zero_pads(mentions: Mentions) -> bool:

@@ -2,13 +2,14 @@
 
 import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from rankmix._data.names import fold
 from rankmix._utils.chunks import column_slices
 
 Label = int | str
@@ -263,3 +264,36 @@ def _with_ids(mentions: Mentions) -> Mentions:
     if all(re.fullmatch("0|[1-9][0-9]*", str(label)) for label in mentions.labels):
         return mentions._replace(labels=[int(label) for label in mentions.labels])
     return mentions
+
+
+class ByName(list):
+    """Rows that were dicts or Series, with a cell for every name in any of them."""
+
+
+def holds_mappings(X: Any) -> bool:
+    """Tell whether the rows are dicts, or Series whose index does more than count."""
+    is_list = isinstance(X, list | tuple) or getattr(X, "ndim", 0) == 1
+    first: Any = next(iter(X), None) if is_list else None
+    if hasattr(first, "iloc"):
+        return list(first.keys()) != list(range(len(first)))
+    return isinstance(first, Mapping)
+
+
+def read_mappings(X: Any) -> tuple[ByName, tuple]:
+    """Return the table and its items, in the order in which they first occur."""
+    rows = []
+    items: dict[str, Label] = {}
+    for index, row in enumerate(X):
+        if not hasattr(row, "items"):
+            raise ValueError(f"Row {index} is {row!r}, but the others go by item name.")
+        rows.append({fold(str(as_label(name))): cell for name, cell in row.items()})
+        if len(rows[-1]) < len(row):
+            raise ValueError(f"Row {index} names an item twice: {list(row.keys())}.")
+        for key, name in zip(rows[-1], row.keys(), strict=True):
+            items.setdefault(key, tidy(as_label(name)))
+    table = ByName([row.get(key) for key in items] for row in rows)
+    return table, tuple(items.values())
+
+
+def tidy(label: Label) -> Label:
+    return label.strip() if isinstance(label, str) else label

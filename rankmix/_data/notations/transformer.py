@@ -11,7 +11,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from rankmix._data.names import named_array, named_table, qualified_names
+from rankmix._data.header import moved, places_of_items
+from rankmix._data.names import named_array, named_table, places_among, qualified_names
 from rankmix._data.notations import parsing, writing
 from rankmix._data.notations.items import (
     Items,
@@ -21,7 +22,7 @@ from rankmix._data.notations.items import (
     split_items,
 )
 from rankmix._data.notations.parsing import Label, Markers, Mentions, Sizes
-from rankmix._data.record import RankingData
+from rankmix._data.source import Source, open_source
 from rankmix._data.validation import check_n_items
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import column_slices
@@ -58,11 +59,9 @@ class _RecordOutput:
             A column per item, or per position if ``target="ordering"``. Ranks made
             from a record are a record again, so that its counts are not lost.
         """
-        if not isinstance(X, RankingData):
+        if not open_source(X).is_record or self.target == "ordering":
             return _TableOutput.transform(self, X)
-        if self.target == "ordering":
-            return _TableOutput.transform(self, X.data)
-        ranks, names = self._convert(X.data), tuple(self.get_feature_names_out())
+        ranks, names = self._convert(X), tuple(self.get_feature_names_out())
         table = named_table(np.asarray(ranks), names, getattr(X.data, "index", None))
         return dataclasses.replace(
             X, data=table, n_items=self.n_items_, item_names=names
@@ -87,6 +86,7 @@ class _RecordOutput:
 
 
 @public("rankmix")
+@dataclasses.dataclass(eq=False, repr=False)
 class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     """Convert orderings, ratings or text to ranks, and ranks to orderings.
 
@@ -98,11 +98,13 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     source : {"ranking", "ordering", "score", "text"}, default="ranking"
         What a row holds.
 
-        - ``"ranking"``: a rank per item, smaller is better: ``[2, nan, 1]``.
+        - ``"ranking"``: a rank per item, smaller is better: ``[2, nan, 1]``, or a
+          dict or a Series by item name: ``{"A": 2, "C": 1}``.
         - ``"ordering"``: a name or id per position: ``["C", "A"]``. Rows may differ
           in length. A set is a tie, and takes a position for each of its members;
           a hole (None, NaN or ``""``) takes one.
-        - ``"score"``: a rating per item, larger is better: ``[4.5, nan, 5.0]``.
+        - ``"score"``: a rating per item, larger is better: ``[4.5, nan, 5.0]``, or
+          by name.
         - ``"text"``: a string per ranking, with ``>`` or ``;`` between positions
           and ``=`` between tied items: ``"C > A = B"``.
     target : {"ranking", "ordering"}, default="ranking"
@@ -118,6 +120,9 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     missing_values : number, str or a list of them, default=None
         What means "not ranked" besides None and NaN. The first that suits the
         items also pads orderings.
+    handle_unknown : {"error", "ignore"}, default="error"
+        What becomes of a named item that is not among the items, such as a write-in.
+        "ignore" leaves it out, and the items behind it move up.
 
     Attributes
     ----------
@@ -132,7 +137,8 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
 
     Notes
     -----
-    Ranks carry their item names to a rankmix estimator that follows directly in a
+    Names that differ only in case, spacing or typography are one item. Ranks carry
+    their item names and `n_items_` to a rankmix estimator that follows directly in a
     pipeline. Other steps need ``set_output(transform="pandas")``.
 
     Examples
@@ -148,20 +154,13 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     [['milk', 'tea', 'coffee']]
     """
 
-    def __init__(
-        self,
-        source: str = "ranking",
-        target: str = "ranking",
-        *,
-        items: Any = None,
-        n_items: Any = None,
-        missing_values: Any = None,
-    ) -> None:
-        self.source = source
-        self.target = target
-        self.items = items
-        self.n_items = n_items
-        self.missing_values = missing_values
+    source: str = "ranking"
+    target: str = "ranking"
+    _: dataclasses.KW_ONLY
+    items: Any = None
+    n_items: Any = None
+    missing_values: Any = None
+    handle_unknown: str = "error"
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn the items.
@@ -178,13 +177,16 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         self : RankTransformer
             The fitted transformer.
         """
-        self._check_notations(X)
-        names, n_items = getattr(X, "item_names", ()), self.n_items
-        if isinstance(X, RankingData):
-            X, n_items = X.data, _record_sizes(X, n_items)
+        given, n_items = self._open(X), self.n_items
+        if given.is_record:
+            n_items = _record_sizes(given, n_items)
+        elif n_items is None and self.items is None:
+            n_items = given.n_items or None
         items, sizes = declared_items(self.items, n_items)
+        for stale in ("n_features_in_", "feature_names_in_"):
+            self.__dict__.pop(stale, None)
         if self.source in _COLUMN_PER_ITEM:
-            items = self._fit_columns(X, items, sizes, names)
+            items = self._fit_columns(given, items, sizes)
         else:
             items = self._fit_mentions(X, items, sizes)
         labels = [label for ranking in items for label in ranking]
@@ -210,7 +212,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
             the shape (n_samples,) if there is only one.
         """
         check_is_fitted(self, "items_")
-        X = X.data if isinstance(X, RankingData) else X
+        X = open_source(X).table
         if self.target == "ordering":
             markers = self._ordering_markers()
             ranks = self._place(parsing.read_orderings(X, self.n_items_, markers))
@@ -260,22 +262,30 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
             tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _check_notations(self, X: Any) -> None:
+    def _open(self, X: Any) -> Source:
+        """Check the keywords against X; rows by name become a table with names."""
+        given = open_source(X)
+        check_choice(self.handle_unknown, "handle_unknown", ("error", "ignore"))
         check_choice(self.source, "source", SOURCES)
         check_choice(self.target, "target", TARGETS)
-        if isinstance(X, RankingData) and self.source != "ranking":
+        if given.is_record and self.source != "ranking":
             raise ValueError(
                 f'A RankingData record holds ranks: pass source="ranking", not '
                 f"{self.source!r}."
             )
+        if self.source in _COLUMN_PER_ITEM and parsing.holds_mappings(X):
+            return Source(*parsing.read_mappings(X))
+        return given
 
-    def _fit_columns(
-        self, X: Any, items: Items | None, sizes: Sizes, names: tuple[str, ...]
-    ) -> Items:
-        values = parsing.read_numbers(X, self._markers())
-        validate_data(self, X, skip_check_array=True)
+    def _fit_columns(self, given: Source, items: Items | None, sizes: Sizes) -> Items:
+        values = parsing.read_numbers(given.table, self._markers())
+        if items and self._goes_by_name(given, items):
+            self._by_name(values, given.item_names, items)
+            self._has_names, self.n_features_in_ = True, sum(map(len, items))
+            return items
+        validate_data(self, given.table, skip_check_array=True)
         sizes = check_n_items(sizes, values.shape[1])
-        columns = list(getattr(self, "feature_names_in_", names))
+        columns = list(getattr(self, "feature_names_in_", given.item_names))
         self._has_names = bool(items or columns)
         if items:
             _check_order(columns, [label for ranking in items for label in ranking])
@@ -286,9 +296,6 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
     def _fit_mentions(self, X: Any, items: Items | None, sizes: Sizes) -> Items:
         rankings = self._read_mentions(X, sizes)
         # Lists have no fixed width, so only a frame's columns are held on to.
-        for stale in ("n_features_in_", "feature_names_in_"):
-            if hasattr(self, stale):
-                delattr(self, stale)
         if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
         self._has_names = True
@@ -299,7 +306,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
             items = split_items(flat, tuple(map(len, learned)))
         for mentions, ranking in zip(rankings, items, strict=True):
             self._check_readable(ranking)
-            place_items(mentions, ranking)
+            place_items(mentions, ranking, self.handle_unknown)
         return items
 
     def _check_readable(self, ranking: list[Label]) -> None:
@@ -320,21 +327,43 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         ranks = self._read_source(X)
         if self.target == "ordering":
             return self._write_orderings(ranks)
-        if self._has_names:
-            return named_array(ranks, list(self.get_feature_names_out()))
-        return ranks
+        names = list(self.get_feature_names_out()) if self._has_names else []
+        return named_array(ranks, names, self.n_items_)
 
     def _read_source(self, X: Any) -> NDArray:
         if self.source not in _COLUMN_PER_ITEM:
             if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
                 validate_data(self, X, reset=False, skip_check_array=True)
             return self._place(self._read_mentions(X, self.n_items_))
-        values = parsing.read_numbers(X, self._markers())
-        validate_data(self, X, reset=False, skip_check_array=True)
+        given = self._open(X)
+        values = parsing.read_numbers(given.table, self._markers())
+        if self._goes_by_name(given, self._items()):
+            values = self._by_name(values, given.item_names, self._items())
+        else:
+            validate_data(self, given.table, reset=False, skip_check_array=True)
         if self.source == "score":
             for block, _ in self._blocks(values):
                 block[:] = writing.close_up(-block)
         return values
+
+    def _goes_by_name(self, given: Source, items: Items) -> bool:
+        """Tell whether to match by name: declared items may instead rename columns."""
+        if not given.item_names or isinstance(given.table, parsing.ByName):
+            return bool(given.item_names)
+        found = places_among(given.item_names, [i for part in items for i in part]) >= 0
+        return bool(found.any()) or (self.items is None and self._has_names)
+
+    def _by_name(self, values: NDArray, names: tuple, items: Items) -> NDArray:
+        """Put named columns in the order of the items; absent ones are unranked."""
+        known = [item for ranking in items for item in ranking]
+        kept = (places_among(names, known) >= 0) | (self.handle_unknown == "error")
+        places = places_of_items(np.compress(kept, names).tolist(), known, "it")
+        ranks = moved(values[:, kept], places, len(known))
+        gapped = ~np.isnan(values[:, ~kept]).all(axis=1)
+        for columns in column_slices(tuple(map(len, items))):
+            if self.source == "ranking":
+                ranks[gapped, columns] = writing.close_up(ranks[gapped, columns])
+        return ranks
 
     def _read_mentions(self, X: Any, sizes: Sizes) -> list[Mentions]:
         if self.source == "ordering":
@@ -348,7 +377,8 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         return rankings
 
     def _place(self, rankings: list[Mentions]) -> NDArray:
-        return np.hstack(list(map(place_items, rankings, self._items())))
+        pairs = zip(rankings, self._items(), strict=True)
+        return np.hstack([place_items(*pair, self.handle_unknown) for pair in pairs])
 
     def _write_source(self, ranks: NDArray) -> NDArray:
         if self.source == "ordering":
@@ -400,7 +430,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         )
 
 
-def _record_sizes(record: RankingData, n_items: Any) -> tuple[int, ...]:
+def _record_sizes(record: Source, n_items: Any) -> tuple[int, ...]:
     if not record.n_items:
         raise ValueError("The record holds no rankings: its n_items is empty.")
     if n_items is not None and not np.array_equal(np.ravel(n_items), record.n_items):

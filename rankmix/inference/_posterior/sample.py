@@ -9,11 +9,12 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 from sklearn.exceptions import ConvergenceWarning
 
-from rankmix._estimators.clustered_mallows import ClusteredMallows
-from rankmix._estimators.mallows import MallowsMixture
-from rankmix._estimators.unwrapping import unwrap
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.ranking import kernel_seed
+from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import FittedMixture
+from rankmix._model.parameters import key_of
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.threads import single_threaded_blas
 from rankmix._utils.warning import warn
@@ -28,7 +29,6 @@ from rankmix.inference._posterior.laws import (
     with_curves,
 )
 from rankmix.inference._posterior.start import Posed, pose
-from rankmix.inference._refitting import observed_rows
 
 # Completions start at their centre, and would pull theta up if it moved at once.
 N_SETTLING_SWEEPS = 50
@@ -61,8 +61,9 @@ def sample_posterior(
 
     Parameters
     ----------
-    model : MallowsMixture or ClusteredMallows
-        A fitted model, or a pipeline that ends in one. It is not changed.
+    model : estimator
+        A fitted `MallowsMixture` or `ClusteredMallows`, a `MixedMixture` of these
+        alone, or a pipeline or search that holds one. It is not changed.
     X : array-like of shape (n_samples, n_features), or RankingData
         The rankings, complete or not.
     n_draws : int, default=1000
@@ -129,21 +130,21 @@ def sample_posterior(
     >>> draws.details["algorithm"]
     'exact'
     """
-    model, X = unwrap(model, X)
-    _check_model(model)
+    fitted = fitted_mixture(model)
+    _check_model(fitted)
     for name, count in (("n_draws", n_draws), ("n_chains", n_chains), ("thin", thin)):
         check_count(count, name)
     check_count(n_warmup, "n_warmup", minimum=0)
     priors = _check_priors(concentration_prior, weight_prior)
     n_steps = _check_auxiliary_steps(n_auxiliary_steps)
     check_choice(algorithm, "algorithm", ("auto", "exact", "exchange"))
-    rows, counts = observed_rows(model, X, sample_weight)
-    rng = model._generator(random_state)
+    problem = fitted.pose(fitted.read(X, sample_weight))
+    rng = fitted.generator(random_state)
     with single_threaded_blas():
-        posed, exact = _pose(model, rows, counts, algorithm, n_steps, rng)
+        posed, exact = _pose(fitted, problem, algorithm, n_steps, rng)
     is_open = any(ranking.is_open.any() for ranking in posed.rankings)
     settings = Settings(
-        len(model.weights_),
+        len(fitted.weights),
         N_SETTLING_SWEEPS if is_open else 0,
         int(n_warmup),
         int(n_draws),
@@ -156,15 +157,33 @@ def sample_posterior(
     values = run_chains(posed, settings, seeds, n_jobs, verbose)
     details = _details(values, posed, exact)
     _warn_of_doubts(details)
-    return Draws(model, values, "posterior", details)
+    return Draws(model, _by_variable(fitted, values), "posterior", details)
 
 
-def _check_model(model: Any) -> None:
-    if not isinstance(model, MallowsMixture | ClusteredMallows):
-        raise TypeError(
-            "sample_posterior takes a fitted MallowsMixture or ClusteredMallows; got "
-            f"{type(model).__name__}. bootstrap gives intervals for any mixture."
-        )
+def _check_model(model: FittedMixture) -> None:
+    if model.classes is not None:
+        reason = "its chains would deal out the rows whose class is known"
+    elif not all(isinstance(family, Family) for family in model.family.factors):
+        reason = f"it has no prior for the parameters of this {model.name}"
+    else:
+        return
+    raise TypeError(
+        f"sample_posterior takes a fitted MallowsMixture or ClusteredMallows; "
+        f"{reason}. bootstrap gives intervals for any mixture or classifier."
+    )
+
+
+def _by_variable(
+    model: FittedMixture, values: dict[str, NDArray]
+) -> dict[str, NDArray]:
+    """Deal out the draws of all rankings to the variables that hold them."""
+    owners = np.array([ranking.variable for ranking in model.rankings])
+    items = owners.repeat([len(ranking.positions) for ranking in model.rankings])
+    return {"weights": values["weights"]} | {
+        key_of(name, key): values[key][..., columns == name]
+        for name in model.attributes
+        for key, columns in (("centers", items), ("concentrations", owners))
+    }
 
 
 def _check_priors(gamma: Any, dirichlet: Any) -> tuple[tuple[float, float], float]:
@@ -191,15 +210,15 @@ def _check_auxiliary_steps(n_steps: Any) -> int | None:
 
 
 def _pose(
-    model: Any,
-    rows: NDArray,
-    counts: NDArray,
+    model: FittedMixture,
+    problem: Problem,
     algorithm: str,
     n_steps: int | None,
     rng: Generator,
 ) -> tuple[Posed, bool]:
     """Return what the chains share, and whether they use the exact normaliser."""
-    families, parameters = model._family().factors, model._get_parameters()
+    families: Any = model.family.factors
+    parameters, rows = model.mixture.parameters, problem.encoded.astype(np.int16)
     exact = _chooses_exact(families, parameters, algorithm)
     components: list[list[Component]] = []
     for family, consensus in zip(families, parameters, strict=True):
@@ -211,9 +230,9 @@ def _pose(
                 [with_auxiliary_steps(family, c, n_steps, rng) for c in own]
             )
     memberships = np.ones((len(rows), 1))
-    if len(model.weights_) > 1:
-        memberships = model._score_encoded(rows).memberships
-    return pose(families, components, rows, counts, memberships, exact), exact
+    if len(model.weights) > 1:
+        memberships = model.score(rows).memberships
+    return pose(families, components, rows, problem.counts, memberships, exact), exact
 
 
 def _chooses_exact(

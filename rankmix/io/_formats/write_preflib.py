@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
-from rankmix._data.record import RankingData
-from rankmix._data.validation import check_n_items, check_ranks, check_weights
+from rankmix._data.source import open_source
+from rankmix._data.validation import check_n_items, check_ranks
 from rankmix._utils.chunks import column_slices
 from rankmix.io._formats.preflib import DATA_TYPES, UNRANKED_KEY
 from rankmix.io._job import quote
@@ -71,20 +71,18 @@ def write_preflib(
     if isinstance(X, str | os.PathLike):
         raise TypeError("write_preflib takes the rankings first and the path second.")
     # On a frame, any attribute could be a column.
-    is_frame = hasattr(X, "columns")
-    names: Sequence[Any] = list(X.columns) if is_frame else getattr(X, "item_names", ())
-    n_items = None
-    if isinstance(X, RankingData):
-        sample_weight = X.counts if sample_weight is None else sample_weight
-        unranked, n_items, X = unranked or X.unranked, X.n_items, X.data
+    source = open_source(X)
+    names: Sequence[Any] = source.item_names or source.labels
+    unranked = unranked or source.unranked
     _check_distinct([str(name) for name in names])
-    ranks = check_array(X, dtype=np.float64, ensure_all_finite="allow-nan")
+    ranks = check_array(source.table, dtype=np.float64, ensure_all_finite="allow-nan")
     names = names or range(1, ranks.shape[1] + 1)
-    columns = _choose_ranking(check_n_items(n_items, ranks.shape[1]), ranking)
+    sizes = check_n_items(source.n_items or None, ranks.shape[1])
+    columns = _choose_ranking(sizes, ranking)
     ranks, labels = ranks[:, columns], [str(name) for name in names[columns]]
     _check_texts(labels, title)
     _check_writable(ranks, unranked or "last")
-    counts = _check_counts(sample_weight, len(ranks))
+    counts = _check_counts(source.weights(sample_weight, len(ranks)))
     ranks, counts = ranks[counts > 0], counts[counts > 0]
 
     orders: Counter[str] = Counter()
@@ -139,8 +137,7 @@ def _check_writable(ranks: NDArray, unranked: str) -> None:
             )
 
 
-def _check_counts(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
-    weights = check_weights(sample_weight, n_rows)
+def _check_counts(weights: NDArray) -> NDArray:
     check_limit(weights.sum(), MAX_JUDGES, "The weights sum to {}")
     if (fractional := np.flatnonzero(weights % 1)).size:
         raise ValueError(

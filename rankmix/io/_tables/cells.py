@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from rankmix._data.names import fold
 from rankmix.io._job import Job
 
 NOT_RANKED = frozenset(
@@ -29,9 +30,6 @@ POSITION_WORDS = (
     "rang|wahl|platz|choix|keuze|opción|preferencia|scelta"
 )
 
-_PLAIN_PUNCTUATION = str.maketrans(
-    "\u2018\u2019\u201c\u201d\u2013\u2014\u2212", "''\"\"---", "\u200b\ufeff"
-)
 _ARROW = re.compile("->|\u2192|\u227b")
 _TIE = re.compile("=| ~ ")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,15}(?:[.,][0-9]*)?(?:e[+-]?[0-9]{1,2})?")
@@ -47,13 +45,6 @@ _ORDINAL = re.compile(
 def tidy(text: str) -> str:
     """Give one spelling to texts that look the same."""
     return unicodedata.normalize("NFC", " ".join(text.split()))
-
-
-def fold(text: str) -> str:
-    """Return what texts that differ only in spacing, case and typography share."""
-    if not text.isascii():
-        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_PUNCTUATION)
-    return " ".join(text.casefold().split())
 
 
 def parse_number(text: str) -> float | None:

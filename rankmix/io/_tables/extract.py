@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._data.names import fold
 from rankmix._utils.chunks import row_chunks
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_CELLS, MAX_ITEMS, check_limit
@@ -18,7 +19,6 @@ from rankmix.io._tables.cells import (
     OVERVOTES,
     canonical_name,
     find_separator,
-    fold,
     split_order,
 )
 from rankmix.io._tables.table import CellReader, Question, Table

@@ -4,10 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from rankmix._data.names import fold
 from rankmix.io._tables.cells import (
     ORDINALS,
     POSITION_WORDS,
-    fold,
     parse_number,
     parse_ordinals,
 )

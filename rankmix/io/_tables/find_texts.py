@@ -5,7 +5,8 @@ from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
-from rankmix.io._tables.cells import find_separator, fold, parse_number, split_order
+from rankmix._data.names import fold
+from rankmix.io._tables.cells import find_separator, parse_number, split_order
 from rankmix.io._tables.table import Question, Table
 
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)

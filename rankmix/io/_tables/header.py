@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise, takewhile
 from typing import NamedTuple
 
+from rankmix._data.names import fold
 from rankmix.io._job import Job, quote
 from rankmix.io._tables.cells import (
     Lexicon,
     find_separator,
-    fold,
     parse_number,
     split_order,
     tidy,

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from rankmix._data.names import fold
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._marks import Ballots
-from rankmix.io._tables.cells import fold
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.extract import extract
 from rankmix.io._tables.find_orders import (

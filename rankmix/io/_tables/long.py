@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._data.names import fold
 from rankmix._utils.optional import import_extra
 from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import Ballots, Marks
 from rankmix.io._repair import tie_spans
-from rankmix.io._tables.cells import canonical_name, fold
+from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.extract import ItemNames, read_ranks, settle_positions
 from rankmix.io._tables.find_orders import is_numeric

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._data.names import fold
 from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
-from rankmix.io._tables.cells import Lexicon, fold
+from rankmix.io._tables.cells import Lexicon
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.header import Heading, read_header
 

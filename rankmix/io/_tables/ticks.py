@@ -6,8 +6,9 @@ from collections import defaultdict
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._data.names import fold
 from rankmix.io._marks import OVERVOTE, UNREADABLE
-from rankmix.io._tables.cells import fold, parse_number, parse_ordinals
+from rankmix.io._tables.cells import parse_number, parse_ordinals
 from rankmix.io._tables.table import CellReader, Question, Table
 
 # "Name(2)", "Name - 2nd" and "serial:contest:2:Name" all fall into fields.

@@ -45,7 +45,7 @@ def ranking_atoms(model, center, X, prior, grid):
         distances = [all_distances(model.distance, c) for c in centers]
     pmf = np.exp(-grid[:, None, None] * np.array(distances))
     pmf /= pmf.sum(axis=2, keepdims=True)
-    events = np.array([allows(row, model.unranked) for row in X])
+    events = np.array([allows(row, model.unranked_) for row in X])
     thetas = np.repeat(grid, len(centers))
     return Atoms(
         thetas ** prior[0] * np.exp(-prior[1] * thetas),

@@ -3,7 +3,7 @@
 import numbers
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -11,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
+from rankmix._data.validation import refuse_strays
 from rankmix._families.columns.categorical import pack
 from rankmix._families.columns.poisson import MAX_COUNT
-from rankmix._utils.chunks import row_chunks
 
+ALL = slice(0, None)
 MAX_MAGNITUDE = 1e100
 _INTERVAL = re.compile(r"\s*\[([^:]*):([^:]*)\]\s*")
 _SET = re.compile(r"\s*\{(.*)\}\s*")
@@ -34,18 +35,9 @@ def is_pandas(X: Any) -> bool:
     return hasattr(X, "iloc") and hasattr(X, "columns")
 
 
-def read_columns(X: Any) -> list[Column]:
-    """Split an array, nested lists, or a pandas or polars frame into its columns."""
-    return _columns(_checked_table(X), slice(0, None))
-
-
-def read_column_chunks(X: Any) -> Iterator[list[Column]]:
-    """Check the shape of X now, and read its columns a few rows at a time."""
-    table = _checked_table(X)
-    return (_columns(table, rows) for rows in row_chunks(*table.shape))
-
-
-def _checked_table(X: Any) -> Any:
+def as_cells(X: Any) -> Any:
+    """Check the shape of an array, nested lists, or a pandas or polars frame."""
+    refuse_strays(X)
     if is_pandas(X) or hasattr(X, "get_columns"):
         if 0 in X.shape:
             raise ValueError(f"X needs at least one row and one column; got {X.shape}.")
@@ -55,36 +47,43 @@ def _checked_table(X: Any) -> Any:
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 
-def _columns(table: Any, rows: slice) -> list[Column]:
+def read_columns(table: Any, labels: Sequence, rows: slice = ALL) -> list[Column]:
+    """Split some rows of a checked table into their columns."""
     if is_pandas(table):
         part = table.iloc[rows]
-        columns = [_from_pandas(part.iloc[:, j], j) for j in range(part.shape[1])]
+        found = [_from_pandas(part.iloc[:, j]) for j in range(part.shape[1])]
     elif isinstance(table, np.ndarray):
-        kind = _KINDS.get(table.dtype.kind)
-        columns = [Column(j, values, kind) for j, values in enumerate(table[rows].T)]
+        found = [(values, _KINDS.get(table.dtype.kind)) for values in table[rows].T]
     else:
-        columns = [_from_polars(series[rows]) for series in table.get_columns()]
-    return [column._replace(first_row=rows.start) for column in columns]
+        found = [_from_polars(series[rows]) for series in table.get_columns()]
+    pairs = zip(labels, found, strict=True)
+    return [Column(label, *column, rows.start) for label, column in pairs]
 
 
-def _from_pandas(series: Any, position: int) -> Column:
-    label = series.name if isinstance(series.name, str) else position
+def as_array(columns: Sequence[NDArray]) -> NDArray:
+    """Set columns side by side, as floats if all are numbers and else as objects."""
+    numeric = all(column.dtype.kind in "fiub" for column in columns)
+    dtype = np.float64 if numeric else object
+    return np.column_stack([column.astype(dtype) for column in columns])
+
+
+def _from_pandas(series: Any) -> tuple[NDArray, str | None]:
     kind = "categorical" if series.dtype == "category" else None
     kind = kind or _KINDS.get(series.dtype.kind)
     if isinstance(series.dtype, np.dtype):
-        return Column(label, series.to_numpy(), kind)
+        return series.to_numpy(), kind
     if series.dtype.kind in "fiu":
-        return Column(label, series.to_numpy(np.float64, na_value=np.nan), kind)
-    return Column(label, series.astype(object).to_numpy(), kind)
+        return series.to_numpy(np.float64, na_value=np.nan), kind
+    return series.astype(object).to_numpy(), kind
 
 
-def _from_polars(series: Any) -> Column:
+def _from_polars(series: Any) -> tuple[NDArray, str | None]:
     values = series.to_numpy()
     if series.dtype.is_integer():
-        return Column(series.name, values, "poisson")
+        return values, "poisson"
     if str(series.dtype).startswith(("Categorical", "Enum", "Boolean")):
-        return Column(series.name, values, "categorical")
-    return Column(series.name, values, _KINDS.get(values.dtype.kind))
+        return values, "categorical"
+    return values, _KINDS.get(values.dtype.kind)
 
 
 def infer_kind(column: Column) -> str:
@@ -210,7 +209,7 @@ class _Written(str):
     """A member of a set in text, such as the 4 of "{4,5}", whose type is open."""
 
 
-def _members(cell: Any) -> list:
+def members_of(cell: Any) -> list:
     """Return the categories that a cell names; a missing cell names none."""
     if cell is None:
         return []
@@ -268,7 +267,7 @@ class _Lookup:
 
 def learn_categories(column: Column, used: NDArray) -> NDArray:
     """Return, sorted, the categories that the `used` rows name."""
-    cells, inverse = _read_cells(column, _members)
+    cells, inverse = _read_cells(column, members_of)
     members = [member for cell in np.unique(inverse[used]) for member in cells[cell]]
     has_text = any(type(member) is str for member in members)
     lookup = _Lookup()
@@ -294,7 +293,7 @@ def as_categories(values: Iterable) -> NDArray:
 
 def read_categories(column: Column, categories: NDArray) -> tuple[NDArray, NDArray]:
     """Encode a column without its unseen categories, and mark the rows with any."""
-    cells, inverse = _read_cells(column, _members)
+    cells, inverse = _read_cells(column, members_of)
     lookup = _Lookup(categories.tolist())
     found = [[lookup.find(member) for member in cell] for cell in cells]
     unseen = np.array([None in indices for indices in found])[inverse]

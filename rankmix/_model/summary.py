@@ -1,12 +1,8 @@
 """The table that `summary` returns."""
 
 from html import escape
-from itertools import groupby
-from typing import Any
 
-from numpy.typing import NDArray
-
-from rankmix._data.names import split_heading
+from rankmix._model.fitted import FittedMixture
 
 
 class Summary(str):
@@ -21,27 +17,29 @@ class Summary(str):
         return self.html
 
 
-def consensus_text(ranks: NDArray, names: list[str]) -> str:
-    """Write a ranking as ``a > b = c``, with a prefix common to all names set once."""
-    _, items = split_heading(names)
-    prefix = names[0].removesuffix(items[0])
-    order = sorted(range(len(names)), key=lambda item: ranks[item])
-    blocks = (
-        " = ".join(items[item] for item in block)
-        for _, block in groupby(order, key=lambda item: ranks[item])
-    )
-    return prefix + " > ".join(blocks)
+def component_name(model: FittedMixture, k: int) -> str:
+    """Return a component's class in a classifier, and else its number."""
+    return str(k if model.classes is None else model.classes[k])
 
 
-def format_table(model: Any, headings: list[str], rows: list[list[str]]) -> Summary:
+def summarize(model: FittedMixture, headings: list[str], lines: list) -> Summary:
+    """List each component's `lines` after its name and its share."""
+    rows = [
+        [*(["", ""] if j else [component_name(model, k), f"{weight:.1%}"]), *line]
+        for k, weight in enumerate(model.weights)
+        for j, line in enumerate(lines[k])
+    ]
+    return format_table(model, ["component", "share", *headings], rows)
+
+
+def format_table(model: FittedMixture, headings: list[str], rows: list) -> Summary:
     """Set rows under a title; the last column is text, the others are numbers."""
-    n_components = len(model.weights_)
-    title = f"{type(model).__name__} with {n_components} component"
-    title += "s" * (n_components > 1)
-    if hasattr(model, "log_likelihood_"):
-        title += f", log-likelihood {model.log_likelihood_:.2f}"
-        if model.log_likelihood_error_:
-            title += f" (estimated, standard error {model.log_likelihood_error_:.2g})"
+    plural = "s" if len(model.weights) > 1 else ""
+    title = f"{model.name} with {len(model.weights)} component{plural}"
+    if model.outcome:
+        title += f", log-likelihood {model.outcome['log_likelihood']:.2f}"
+        if error := model.outcome["log_likelihood_error"]:
+            title += f" (estimated, standard error {error:.2g})"
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     widths[-1] = 0

@@ -1,20 +1,12 @@
-"""The blocks of Gaussian and Poisson columns."""
+"""The sections of Gaussian and Poisson columns."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._estimators.mixed.blocks import (
-    Attributes,
-    Block,
-    exact_numbers,
-    refuse_blank,
-)
-from rankmix._estimators.mixed.cells import (
-    Column,
-    read_numbers,
-)
+from rankmix._data.cells import Column, read_numbers
+from rankmix._data.sections.base import Attributes, Section, exact_numbers, refuse_blank
 from rankmix._families.columns.gaussian import (
     MIN_FLOOR,
     Gaussian,
@@ -27,7 +19,8 @@ from rankmix._families.columns.multivariate_gaussian import (
     MultivariateGaussian,
 )
 from rankmix._families.columns.poisson import MIN_RATE, Poisson, Rates
-from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._rankings.collapse import collapsed
+from rankmix._utils.warning import Doubts
 
 
 def _side_by_side(ends: list[NDArray]) -> NDArray:
@@ -35,19 +28,22 @@ def _side_by_side(ends: list[NDArray]) -> NDArray:
     return np.stack(ends, axis=1).reshape(2 * len(ends), -1).T
 
 
-class NumberBlock(Block):
+class NumberSection(Section):
     def _used_rows(
         self, columns: list[Column], weights: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Return distinct rows and counts, whose sums do not depend on row order."""
-        distinct, inverse = distinct_rows(self.encode(columns)[weights > 0])
+        used = weights > 0
+        distinct, counts = collapsed(
+            self.encode(columns, Doubts())[used], weights[used]
+        )
         blank = np.isinf(distinct).all(axis=0).reshape(2, -1).all(axis=0)
         refuse_blank(columns[blank.argmax()], blank.any())
-        return distinct, total_weights(inverse, weights[weights > 0])
+        return distinct, counts
 
 
-class GaussianBlock(NumberBlock):
-    keys = ("means", "variances")
+class GaussianSection(NumberSection):
+    keys, holds = ("means", "variances"), "number"
 
     @property
     def units(self) -> Units:
@@ -66,7 +62,7 @@ class GaussianBlock(NumberBlock):
         self.state.update(units._asdict())
         return {"means": means, "variances": variances}
 
-    def encode(self, columns: list[Column]) -> NDArray:
+    def encode(self, columns: list[Column], doubts: Doubts) -> NDArray:
         return _side_by_side([read_numbers(column) for column in columns])
 
     def families(self) -> list:
@@ -90,25 +86,25 @@ class GaussianBlock(NumberBlock):
         return attributes["variances"]
 
 
-class MultivariateBlock(GaussianBlock):
+class MultivariateSection(GaussianSection):
     keys = ("means", "covariances")
 
     def adopt(self, given: Attributes, n_components: int) -> Attributes:
         shape = n_components, len(self.positions), len(self.positions)
-        tables = self._checked(given["covariances"], "covariances", shape, -1e200)
+        matrices = self._checked(given["covariances"], "covariances", shape, -1e200)
         if not (
-            np.allclose(tables, tables.swapaxes(1, 2))
-            and (np.linalg.eigvalsh(tables) > 0).all()
+            np.allclose(matrices, matrices.swapaxes(1, 2))
+            and (np.linalg.eigvalsh(matrices) > 0).all()
         ):
             raise ValueError(
                 f"The covariances of {self.variables[0].name!r} must be symmetric and "
                 "positive definite."
             )
-        variances = self._variances({"covariances": tables})
+        variances = self._variances({"covariances": matrices})
         marginals = super().adopt({**given, "variances": variances}, n_components)
-        return {"means": marginals["means"], "covariances": tables}
+        return {"means": marginals["means"], "covariances": matrices}
 
-    def encode(self, columns: list[Column]) -> NDArray:
+    def encode(self, columns: list[Column], doubts: Doubts) -> NDArray:
         reason = (
             'A "multivariate_gaussian" variable takes no interval. Model this column '
             'as "gaussian", or mark the cell as missing.'
@@ -134,8 +130,8 @@ class MultivariateBlock(GaussianBlock):
         return np.diagonal(attributes["covariances"], axis1=1, axis2=2)
 
 
-class PoissonBlock(NumberBlock):
-    keys = ("rates",)
+class PoissonSection(NumberSection):
+    keys, holds = ("rates",), "count"
 
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
         self._used_rows(columns, weights)
@@ -144,7 +140,7 @@ class PoissonBlock(NumberBlock):
         shape = n_components, len(self.positions)
         return {"rates": self._checked(given["rates"], "rates", shape, 0)}
 
-    def encode(self, columns: list[Column]) -> NDArray:
+    def encode(self, columns: list[Column], doubts: Doubts) -> NDArray:
         return _side_by_side([read_numbers(column, whole=True) for column in columns])
 
     def families(self) -> list:

@@ -1,16 +1,14 @@
-"""Complete rows under a mixture. Results are ranks from 0, ranking after ranking."""
+"""The most probable completions. Results are ranks from 0, ranking after ranking."""
 
 from collections.abc import Sequence
 from math import log
 from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, RankingFamily
-from rankmix._fitting.starts import draw_rows
 from rankmix._rankings.completions import all_completions, nearby_completions
 from rankmix._utils.chunks import row_chunks
 
@@ -21,28 +19,18 @@ BEAM = 64
 MAX_CLIMBING_STEPS = 20
 
 
-def draw_completions(
-    parts: Sequence[Part], memberships: NDArray, rows: NDArray, rng: Generator
-) -> NDArray:
-    """Draw one completion for each index in `rows`, given memberships (n, K)."""
-    labels = draw_rows(memberships[rows], rng)
-    return np.hstack([f.complete(part[rows], p, labels, rng) for f, part, p in parts])
-
-
-def most_probable(parts: Sequence[Part], prior: NDArray, seed: int) -> NDArray:
+def most_probable(parts: Sequence[Part], log_prior: NDArray, seed: int) -> NDArray:
     """Return the most probable completion of each row.
 
-    `prior` (n, K) is the probability of each component before the rankings are seen.
+    `log_prior` (n, K) weighs the components before the rankings are seen.
     """
-    with np.errstate(divide="ignore"):
-        log_prior = np.log(prior)
     prepared = [family.prepare(encoded) for family, encoded, _ in parts]
     results = np.hstack([rows.codes for rows in prepared])
     partial = np.flatnonzero(~np.all([rows.is_complete for rows in prepared], axis=0))
     for chunk in row_chunks(len(partial), MAX_LISTED_COMPLETIONS):
         rows = partial[chunk]
         options = [
-            _options(family, encoded[rows], parameters, prior.shape[1], seed)
+            _options(family, encoded[rows], parameters, log_prior.shape[1], seed)
             for family, encoded, parameters in parts
         ]
         for row, *choices in zip(rows, *options, strict=True):

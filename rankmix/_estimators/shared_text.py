@@ -1,39 +1,16 @@
-"""Checks of constructor keywords, and the descriptions that estimators share."""
+"""The descriptions that estimators share."""
 
-import numbers
-from typing import Any
-
-import numpy as np
-from sklearn.utils import check_scalar
-
-from rankmix._fitting.problem import Settings
-from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.public import Class
-
-
-def check_settings(estimator: Any) -> Settings:
-    """Collect the keywords that steer fitting."""
-    for name in ("n_components", "n_init", "max_iter"):
-        check_count(getattr(estimator, name), name)
-    for name in ("tol", "min_component_size"):
-        value = check_scalar(getattr(estimator, name), name, numbers.Real, min_val=0)
-        if np.isnan(value):
-            raise ValueError(f"{name} must be a number; got NaN.")
-    check_choice(estimator.algorithm, "algorithm", ("auto", "em", "sem"))
-    if isinstance(estimator.patience, str):
-        check_choice(estimator.patience, "patience", ("auto",))
-    else:
-        check_count(estimator.patience, "patience", minimum=0)
-    return Settings(*(getattr(estimator, f) for f in Settings.__dataclass_fields__))
-
 
 SHARED_TEXT = {
     "ranking_keywords": """\
 n_items : tuple of int, default=None
-        The number of items in each ranking of a row; None means one ranking.
-    unranked : {"last", "gaps", "anywhere"}, default="last"
+        The number of items in each ranking of a row; None means what X says, or
+        else one ranking.
+    unranked : {"auto", "last", "gaps", "anywhere"}, default="auto"
         Where the items marked NaN stand: behind all ranked items, in the positions
-        that the ranked ones leave free, or in any position.""",
+        that the ranked ones leave free, or in any position. "auto" is a record's
+        reading, and else "last". `unranked_` is the reading used.""",
     "fitting_keywords": """\
 algorithm : {"auto", "em", "sem"}, default="auto"
         Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"

@@ -40,10 +40,10 @@ def settle_tables(
     problem: Problem, settings: Settings, rng: Generator, run: Run
 ) -> tuple[Run, dict[str, list]]:
     """Refit while a full search finds better centres; also return that search."""
+    if not _clustered(problem):
+        return run, {}
     run = by_weight(problem, run)
     surveys = _survey_all(problem, run, rng)
-    if not surveys:
-        return run, {}
     for _ in range(MAX_ROUNDS):
         chosen = tuple(
             _winners(surveys[index]) if index in surveys else parameters
@@ -61,8 +61,8 @@ def settle_tables(
     records = [
         {"component": component, "ranking": ranking, **record}
         for component in range(len(run.claims))
-        for ranking, own in surveys.items()
-        for record in own[component].records
+        for ranking, found in surveys.items()
+        for record in found[component].records
     ]
     return run, {key: [record[key] for record in records] for key in records[0]}
 
@@ -97,21 +97,21 @@ def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Su
     parameters = run.mixture.parameters
     return {
         index: [
-            _survey(family, problem.data[index], take(parameters[index], [k]), own, rng)
-            for k, own in enumerate(run.claims)
+            _survey(family, problem.data[index], take(parameters[index], [k]), row, rng)
+            for k, row in enumerate(run.claims)
         ]
         for index, family in _clustered(problem).items()
     }
 
 
 def _survey(
-    family: ClusteredFamily, data: Any, own: Consensus, weights: NDArray, rng: Generator
+    family: ClusteredFamily, data: Any, one: Consensus, weights: NDArray, rng: Generator
 ) -> Survey:
     imputed = not family.can_survey(data)
     if imputed:
         labels = np.zeros(len(data), dtype=np.intp)
-        data = family.prepare(family.complete(data.codes, own, labels, rng))
-    fits = family.survey(data, own.centers[0], float(own.thetas[0]), weights)
+        data = family.prepare(family.complete(data.codes, one, labels, rng))
+    fits = family.survey(data, one.centers[0], float(one.thetas[0]), weights)
     pairs = pair_counts(data.codes, np.ascontiguousarray(weights[None]))[0]
     records = [
         {

@@ -2,11 +2,12 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rankmix._estimators.mixed.cells import Column, infer_kind
+from rankmix._data.cells import Column, infer_kind
+from rankmix._data.sections.base import Variable
 from rankmix._estimators.ranking import RankingMixture
 
 COLUMN_KINDS = ("gaussian", "multivariate_gaussian", "categorical", "poisson")
@@ -16,14 +17,6 @@ _TELLTALES = {
     "probabilities": "categorical",
     "rates": "poisson",
 }
-
-
-class Variable(NamedTuple):
-    name: str
-    kind: str  # one of COLUMN_KINDS, or "ranking"
-    positions: tuple[int, ...]
-    # A column given alone, not in a list, has parameters with no axis for columns.
-    is_single: bool
 
 
 def named_estimators(variables: Any) -> dict[str, RankingMixture]:
@@ -93,6 +86,22 @@ def implied_variables(parameters: dict[str, dict]) -> list[tuple[str, str, int]]
 
 def column_name(label: str | int) -> str:
     return label if isinstance(label, str) else f"x{label}"
+
+
+def column_labels(variables: Any, names: Sequence[str] | None) -> list:
+    """Return the labels of the columns of X, where there is no X to read them from."""
+    check_entries(variables)
+    if names is None:
+        listed = np.hstack([np.array(entry[2], dtype=object) for entry in variables])
+        if all(isinstance(column, int | np.integer) for column in listed):
+            return list(range(max(listed) + 1))
+        if not all(isinstance(column, str) for column in listed):
+            raise ValueError(
+                "List the columns of each variable, or give feature_names."
+            )
+        names = list(listed)
+    unnamed = list(range(len(names)))
+    return unnamed if list(names) == list(map(column_name, unnamed)) else list(names)
 
 
 def check_distinct(variables: Sequence[Variable], labels: Sequence) -> None:

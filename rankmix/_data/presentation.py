@@ -1,36 +1,13 @@
-"""Carry the order in which items were shown beside X, through the shared methods."""
+"""Check the order in which items were shown."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_array
 
-from rankmix._data.record import RankingData
 from rankmix._rankings.encoding import ranks_of
 from rankmix._utils.chunks import column_slices
-
-
-@dataclass(frozen=True)
-class Presented:
-    X: Any
-    presentation: Any
-
-
-def attach(X: Any, presentation: Any) -> Any:
-    if presentation is None:
-        return X
-    if isinstance(X, RankingData):
-        return replace(X, data=Presented(X.data, presentation))
-    return Presented(X, presentation)
-
-
-def detach(X: Any) -> tuple[Any, Any]:
-    """Undo `attach`."""
-    if isinstance(X, RankingData) and isinstance(X.data, Presented):
-        return replace(X, data=X.data.X), X.data.presentation
-    return (X.X, X.presentation) if isinstance(X, Presented) else (X, None)
 
 
 def check_presentation(

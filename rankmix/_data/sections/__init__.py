@@ -1,0 +1,1 @@
+"""How the columns of each kind are encoded, and their parameters named."""

@@ -1,1 +1,0 @@
-"""`MixedMixture`, and its reading of tables that hold more than rankings."""

@@ -1,0 +1,1 @@
+"""The frozen fitted model, which estimators write and every tool reads."""

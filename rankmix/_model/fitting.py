@@ -1,0 +1,151 @@
+"""From a design and observations to a fitted model."""
+
+import numbers
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_scalar
+
+from rankmix._data.observations import Observations
+from rankmix._families.parameters import arrays
+from rankmix._fitting.problem import (
+    Mixture,
+    Problem,
+    Run,
+    Settings,
+    by_weight,
+    is_too_small,
+)
+from rankmix._fitting.search import fit_mixture
+from rankmix._model.fitted import Design, FittedMixture
+from rankmix._model.scoring import add_up
+from rankmix._model.table_search import settle_tables
+from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.threads import single_threaded_blas
+from rankmix._utils.warning import warn
+from rankmix.exceptions import DegenerateComponentWarning
+
+
+def check_settings(settings: Settings) -> None:
+    for name in ("n_components", "n_init", "max_iter"):
+        check_count(getattr(settings, name), name)
+    for name in ("tol", "min_component_size"):
+        value = check_scalar(getattr(settings, name), name, numbers.Real, min_val=0)
+        if np.isnan(value):
+            raise ValueError(f"{name} must be a number; got NaN.")
+    check_choice(settings.algorithm, "algorithm", ("auto", "em", "sem"))
+    if isinstance(settings.patience, str):
+        check_choice(settings.patience, "patience", ("auto",))
+    else:
+        check_count(settings.patience, "patience", minimum=0)
+
+
+def fit(
+    design: Design,
+    data: Observations,
+    start: Mixture | None = None,
+    explore: bool = True,
+) -> FittedMixture:
+    """Fit in silence; `warn_of_doubts` is for the fits that are kept.
+
+    `start`, of at most `n_components`, joins the search, or without `explore` is only
+    refined.
+    """
+    rng = design.generator()
+    problem = design.problem(data, seed=int(rng.integers(1 << 62)))
+    with single_threaded_blas():
+        run, outcome = _search(problem, design.settings, rng, start, explore)
+    run = by_weight(problem, run)
+    outcome |= {"history": run.history, "converged": run.converged}
+    model = design.filled(run.mixture, problem.scoring_seed, known=data.known)
+    return with_outcome(model, data, outcome | {"n_iter": len(run.history)})
+
+
+def with_outcome(
+    model: FittedMixture, data: Observations, outcome: dict
+) -> FittedMixture:
+    """Add to what the search reported the model's scores on its training rows."""
+    scores = model.score(data.encoded)
+    totals = add_up(scores, data.counts)
+    found = {
+        "log_likelihood": totals.log_likelihood,
+        "log_likelihood_error": totals.error,
+        "labels": scores.memberships.argmax(axis=1)[data.inverse],
+    }
+    return replace(model, outcome=outcome | found)
+
+
+def refit(
+    model: FittedMixture, problem: Problem, search: bool, rng: Generator
+) -> tuple[FittedMixture, Run]:
+    """Return a copy refined on other rows; with `search`, after a full search too.
+
+    The rows are already encoded, so the copy keeps the model's units and categories.
+    """
+    if model.classes is not None and not problem.rule.names_components:
+        raise ValueError(
+            "Refitting a classifier needs its labels, and it has none for these rows. "
+            "Give the X and the weights that it was fitted to; a classifier stored by "
+            "rankmix 0.1.0 must be fitted again."
+        )
+    settings = replace(
+        model.settings, n_components=len(model.weights), n_jobs=1, verbose=0
+    )
+    check_settings(settings)
+    run = _search(problem, settings, rng, model.mixture, search)[0]
+    return model.filled(run.mixture, model.seed), run
+
+
+def _search(
+    problem: Problem,
+    settings: Settings,
+    rng: Generator,
+    start: Mixture | None,
+    explore: bool,
+) -> tuple[Run, dict]:
+    given = [] if start is None else [start]
+    run, algorithm = fit_mixture(problem, settings, rng, given, explore)
+    run, tables = settle_tables(problem, settings, rng, run)
+    return run, {
+        "algorithm": algorithm,
+        **({"search_results": tables} if tables else {}),
+    }
+
+
+def tiny_components(model: FittedMixture, total: float) -> NDArray:
+    """Mark those too small. A single one never is, as no fit could have a larger."""
+    small = is_too_small(model.weights, total, model.settings.min_component_size)
+    return small & (len(small) > 1)
+
+
+def warn_of_doubts(model: FittedMixture, data: Observations) -> None:
+    if not model.outcome["converged"]:
+        message = "The best run did not converge. Raise max_iter, or tol."
+        warn(message, ConvergenceWarning)
+    n_components = len(model.weights)
+    if n_components == 1 or model.classes is not None:
+        return
+    counts = data.counts * model.family.informative(data.encoded)
+    small = tiny_components(model, counts.sum())
+    values = [a.reshape(len(a), -1)[:n_components] for a in arrays(model.mixture[1])]
+    joined = np.hstack(values)
+    alike = np.isclose(joined[:, None], joined, rtol=1e-3, atol=1e-6).all(axis=2)
+    if small.any():
+        doubt = (
+            f"Component {small.argmax()} holds fewer rows than min_component_size="
+            f"{model.settings.min_component_size}, and no fit without such a one was "
+            "found."
+        )
+    elif np.triu(alike, 1).any():
+        doubt = "Components {} and {} are the same.".format(
+            *np.argwhere(np.triu(alike, 1))[0]
+        )
+    elif np.count_nonzero(counts) < n_components:
+        doubt = f"X has only {np.count_nonzero(counts)} distinct rows."
+    else:
+        return
+    message = f"{doubt} The data may not support n_components={n_components}."
+    warn(message, DegenerateComponentWarning)

@@ -1,0 +1,121 @@
+"""Fill the open cells of rows. Results are columns of X, by their position."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._data.cells import Column, as_array, is_pandas
+from rankmix._families.ranking import RankingFamily
+from rankmix._fitting.starts import draw_rows
+from rankmix._fitting.weights import log_of
+from rankmix._model.completions import Part, most_probable
+from rankmix._model.fitted import FittedMixture
+from rankmix._utils.chunks import column_slices, row_chunks
+
+Filled = dict[int, NDArray]
+# The draws from which the interval of a rank is read.
+N_RANK_DRAWS = 1000
+
+
+class Imputer:
+    """Distinct encoded rows under a fitted mixture. `rows` are indices of them."""
+
+    def __init__(self, model: FittedMixture, encoded: NDArray) -> None:
+        self.model, self.encoded, family = model, encoded, model.family
+        self.parts: list[Part] = [
+            (f, part.astype(np.int16) if isinstance(f, RankingFamily) else part, p)
+            for f, part, p in zip(
+                family.factors, family.split(encoded), model.mixture[1], strict=True
+            )
+        ]
+
+    @cached_property
+    def memberships(self) -> NDArray:
+        return self.model.score(self.encoded).memberships
+
+    def best(self, rows: NDArray) -> Filled:
+        """Return medians, most probable categories and most probable rankings."""
+        ranks = self._best_rankings()
+        values = (
+            next(ranks)
+            if isinstance(family, RankingFamily)
+            else family.impute(part, parameters, self.memberships.T)
+            for family, part, parameters in self.parts
+        )
+        return self.model.layout.decode(found[rows] for found in values)
+
+    def draw(self, rows: NDArray, rng: Generator) -> Filled:
+        """Draw a component for each row, and from that its open cells."""
+        labels = draw_rows(self.memberships[rows], rng)
+        return self.model.layout.decode(
+            family.complete(part[rows], parameters, labels, rng)
+            for family, part, parameters in self.parts
+        )
+
+    def intervals(self, rows: NDArray, level: float, rng: Generator) -> list[Filled]:
+        """Return the lower and the upper ends of central intervals."""
+        memberships = self.memberships[rows]
+        ends = [
+            _rank_intervals((family, part[rows], parameters), memberships, level, rng)
+            if isinstance(family, RankingFamily)
+            else family.intervals(part[rows], parameters, memberships.T, level)
+            for family, part, parameters in self.parts
+        ]
+        return [self.model.layout.decode(iter(e)) for e in zip(*ends, strict=True)]
+
+    def _best_rankings(self) -> Iterator[NDArray]:
+        """Complete the rankings together, given what the other variables say."""
+        joint = np.tile(log_of(self.model.mixture.weights), (len(self.encoded), 1))
+        rankings = [part for part in self.parts if isinstance(part[0], RankingFamily)]
+        for family, part, parameters in self.parts:
+            if not isinstance(family, RankingFamily):
+                joint += family.log_prob(family.prepare(part), parameters).T
+        ranks = most_probable(rankings, joint, self.model.seed)
+        for columns in column_slices(tuple(part[0].n_items for part in rankings)):
+            yield ranks[:, columns]
+
+
+def _rank_intervals(
+    part: Part, memberships: NDArray, level: float, rng: Generator
+) -> NDArray:
+    family, codes, parameters = part
+    ends = np.array([codes, codes])
+    partial = np.flatnonzero(~family.prepare(codes).is_complete)
+    for chunk in row_chunks(len(partial), N_RANK_DRAWS * family.n_items):
+        rows = np.tile(partial[chunk], N_RANK_DRAWS)
+        labels = draw_rows(memberships[rows], rng)
+        draws = family.complete(codes[rows], parameters, labels, rng)
+        ends[:, partial[chunk]] = np.quantile(
+            draws.reshape(N_RANK_DRAWS, -1, family.n_items),
+            [(1 - level) / 2, (1 + level) / 2],
+            axis=0,
+            method="inverted_cdf",
+        )
+    return ends
+
+
+def shaped_as(table: Any, columns: Sequence[Column], filled: Filled) -> Any:
+    """Return a copy of the table with the filled columns in place of its own."""
+    if not is_pandas(table):
+        return as_array([filled.get(j, c.values) for j, c in enumerate(columns)])
+    result = table.copy()
+    for position, values in filled.items():
+        result.isetitem(position, values)
+        dtype = table.dtypes.iloc[position]
+        if dtype == "category":
+            result.isetitem(position, _as_categorical(table.iloc[:, position], values))
+    return result
+
+
+def _as_categorical(series: Any, values: NDArray) -> Any:
+    """Give values the categorical dtype of the series, if it holds them all."""
+    # Categories that are not built-in values are known by their text.
+    codes = {k: i for i, c in enumerate(series.cat.categories) for k in (str(c), c)}
+    found = [None if isinstance(v, set) else codes.get(v) for v in values.tolist()]
+    if None in found:
+        return values
+    return series.array.from_codes(found, dtype=series.dtype)

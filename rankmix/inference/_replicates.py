@@ -1,0 +1,52 @@
+"""Run the replicates of a bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+from sklearn.exceptions import ConvergenceWarning
+
+from rankmix._fitting.problem import Problem
+from rankmix._utils.parallel import run_tasks
+from rankmix._utils.warning import warn
+
+# More than this share of unfinished refits could move a 95% interval.
+MAX_UNCONVERGED = 0.025
+
+
+def resample(problem: Problem, rng: Generator) -> tuple[Problem, NDArray]:
+    """Draw as many judges again, with replacement; also return the rows drawn."""
+    hits = rng.multinomial(round(problem.total), problem.counts / problem.total)
+    drawn = np.flatnonzero(hits)
+    encoded, counts = problem.encoded[drawn], hits[drawn].astype(np.float64)
+    return replace(
+        problem, encoded=encoded, counts=counts, rule=problem.rule.take(drawn)
+    ), drawn
+
+
+def run_replicates(
+    replicate: Callable[..., tuple[Any, bool]],
+    arguments: tuple,
+    n_draws: int,
+    rng: Generator,
+    n_jobs: int | None,
+    verbose: int,
+) -> list:
+    """Call ``replicate(*arguments, seed)``, which also says if its fit converged."""
+    tasks = [
+        (*arguments, seed) for seed in rng.integers(1 << 62, size=n_draws).tolist()
+    ]
+    results = run_tasks(
+        replicate, tasks, n_jobs=n_jobs, verbose=verbose, description="Replicates"
+    )
+    n_unconverged = sum(not converged for _, converged in results)
+    if n_unconverged > MAX_UNCONVERGED * n_draws:
+        warn(
+            f"{n_unconverged} of {n_draws} refits did not converge. Raise the model's "
+            "max_iter, or its tol.",
+            ConvergenceWarning,
+        )
+    return [value for value, _ in results]
