@@ -33,6 +33,9 @@ class Family(ABC):
 
     n_columns: int
     has_centers = False
+    # The continuous parameters that all components of a mixture have in common. Each
+    # component holds a copy, which `share` keeps equal. Not for a family with centres.
+    n_shared = 0
 
     @abstractmethod
     def prepare(self, encoded: NDArray) -> Any:
@@ -80,7 +83,16 @@ class Family(ABC):
 
     @abstractmethod
     def n_parameters(self) -> int:
-        """Return the number of continuous parameters of one component."""
+        """Return the number of continuous parameters of one component alone."""
+
+    def share(self, data: Any, parameters: Parameters, claims: NDArray) -> Parameters:
+        """End the M step of B whole mixtures; here `claims` is (B, K, n).
+
+        It gets what `update` returned, and leaves each mixture's K copies equal, even
+        if a move has made them differ. If they were equal before `update`, the two
+        together keep its promise for the sum over the mixture's components.
+        """
+        return parameters
 
     def draw(self, parameters: Parameters, labels: NDArray, rng: Generator) -> NDArray:
         """Draw as `sample` does, but return values, where those are not the codes."""
@@ -154,4 +166,5 @@ class Chain:
         """Take an M step as if the hidden state had been observed."""
         log_prob = self.family.log_prob(self.data, parameters)
         parameters = self.family.update(self.data, parameters, claims, log_prob)
+        parameters = self.family.share(self.data, parameters, claims[None])
         return self.family.improve(self.data, parameters, claims)

@@ -27,6 +27,7 @@ class Product:
     def __init__(self, factors: Sequence[Family]) -> None:
         self.factors = tuple(factors)
         self.has_centers = any(factor.has_centers for factor in factors)
+        self.n_shared = sum(factor.n_shared for factor in factors)
         self.columns = column_slices(tuple(factor.n_columns for factor in factors))
 
     def _each(self, *tuples: Sequence) -> Iterator[tuple[Any, ...]]:
@@ -56,6 +57,9 @@ class Product:
     ) -> tuple:
         parts = self._each(data, parameters, log_probs)
         return tuple(f.update(d, p, claims, log_prob) for f, d, p, log_prob in parts)
+
+    def share(self, data: tuple, parameters: tuple, claims: NDArray) -> tuple:
+        return tuple(f.share(d, p, claims) for f, d, p in self._each(data, parameters))
 
     def improve(self, data: tuple, parameters: tuple, claims: NDArray) -> tuple:
         parts = self._each(data, parameters)

@@ -50,6 +50,9 @@ def run_em(
     """
     stacked = map_arrays(lambda *parts: np.array(parts), *(s.mixture for s in starts))
     batch = _expect(problem, stacked.weights, _flat(stacked.parameters))
+    if problem.family.n_shared:
+        # A start's copies may differ, and its objective is then none to live up to.
+        batch = _step(problem, batch)
     ids = np.arange(len(starts))
     settled = np.zeros_like(batch.claims)
     for index, start in enumerate(starts):
@@ -124,6 +127,8 @@ def _expect(problem: Problem, weights: NDArray, parameters: Parameters) -> Batch
 def _maximize(problem: Problem, batch: Batch) -> tuple[NDArray, Parameters]:
     current = _flat((batch.parameters, batch.claims, batch.log_probs))
     parameters = problem.family.update(problem.data, *current)
+    if problem.family.n_shared:
+        parameters = problem.family.share(problem.data, parameters, batch.claims)
     return batch.claims.sum(axis=2) / problem.total, parameters
 
 

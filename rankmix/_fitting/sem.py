@@ -90,7 +90,9 @@ class _Sampler:
     def iterate(self) -> float:
         log_likelihood = self._draw()
         parts = zip(self.chains, self.whole.parameters, strict=True)
-        parameters = tuple(chain.update(part, self.claims) for chain, part in parts)
+        # The rows of the rule's own components must not shape shared parameters.
+        claims = put(self.claims, slice(self.fitted.stop, None), 0)
+        parameters = tuple(chain.update(part, claims) for chain, part in parts)
         weights = self.claims.sum(axis=1) / self.counts.sum()
         self.mixture = take(Mixture(weights, parameters), self.fitted)
         self.whole = self.whole._replace(weights=weights)

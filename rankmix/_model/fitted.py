@@ -106,7 +106,8 @@ class FittedMixture(Design):
 
     @property
     def n_parameters(self) -> int:
-        return len(self.weights) * (self.family.n_parameters() + 1) - 1
+        own = len(self.weights) * (self.family.n_parameters() + 1) - 1
+        return own + self.family.n_shared
 
     @cached_property
     def rankings(self) -> list[Ranking]:
