@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from rankmix._core.distances import paired_distances
 from rankmix._core.mallows.chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
-from rankmix._families.consensus import Consensus, ConsensusFamily
+from rankmix._families.consensus import MIN_GAIN, Consensus, ConsensusFamily
 from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.blocks import BlockRows
+from rankmix._families.mallows.moves import combined, moves_within
 from rankmix._families.mallows.normalizers import Normalizer, Staged
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._families.mallows.theta import Moments, solve_thetas
@@ -93,6 +94,10 @@ class MallowsRows(BlockRows):
             part.is_observed or part.rows.is_complete.all() for _, part in self.parts
         )
 
+    @cached_property
+    def has_statistics(self) -> bool:
+        return all(part.has_statistics for _, part in self.parts)
+
     def select(self, index: Index) -> BlockRows:
         return BlockRows(self.codes[index], self.unranked)
 
@@ -139,14 +144,11 @@ class MallowsFamily(ConsensusFamily):
 
     def log_prob(self, data: MallowsRows, parameters: Consensus) -> NDArray:
         parameters = _contiguous(parameters)
-        log_normalizers = self.normalizer.log_values(parameters.thetas)[:, None]
         if data.parts and isinstance(data.parts[0][0], slice):
-            log_prob = data.parts[0][1].log_sums(parameters)
-            log_prob -= log_normalizers
-            return log_prob
-        log_prob = np.zeros((len(log_normalizers), len(data)))
+            return data.parts[0][1].log_probs(parameters)
+        log_prob = np.zeros((len(parameters.thetas), len(data)))
         for index, part in data.parts:
-            log_prob[:, index] = part.log_sums(parameters) - log_normalizers
+            log_prob[:, index] = part.log_probs(parameters)
         return log_prob
 
     def rough_log_prob(
@@ -206,6 +208,10 @@ class MallowsFamily(ConsensusFamily):
         """Move each centre, then solve for its theta."""
         if not data.parts:
             return parameters
+        if not data.has_statistics:
+            if log_prob is None:
+                log_prob = self.log_prob(data, parameters)
+            return super().update(data, parameters, claims, log_prob)
         parameters = _contiguous(parameters)
         summaries, weights, block_weights = self.collect(data, parameters, claims)
         centers, totals = self.fit_centers(summaries, parameters.centers, weights)
@@ -231,23 +237,46 @@ class MallowsFamily(ConsensusFamily):
         self, data: MallowsRows, parameters: Consensus, claims: NDArray
     ) -> Consensus:
         """Where imputed items hold a centre back, judge moves by the rows alone."""
-        if data.is_observed or self.n_items * data.cost > MAX_CLIMBING_COST:
+        if data.has_statistics and (
+            data.is_observed or self.n_items * data.cost > MAX_CLIMBING_COST
+        ):
             return parameters
         return super().improve(data, parameters, claims)
 
-    def neighbours(self, centers: NDArray) -> NDArray:
-        """Each costs a pass over the rows, so long moves are mostly left to EM."""
+    def climb(
+        self, data: MallowsRows, centers: NDArray, thetas: NDArray, claims: NDArray
+    ) -> NDArray:
+        """Rate all short moves of one item, and make the gaining ones all at once.
+
+        Moves in separate parts of the centre hardly affect each other. Where they do,
+        the next round shows it, and falls back on the best move alone.
+        """
         m = self.n_items
-        if m <= MAX_FREELY_MOVED_ITEMS:
-            return super().neighbours(centers)
-        lower, ranks = np.arange(m - 1, dtype=np.int16)[:, None], centers[:, None]
-        return ranks + (ranks == lower) - (ranks == lower + 1)
+        # Each move costs a pass over the rows, so long ones are left to the search.
+        moves = moves_within(m, m if m <= MAX_FREELY_MOVED_ITEMS else 1)
+        centers, singles = centers.copy(), centers.copy()
+        promised = np.full(len(centers), -np.inf)
+        margins = MIN_GAIN * claims.sum(axis=1)
+        active = np.flatnonzero(margins)
+        while active.size:
+            candidates = moves[:, centers[active]].swapaxes(0, 1)
+            rated = self.rate_centers(data, candidates, thetas[active], claims[active])
+            before = centers[active]
+            for index, values in zip(active.tolist(), rated, strict=True):
+                if values[0] < promised[index] - margins[index]:
+                    centers[index], promised[index] = singles[index], -np.inf
+                elif (gains := values - values[0] - margins[index]).max() > 0:
+                    singles[index] = moves[gains.argmax(), centers[index]]
+                    promised[index] = values.max()
+                    centers[index] = combined(moves, gains)[centers[index]]
+            active = active[(centers[active] != before).any(axis=1)]
+        return centers
 
     def chain(
         self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
     ) -> Chain:
         data = self.prepare(encoded)
-        if np.isfinite(data.cost) and data.is_observed:
+        if data.cost <= 2 * MOVE_COST * data.codes.size and data.is_observed:
             return Chain(self, data)
         return super().chain(encoded, parameters, labels, rng)
 

@@ -50,7 +50,7 @@ class BlockSum(Sum):
             3 * n * m + 8 * len(blocks) + self.block_work(self.metric, sizes, m).sum()
         )
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
+    def log_probs(self, parameters: Consensus) -> NDArray:
         blocks = self.rows.blocks
         log_sums = fixed_log_weights(self.metric, blocks, parameters)
         if len(blocks):
@@ -58,7 +58,7 @@ class BlockSum(Sum):
                 self.metric, blocks.distinct[0], *_listed(parameters)
             )
             log_sums += blocks.by_flags.add_up(shared)
-        return log_sums
+        return self.normalized(log_sums, parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         blocks = self.rows.blocks

@@ -15,6 +15,7 @@ from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.base import MallowsFamily
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.normalizers import Staged
+from rankmix._families.mallows.shown import ShownSum
 from rankmix._families.mallows.sums import LatticeSum, StagedSum, Statistics
 from rankmix._rankings.encoding import invert
 
@@ -63,7 +64,7 @@ class Kendall(MallowsFamily):
     """Its summaries (C, m, m) weigh the rows that put item a before item b."""
 
     metric = Metric.KENDALL
-    sums = (PairSum, LatticeSum)
+    sums = (PairSum, ShownSum, LatticeSum)
 
     @cached_property
     def normalizer(self) -> Insertions:

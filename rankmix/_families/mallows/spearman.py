@@ -51,11 +51,11 @@ class RankSum(Sum):
     def ranks(self) -> NDArray:
         return self.rows.codes.astype(np.float64)
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
+    def log_probs(self, parameters: Consensus) -> NDArray:
         log_sums = parameters.centers.astype(np.float64) @ self.ranks.T
         log_sums -= _sum_of_squares(self.ranks.shape[1])
         log_sums *= 2 * parameters.thetas[:, None]
-        return log_sums
+        return self.normalized(log_sums, parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         return Statistics(claims @ self.ranks)

@@ -45,7 +45,7 @@ class Sum(ABC):
 
     # Whether the statistics are those of the rows as seen, with nothing imputed.
     is_observed = False
-    can_draw = True
+    has_statistics = can_draw = True
 
     def __init__(self, metric: int, normalizer: Normalizer, rows: BlockRows) -> None:
         self.metric, self.normalizer, self.rows = metric, normalizer, rows
@@ -56,12 +56,12 @@ class Sum(ABC):
         """Estimate each row's nanoseconds per component; infinite if unsuited."""
 
     @abstractmethod
-    def log_sums(self, parameters: Consensus) -> NDArray:
-        """Return the log of each row's sum, as a new array (C, n)."""
+    def log_probs(self, parameters: Consensus) -> NDArray:
+        """Return the log of each row's sum over Z, as a new array (C, n)."""
 
-    @abstractmethod
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        """Return the expected statistics of the rows, weighted by `claims` (C, n)."""
+        """Weigh the rows' expected statistics by `claims`, if `has_statistics`."""
+        raise NotImplementedError
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         """Draw a completion of each row exactly, if `can_draw`."""
@@ -69,6 +69,11 @@ class Sum(ABC):
 
     def cost(self) -> float:
         return float(self.work(self.metric, self.rows).sum())
+
+    def normalized(self, log_sums: NDArray, parameters: Consensus) -> NDArray:
+        """Subtract log Z, in place."""
+        log_sums -= self.normalizer.log_values(parameters.thetas)[:, None]
+        return log_sums
 
 
 def is_interleaved(rows: BlockRows) -> NDArray:
@@ -91,13 +96,13 @@ class StagedSum(Sum):
     def distances(self, centers: NDArray) -> NDArray:
         """Return the part (C, n) of the distance that no completion changes."""
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
+    def log_probs(self, parameters: Consensus) -> NDArray:
         log_sums = self.distances(parameters.centers)
         log_sums *= -parameters.thetas[:, None]
         if len(self.rows.blocks):
             by_size = self.normalizer.log_values_by_size(parameters.thetas)
             log_sums += self.rows.blocks.by_size.add_up(by_size)
-        return log_sums
+        return self.normalized(log_sums, parameters)
 
     def block_weights(self, claims: NDArray) -> NDArray | None:
         blocks = self.rows.blocks
@@ -134,8 +139,9 @@ class LatticeSum(Sum):
         has_gaps = self.rows.unranked == "gaps"
         return Lattices(self.metric, has_gaps, codes, self.limits, *parameters)
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
-        return lattice_log_sums(self._lattices(self.rows.codes, parameters))
+    def log_probs(self, parameters: Consensus) -> NDArray:
+        log_sums = lattice_log_sums(self._lattices(self.rows.codes, parameters))
+        return self.normalized(log_sums, parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         lattices = self._lattices(self.rows.codes, parameters)
@@ -177,9 +183,10 @@ class ListedSum(Sum):
         largest = np.maximum.reduceat(terms, self.starts, axis=1)
         return np.exp(terms - largest[:, self.owners]), largest
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
+    def log_probs(self, parameters: Consensus) -> NDArray:
         masses, largest = self._masses(parameters)
-        return largest + np.log(np.add.reduceat(masses, self.starts, axis=1))
+        log_sums = largest + np.log(np.add.reduceat(masses, self.starts, axis=1))
+        return self.normalized(log_sums, parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         masses = self._masses(parameters)[0]

@@ -38,9 +38,9 @@ class CompleteSum(Sum):
         work = 3 * distance_work(metric, rows.codes.shape[1])
         return np.where(rows.is_complete, work, np.inf)
 
-    def log_sums(self, parameters: Consensus) -> NDArray:
+    def log_probs(self, parameters: Consensus) -> NDArray:
         distances = cross_distances(self.metric, self.rows.codes, parameters.centers)
-        return distances * -parameters.thetas[:, None]
+        return self.normalized(distances * -parameters.thetas[:, None], parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         return Statistics((self.rows.codes, claims))

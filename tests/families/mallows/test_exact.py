@@ -110,7 +110,7 @@ def test_expected_counts(distance, unranked, data, m, seed):
     if distance == "kendall":
         cells = ranks[:, :, None] < ranks[:, None, :]
     for _, part in family.prepare(codes_of(X, unranked)).parts:
-        if not part.is_observed:
+        if part.has_statistics and not part.is_observed:
             summary = part.statistics(parameters, np.ones((1, 1))).summary
             assert_allclose(summary[0], np.tensordot(chances, cells, 1), atol=1e-12)
 
