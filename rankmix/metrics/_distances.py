@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances, paired_distances
-from rankmix._core.mallows.kendall_signs import kendall_distances
+from rankmix._core.mallows.kendall_pairs import kendall_distances
 from rankmix._data.ranks import read_ranks
 from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import check_choice
@@ -120,7 +120,7 @@ def pairwise_rank_distances(
 def _cross(metric: int, rows: NDArray, others: NDArray) -> NDArray:
     m = rows.shape[1]
     if metric == Metric.KENDALL and m <= MAX_PAIRED_ITEMS:
-        return kendall_distances(others, rows, np.full(len(others), m * (m - 1) / 2))
+        return kendall_distances(others, rows)
     return cross_distances(metric, others, rows)
 
 

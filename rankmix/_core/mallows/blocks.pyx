@@ -113,6 +113,22 @@ cdef class Blocks:
             spearman_permanent.draw(block, match, &state)
 
 
+def add_entries(
+    double[:, ::1] totals,
+    const Py_ssize_t[::1] targets,
+    const double[:, ::1] values,
+    const Py_ssize_t[::1] sources,
+):
+    """Add column ``sources[e]`` of `values` to column ``targets[e]`` of `totals`."""
+    cdef Py_ssize_t n = totals.shape[0], first, entry, line
+    with nogil:
+        # Sums in one cell wait for each other, so four lines take turns.
+        for first in range(0, n, 4):
+            for entry in range(targets.shape[0]):
+                for line in range(first, min(first + 4, n)):
+                    totals[line, targets[entry]] += values[line, sources[entry]]
+
+
 def block_log_sums(int metric, flags, orders, thetas):
     """Return the log of the sum (C, B) of exp(-theta * d) over each block's orders."""
     cdef Py_ssize_t n = len(flags), lane, task

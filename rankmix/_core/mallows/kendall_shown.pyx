@@ -1,7 +1,7 @@
 """Kendall's probability of the order of a few items shown among many.
 
 The ranking is built from the front. Of n items left, the one with r others ahead of it
-in the centre comes next with probability q**r / [n], where [n] = 1 + q + ... + q**(n-1).
+in the centre is next with probability q**r / [n], where [n] = 1 + q + ... + q**(n-1).
 Items outside the span of the shown ones do not matter. So a row and a centre meet in a
 *query*: the row's codes in the centre's order (its *pattern*), and the number of
 unshown items in each *gap* between shown ones.
@@ -230,7 +230,7 @@ cdef bint answer_together(
 
     With `once_a_row`, apart means that only the queries of one row share stages.
     """
-    cdef int32_t query = first, n_centers = work.n_centers, row, last_row = -1
+    cdef int32_t query = first, n_centers = work.n_centers, row
     cdef Py_ssize_t gap, cell, least, n_turned = 0, a, b
     cdef const int16_t* gaps
     cdef const Stage* top
@@ -380,7 +380,7 @@ cdef inline void fill_lines(
     Py_ssize_t n_exits,
     Py_ssize_t last,
 ) noexcept nogil:
-    """Visit the vectors of gaps like an odometer, the `last` gap in a loop of its own."""
+    """Visit the vectors of gaps like an odometer, the `last` gap in an inner loop."""
     cdef Py_ssize_t[MAX_SHOWN] gaps, cells, powers
     cdef double[MAX_SHOWN] weights
     cdef const double* sources[MAX_SHOWN]

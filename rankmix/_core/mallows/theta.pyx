@@ -2,38 +2,75 @@
 
 import numpy as np
 
-from libc.math cimport exp, expm1, fabs, log
+from libc.math cimport INFINITY, exp, expm1, fabs, log
 from libc.stdint cimport uint8_t
 
 # Newton's error is about the square of its last step.
 cdef double LAST_STEP = 1e-4
 
+cpdef enum:
+    MAX_STEPS = 60
+
+
+cdef struct Insertion:
+    # The sums of passed**0, **1 and **2, weighted by q**passed, over a stage's slots.
+    double total
+    double first
+    double second
+    double weight  # of the next slot
+
+
+cdef inline void add_slot(Insertion* sums, Py_ssize_t passed, double q) noexcept nogil:
+    """Go on to the next stage. Unlike closed forms, this loses nothing near q = 1."""
+    sums.total += sums.weight
+    sums.first += sums.weight * passed
+    sums.second += sums.weight * passed * passed
+    sums.weight = sums.weight * q if sums.weight > 1e-200 else 0
+
 
 def insertion_moments(const double[:] thetas, Py_ssize_t m):
-    """Return log Z, mean and variance (3, C, m) of each stage of Kendall's distance.
-
-    Unlike the closed forms, running sums lose nothing near theta = 0.
-    """
+    """Return log Z, mean and variance (3, C, m) of each stage of Kendall's distance."""
     moments = np.empty((3, thetas.shape[0], m))
     cdef double[:, :, ::1] out = moments
-    cdef Py_ssize_t component, passed
-    cdef double q, weight, total, first, second
-    for component in range(thetas.shape[0]):
-        q, weight, total, first, second = exp(-thetas[component]), 1, 0, 0, 0
-        for passed in range(m):
-            total += weight
-            first += weight * passed
-            second += weight * passed * passed
-            weight = weight * q if weight > 1e-200 else 0
-            out[0, component, passed] = log(total)
-            out[1, component, passed] = first / total
-            out[2, component, passed] = second / total - (first / total) ** 2
+    cdef Py_ssize_t c, stage
+    cdef Insertion sums
+    cdef double q
+    for c in range(thetas.shape[0]):
+        q, sums = exp(-thetas[c]), Insertion(0, 0, 0, 1)
+        for stage in range(m):
+            add_slot(&sums, stage, q)
+            out[0, c, stage] = log(sums.total)
+            out[1, c, stage] = sums.first / sums.total
+            out[2, c, stage] = sums.second / sums.total - out[1, c, stage] ** 2
     return moments
 
 
+def solve_insertions(
+    const double[:, ::1] weights, const double[:] totals, start, double max_theta
+):
+    """Do all of `Normalizer.solve` for Kendall's distance."""
+    solved = np.minimum(start, max_theta)
+    cdef double[::1] thetas = solved
+    cdef Py_ssize_t c, stage, _
+    cdef double[2] bracket
+    cdef double q, mean, variance, part
+    cdef Insertion sums
+    for c in range(thetas.shape[0]):
+        bracket[0], bracket[1] = -1, INFINITY
+        for _ in range(MAX_STEPS):
+            q, sums, mean, variance = exp(-thetas[c]), Insertion(0, 0, 0, 1), 0, 0
+            for stage in range(weights.shape[1]):
+                add_slot(&sums, stage, q)
+                part = sums.first / sums.total
+                mean += weights[c, stage] * part
+                variance += weights[c, stage] * (sums.second / sums.total - part * part)
+            if step(mean, variance, totals[c], max_theta, &thetas[c], bracket):
+                break
+    return solved
+
+
 def step_thetas(
-    const double[:] means,
-    const double[:] variances,
+    const double[:, :] moments,
     const double[:] totals,
     double max_theta,
     double[::1] thetas,
@@ -42,24 +79,42 @@ def step_thetas(
 ):
     """Step each theta that has not settled, in place; tell whether all now have."""
     cdef Py_ssize_t c, n_settled = 0
-    cdef double mean, excess, aimed
     for c in range(thetas.shape[0]):
-        if not settled[c] and max(means[c], totals[c]) > 1e-200:
-            mean = max(means[c], 1e-250)
-            excess = log(mean) - log(max(totals[c], 1e-300))
-            brackets[c, <int>(excess <= 0)] = thetas[c]
-            aimed = thetas[c] + excess * mean / max(variances[c], 1e-9 * mean)
-            aimed = min(max(aimed, 0.0), max_theta)
-            if fabs(aimed - thetas[c]) <= LAST_STEP * thetas[c]:
-                settled[c] = True
-            elif not brackets[c, 0] < aimed < brackets[c, 1]:
-                aimed = (max(brackets[c, 0], 0.0) + min(brackets[c, 1], max_theta)) / 2
-                settled[c] = fabs(aimed - thetas[c]) <= 1e-9 * aimed
-            thetas[c] = aimed
-        else:
-            settled[c] = True
+        settled[c] = settled[c] or step(
+            moments[1, c], moments[2, c], totals[c], max_theta, &thetas[c],
+            &brackets[c, 0],
+        )
         n_settled += settled[c]
     return n_settled == thetas.shape[0]
+
+
+cdef inline bint step(
+    double mean,
+    double variance,
+    double total,
+    double max_theta,
+    double* theta,
+    double* bracket,
+) noexcept nogil:
+    """Move theta towards where `mean` is `total`; tell whether it has settled.
+
+    The log of the mean is nearly linear in theta, so Newton's method runs on that, and
+    bisects if a step leaves the bracket.
+    """
+    cdef double excess, aimed, before = theta[0]
+    if max(mean, total) <= 1e-200:
+        return True
+    mean = max(mean, 1e-250)
+    excess = log(mean) - log(max(total, 1e-300))
+    bracket[<int>(excess <= 0)] = before
+    aimed = before + excess * mean / max(variance, 1e-9 * mean)
+    theta[0] = min(max(aimed, 0.0), max_theta)
+    if fabs(theta[0] - before) <= LAST_STEP * before:
+        return True
+    if bracket[0] < theta[0] < bracket[1]:
+        return False
+    theta[0] = (max(bracket[0], 0.0) + min(bracket[1], max_theta)) / 2
+    return fabs(theta[0] - before) <= 1e-9 * theta[0]
 
 
 def chebyshev_moments(

@@ -15,9 +15,8 @@ from rankmix._families.consensus import MIN_GAIN, Consensus, ConsensusFamily
 from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.moves import combined, moves_within
-from rankmix._families.mallows.normalizers import Normalizer, Staged
+from rankmix._families.mallows.normalizers import Normalizer
 from rankmix._families.mallows.sums import ListedSum, Sum
-from rankmix._families.mallows.theta import Moments, solve_thetas
 from rankmix._rankings.completions import complete_by
 from rankmix._utils.chunks import cost_chunks, row_chunks
 
@@ -215,8 +214,13 @@ class MallowsFamily(ConsensusFamily):
         parameters = _contiguous(parameters)
         summaries, weights, block_weights = self.collect(data, parameters, claims)
         centers, totals = self.fit_centers(summaries, parameters.centers, weights)
-        moments = self._weighted_moments(weights, block_weights)
-        thetas = solve_thetas(moments, totals, parameters.thetas, self.max_theta)
+        stages = weights[:, None].repeat(self.n_items, axis=1)
+        if block_weights is not None:
+            # A block of s items cancels the first s stages of its row's normaliser.
+            stages -= block_weights[:, ::-1].cumsum(axis=1)[:, ::-1]
+        thetas = self.normalizer.solve(
+            stages, totals, parameters.thetas, self.max_theta
+        )
         return Consensus(centers, thetas)
 
     def collect(
@@ -386,17 +390,6 @@ class MallowsFamily(ConsensusFamily):
         return np.hstack(
             [self.log_prob(self.prepare(data.codes[p]), parameters) for p in pieces]
         )
-
-    def _weighted_moments(
-        self, weights: NDArray, block_weights: NDArray | None
-    ) -> Moments:
-        normalizer = self.normalizer
-        if block_weights is None:
-            return lambda thetas: weights * normalizer.moments(thetas)
-        assert isinstance(normalizer, Staged)
-        # A block of s items cancels the first s stages of its row's normaliser.
-        stages = weights[:, None] - block_weights[:, ::-1].cumsum(axis=1)[:, ::-1]
-        return lambda thetas: (normalizer.stage_moments(thetas) * stages).sum(axis=2)
 
 
 def draw_seeds(rng: Generator, n: int) -> NDArray:

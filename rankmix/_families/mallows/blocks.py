@@ -1,13 +1,11 @@
 """Rows as items at fixed positions, and blocks that share known positions."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array
 
-from rankmix._core.mallows.blocks import Flag, draw_blocks
+from rankmix._core.mallows.blocks import Flag, add_entries, draw_blocks
 from rankmix._families.consensus import Consensus
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import (
@@ -21,22 +19,24 @@ from rankmix._utils.chunks import row_chunks
 
 
 class Incidence:
-    """Which of some shared terms each row holds, and how often."""
+    """Which of `n_terms` shared terms each row holds, as a list of entries."""
 
-    def __init__(self, rows: NDArray, terms: NDArray, shape: tuple[int, int]) -> None:
-        self.matrix = csr_array((np.ones(len(rows)), (rows, terms)), shape=shape)
+    def __init__(self, rows: NDArray, terms: NDArray, n_terms: int) -> None:
+        self.rows, self.terms = (
+            np.ascontiguousarray(a, np.intp) for a in (rows, terms)
+        )
+        self.n_terms = n_terms
 
-    @cached_property
-    def transposed(self) -> Any:
-        return self.matrix.T
-
-    def add_up(self, values: NDArray) -> NDArray:
-        """Sum the values (C, terms) of each row's terms, to (C, n)."""
-        return (self.matrix @ values.T).T
+    def add_to(self, totals: NDArray, values: NDArray) -> NDArray:
+        """Add the values (C, terms) of each row's terms to `totals` (C, n)."""
+        add_entries(totals, self.rows, values, self.terms)
+        return totals
 
     def weigh(self, claims: NDArray) -> NDArray:
         """Sum the claims (C, n) of each term's rows, to (C, terms)."""
-        return np.ascontiguousarray((self.transposed @ claims.T).T)
+        weights = np.zeros((len(claims), self.n_terms))
+        add_entries(weights, self.terms, claims, self.rows)
+        return weights
 
 
 def sorted_tasks(terms: NDArray, labels: NDArray, rows: NDArray) -> NDArray:
@@ -87,7 +87,7 @@ class Blocks:
     @cached_property
     def by_size(self) -> Incidence:
         """Each row's blocks, among the sizes from 1 to m."""
-        return Incidence(self.owners, self.sizes - 1, self.row_codes.shape)
+        return Incidence(self.owners, self.sizes - 1, self.row_codes.shape[1])
 
     @cached_property
     def flags(self) -> NDArray:
@@ -113,7 +113,7 @@ class Blocks:
     def by_flags(self) -> Incidence:
         """Each row's blocks, among the distinct ones."""
         flags, inverse = self.distinct
-        return Incidence(self.owners, inverse, (len(self.row_codes), len(flags)))
+        return Incidence(self.owners, inverse, len(flags))
 
     def draw(
         self, metric: int, parameters: Consensus, labels: NDArray, seeds: NDArray

@@ -44,8 +44,11 @@ class CycleSum(StagedSum):
         suits = (n_blocks <= 1) & ~is_interleaved(rows)
         return np.where(suits, 3 * distance_work(metric, rows.codes.shape[1]), np.inf)
 
-    def distances(self, centers: NDArray) -> NDArray:
-        return cross_distances(self.metric, self.rows.blocks.fixed, centers)
+    def scaled_distances(
+        self, centers: NDArray, slopes: NDArray, offsets: NDArray
+    ) -> NDArray:
+        distances = cross_distances(self.metric, self.rows.blocks.fixed, centers)
+        return slopes[:, None] * distances + offsets[:, None]
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
         return Statistics((self.rows.blocks.fixed, claims), self.block_weights(claims))

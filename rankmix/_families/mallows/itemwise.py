@@ -57,7 +57,7 @@ class BlockSum(Sum):
             shared = block_log_sums(
                 self.metric, blocks.distinct[0], *_listed(parameters)
             )
-            log_sums += blocks.by_flags.add_up(shared)
+            blocks.by_flags.add_to(log_sums, shared)
         return self.normalized(log_sums, parameters)
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:

@@ -1,5 +1,6 @@
 """Kendall's distance: the number of pairs that two rankings order differently."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -7,8 +8,14 @@ from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
 from rankmix._core.mallows.kendall_insertion import insertion_log_weights
-from rankmix._core.mallows.kendall_signs import kendall_distances, pair_margins
-from rankmix._core.mallows.theta import insertion_moments
+from rankmix._core.mallows.kendall_pairs import (
+    count_flags,
+    pack_pairs,
+    score_pairs,
+    turned_weights,
+    weigh_pairs,
+)
+from rankmix._core.mallows.theta import insertion_moments, solve_insertions
 from rankmix._core.ordering import best_orderings
 from rankmix._families.consensus import Consensus
 from rankmix._families.estimates import log_mean, log_mean_error
@@ -18,8 +25,10 @@ from rankmix._families.mallows.normalizers import Staged
 from rankmix._families.mallows.shown import ShownSum
 from rankmix._families.mallows.sums import LatticeSum, StagedSum, Statistics
 from rankmix._rankings.encoding import invert
+from rankmix._utils.chunks import row_chunks
 
 N_PATHS = 8
+MAX_KEPT_FLAGS = 1 << 29  # 64 MB
 
 
 class Insertions(Staged):
@@ -31,29 +40,58 @@ class Insertions(Staged):
     def stage_moments(self, thetas: NDArray) -> NDArray:
         return insertion_moments(thetas, self.n_items)
 
+    def solve(
+        self, weights: NDArray, totals: NDArray, start: NDArray, max_theta: float
+    ) -> NDArray:
+        return solve_insertions(weights, totals, start, max_theta)
+
 
 class PairSum(StagedSum):
     """Rows that are lists of blocks. Only the pairs between blocks meet the centre."""
 
     @classmethod
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
-        work = 3 + 0.15 * rows.codes.shape[1] ** 2 + np.where(rows.is_complete, 0, 8)
+        # Rows with ties take twice the flags, and a term for each block.
+        n_flags = count_flags(rows.codes.shape[1], False)
+        work = np.where(rows.is_complete, 0.5 + 0.05 * n_flags, 3 + 0.1 * n_flags)
         return np.where(rows.has_free, np.inf, work)
 
     @cached_property
-    def n_decided(self) -> NDArray:
-        m, blocks = self.rows.codes.shape[1], self.rows.blocks
-        return (m * (m - 1) - blocks.sum_by_row(blocks.sizes * (blocks.sizes - 1))) / 2
+    def has_ties(self) -> bool:
+        return len(self.rows.blocks) > 0
 
-    def distances(self, centers: NDArray) -> NDArray:
-        return kendall_distances(self.rows.codes, centers, self.n_decided)
+    @cached_property
+    def words(self) -> NDArray | None:
+        """The packed rows, unless they are too large to keep."""
+        n, m = self.rows.codes.shape
+        if n * count_flags(m, self.has_ties) > MAX_KEPT_FLAGS:
+            return None
+        return pack_pairs(self.rows.codes, self.has_ties)
+
+    def _pieces(self) -> Iterator[tuple[slice, NDArray]]:
+        n, m = self.rows.codes.shape
+        for rows in row_chunks(n, 1 + m * m // 64):
+            yield rows, pack_pairs(self.rows.codes[rows], self.has_ties)
+
+    def scaled_distances(
+        self, centers: NDArray, slopes: NDArray, offsets: NDArray
+    ) -> NDArray:
+        arguments = self.has_ties, centers, slopes, offsets
+        if self.words is not None:
+            return score_pairs(self.words, *arguments)
+        return np.hstack(
+            [score_pairs(words, *arguments) for _, words in self._pieces()]
+        )
 
     def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        # Every centre meets each pair once, so it does not matter which pairs the
-        # decided weight is spread over.
-        m = self.rows.codes.shape[1]
-        level = claims @ self.n_decided / (m * (m - 1))
-        counts = pair_margins(self.rows.codes, claims) / 2 + level[:, None, None]
+        arguments = self.rows.codes.shape[1], self.has_ties
+        if self.words is not None:
+            counts = weigh_pairs(self.words, *arguments, claims)
+        else:
+            counts = sum(
+                weigh_pairs(words, *arguments, claims[:, rows].copy())
+                for rows, words in self._pieces()
+            )
         return Statistics(counts, self.block_weights(claims))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
@@ -78,8 +116,7 @@ class Kendall(MallowsFamily):
     ) -> tuple[NDArray, NDArray]:
         counts = sum(summaries[1:], summaries[0])
         centers = best_orderings(counts, centers)
-        turned = centers[:, :, None] > centers[:, None, :]
-        return centers, (counts * turned).sum(axis=(1, 2))
+        return centers, turned_weights(counts, centers)
 
     def estimate(
         self, rows: BlockRows, parameters: Consensus, seed: int, effort: int

@@ -8,7 +8,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from rankmix._core.mallows.theta import chebyshev_moments
+from rankmix._core.mallows.theta import MAX_STEPS, chebyshev_moments, step_thetas
 from rankmix._families.estimates import log_mean, log_mean_error
 
 
@@ -26,6 +26,27 @@ class Normalizer(ABC):
         """Return the Monte Carlo standard error of log Z."""
         return np.zeros(len(thetas))
 
+    def weighted_moments(self, weights: NDArray, thetas: NDArray) -> NDArray:
+        return weights[:, -1] * self.moments(thetas)
+
+    def solve(
+        self, weights: NDArray, totals: NDArray, start: NDArray, max_theta: float
+    ) -> NDArray:
+        """Find the thetas at which the expected distances equal `totals` (C,).
+
+        `weights` (C, m) has the weight of each stage; without stages, all are alike.
+        A component of no weight keeps its start.
+        """
+        thetas = np.minimum(start, max_theta)
+        # Wider than the range, so that a step may land on either of its ends.
+        brackets = np.full((len(start), 2), (-1.0, np.inf))
+        settled = np.zeros(len(start), dtype=np.uint8)
+        for _ in range(MAX_STEPS):
+            moments = self.weighted_moments(weights, thetas)
+            if step_thetas(moments, totals, max_theta, thetas, brackets, settled):
+                break
+        return thetas
+
 
 class Staged(Normalizer):
     """A distance that is a sum of m independent stages, so that Z is a product.
@@ -39,6 +60,9 @@ class Staged(Normalizer):
 
     def moments(self, thetas: NDArray) -> NDArray:
         return self.stage_moments(thetas).sum(axis=2)
+
+    def weighted_moments(self, weights: NDArray, thetas: NDArray) -> NDArray:
+        return (self.stage_moments(thetas) * weights).sum(axis=2)
 
     def log_values_by_size(self, thetas: NDArray) -> NDArray:
         """Return log Z (C, m) for 1 to m items."""

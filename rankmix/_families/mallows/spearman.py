@@ -111,10 +111,10 @@ class Spearman(Itemwise):
         )
         terms[:, large] = log_mean(log_weights)
         errors[:, large] = log_mean_error(log_weights)
-        each = np.arange(len(blocks))
-        by_row = Incidence(blocks.owners, each, (len(rows), len(blocks))).add_up
-        log_sums = fixed_log_weights(self.metric, blocks, parameters) + by_row(terms)
-        return log_sums, np.sqrt(by_row(errors**2))
+        by_row = Incidence(blocks.owners, np.arange(len(blocks)), len(blocks))
+        fixed = fixed_log_weights(self.metric, blocks, parameters)
+        variances = by_row.add_to(np.zeros(fixed.shape), errors**2)
+        return by_row.add_to(fixed, terms), np.sqrt(variances)
 
     def sample(self, parameters: Consensus, labels: NDArray, rng: Generator) -> NDArray:
         """Draw exactly up to 20 items, and beyond by a chain from the centre."""

@@ -93,16 +93,18 @@ class StagedSum(Sum):
     normalizer: Staged
 
     @abstractmethod
-    def distances(self, centers: NDArray) -> NDArray:
-        """Return the part (C, n) of the distance that no completion changes."""
+    def scaled_distances(
+        self, centers: NDArray, slopes: NDArray, offsets: NDArray
+    ) -> NDArray:
+        """Return slope * d + offset (C, n), for the d that no completion changes."""
 
     def log_probs(self, parameters: Consensus) -> NDArray:
-        log_sums = self.distances(parameters.centers)
-        log_sums *= -parameters.thetas[:, None]
+        centers, thetas = parameters
+        by_size = self.normalizer.log_values_by_size(thetas)
+        log_probs = self.scaled_distances(centers, -thetas, -by_size[:, -1])
         if len(self.rows.blocks):
-            by_size = self.normalizer.log_values_by_size(parameters.thetas)
-            log_sums += self.rows.blocks.by_size.add_up(by_size)
-        return self.normalized(log_sums, parameters)
+            self.rows.blocks.by_size.add_to(log_probs, by_size)
+        return log_probs
 
     def block_weights(self, claims: NDArray) -> NDArray | None:
         blocks = self.rows.blocks

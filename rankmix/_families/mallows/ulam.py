@@ -7,7 +7,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric, cross_distances
-from rankmix._core.mallows.kendall_signs import pair_margins
+from rankmix._core.mallows.kendall_pairs import pack_pairs, weigh_pairs
 from rankmix._core.mallows.ulam_growth import estimate_log_counts, simulated_shapes
 from rankmix._core.mallows.ulam_moves import slot_lengths
 from rankmix._core.mallows.ulam_tableaux import draw_patterns, exact_shapes, ulam_counts
@@ -59,7 +59,8 @@ class Ulam(Searched):
 
     def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
         """Return Kendall's centres."""
-        return best_orderings(pair_margins(*rows), centers, exact_up_to=0)
+        counts = weigh_pairs(pack_pairs(rows[0], False), self.n_items, False, rows[1])
+        return best_orderings(counts, centers, exact_up_to=0)
 
     def step_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
         """Give each item in turn its best place."""

@@ -9,7 +9,7 @@ from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, logsumexp, softmax
 
 from rankmix._families.consensus import Consensus, insertion_moves
-from rankmix._families.mallows import FAMILIES
+from rankmix._families.mallows import FAMILIES, kendall
 from rankmix._families.parameters import take
 from tests.families.mallows.oracle import (
     DISTANCES,
@@ -188,19 +188,23 @@ def test_normalizers_of_many_items(distance, m):
     assert (means[0] - means[2]) / (2 * width) == pytest.approx(variances[1], rel=1e-5)
 
 
-def test_kendall_tiles_cover_many_rows_and_pairs():
+@pytest.mark.parametrize("ties", [False, True])
+@pytest.mark.parametrize(("n", "kept"), [(7, True), (33_000, True), (60_000, False)])
+def test_kendall_words_cover_many_rows_and_pairs(ties, n, kept, monkeypatch):
+    if not kept:
+        monkeypatch.setattr(kendall, "MAX_KEPT_FLAGS", 0)
     rng = np.random.default_rng(0)
-    codes = codes_of(rng.integers(1, 40, (8300, 25)), "last")
-    family, parameters = FAMILIES["kendall"](25, "last"), random_parameters(25, [1, 1])
-    (_, part), claims = family.prepare(codes).parts[0], rng.random((2, 8300))
+    codes = codes_of(
+        rng.integers(1, 40, (n, 25)) if ties else rng.random((n, 25)), "last"
+    )
+    family, parameters = FAMILIES["kendall"](25, "last"), random_parameters(25, [1] * 5)
+    (_, part), claims = family.prepare(codes).parts[0], rng.random((5, n))
     turned = parameters.centers[:, :, None] > parameters.centers[:, None, :]
     before = codes[:, :, None] < codes[:, None, :]
-    expected = np.tensordot(turned.astype(float), before, [(1, 2), (1, 2)])
-    assert_array_equal(part.distances(parameters.centers), expected)
+    distances = part.scaled_distances(parameters.centers, np.ones(5), np.zeros(5))
+    assert_array_equal(distances, [before[:, pairs].sum(axis=1) for pairs in turned])
     summary = part.statistics(parameters, claims).summary
-    assert_allclose(
-        (summary * turned).sum(axis=(1, 2)), (claims * expected).sum(axis=1)
-    )
+    assert_allclose(summary, np.einsum("cn,nab->cab", claims, before), atol=1e-9)
 
 
 @pytest.mark.parametrize("distance", ["cayley", "ulam"])
