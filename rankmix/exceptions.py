@@ -1,6 +1,11 @@
 """Warnings that rankmix raises."""
 
-__all__ = ["DegenerateComponentWarning", "RankCodingWarning", "RankRepairWarning"]
+__all__ = [
+    "DegenerateComponentWarning",
+    "RankCodingWarning",
+    "RankRepairWarning",
+    "WeakEvidenceWarning",
+]
 
 
 class RankCodingWarning(UserWarning):
@@ -36,4 +41,16 @@ class DegenerateComponentWarning(UserWarning):
     >>> from rankmix.exceptions import DegenerateComponentWarning
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", DegenerateComponentWarning)
+    """
+
+
+class WeakEvidenceWarning(UserWarning):
+    """The data cannot support part of the result.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> from rankmix.exceptions import WeakEvidenceWarning
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", WeakEvidenceWarning)
     """

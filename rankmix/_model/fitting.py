@@ -79,11 +79,16 @@ def with_outcome(
 
 
 def refit(
-    model: FittedMixture, problem: Problem, search: bool, rng: Generator
+    model: FittedMixture,
+    problem: Problem,
+    search: bool,
+    rng: Generator,
+    afresh: bool = False,
 ) -> tuple[FittedMixture, Run]:
     """Return a copy refined on other rows; with `search`, after a full search too.
 
     The rows are already encoded, so the copy keeps the model's units and categories.
+    With `afresh` the search knows nothing of the model's parameters.
     """
     if model.classes is not None and not problem.rule.names_components:
         raise ValueError(
@@ -95,7 +100,7 @@ def refit(
         model.settings, n_components=len(model.weights), n_jobs=1, verbose=0
     )
     check_settings(settings)
-    run = _search(problem, settings, rng, model.mixture, search)[0]
+    run = _search(problem, settings, rng, None if afresh else model.mixture, search)[0]
     return model.filled(run.mixture, model.seed), run
 
 

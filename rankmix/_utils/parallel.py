@@ -22,17 +22,21 @@ def run_tasks(
     n_jobs: int | None,
     verbose: int,
     description: str,
+    delay: float = 0.0,
 ) -> list:
     """Return ``function(*task)`` for each task, in order.
 
     A task carries its own seed and changes none of its arguments. Then it gives one
-    result on any worker, and may be run again if that worker is lost.
+    result on any worker, and may be run again if that worker is lost. The bar waits
+    for `delay` seconds before it shows.
     """
     workers = n_workers(n_jobs)
     shared = workers != 1 or _inside_task.get()
     calls = (delayed(_run)(function, task, shared) for task in tasks)
     results = _parallel(workers, lazy=bool(verbose))(calls)
-    return list(tqdm(results, description, len(tasks), disable=not verbose))
+    return list(
+        tqdm(results, description, len(tasks), disable=not verbose, delay=delay)
+    )
 
 
 def n_workers(n_jobs: int | None) -> int:

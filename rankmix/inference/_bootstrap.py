@@ -13,7 +13,7 @@ from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_count
 from rankmix.inference._alignment import align, membership_costs
 from rankmix.inference._draws import Draws
-from rankmix.inference._replicates import resample, run_replicates
+from rankmix.inference._replicates import check_resampling, resample, run_replicates
 
 
 def bootstrap(
@@ -77,11 +77,7 @@ def bootstrap(
     check_count(n_draws, "n_draws")
     fitted = fitted_mixture(model)
     problem = fitted.pose(fitted.read(X, sample_weight, presentation))
-    if problem.total < 1.5:
-        raise ValueError(
-            f"The rows that say anything weigh {problem.total:.3g} in all, which is "
-            "too few to resample. Weights are frequencies: they count the judges."
-        )
+    check_resampling(problem)
     reference = fitted.score(problem.encoded).memberships
     arguments, rng = (
         (fitted, problem, reference, search),

@@ -17,6 +17,14 @@ from rankmix._utils.warning import warn
 MAX_UNCONVERGED = 0.025
 
 
+def check_resampling(problem: Problem) -> None:
+    if problem.total < 1.5:
+        raise ValueError(
+            f"The rows that say anything weigh {problem.total:.3g} in all, which is "
+            "too few to resample. Weights are frequencies: they count the judges."
+        )
+
+
 def resample(problem: Problem, rng: Generator) -> tuple[Problem, NDArray]:
     """Draw as many judges again, with replacement; also return the rows drawn."""
     hits = rng.multinomial(round(problem.total), problem.counts / problem.total)
@@ -34,13 +42,19 @@ def run_replicates(
     rng: Generator,
     n_jobs: int | None,
     verbose: int,
+    delay: float = 0.0,
 ) -> list:
     """Call ``replicate(*arguments, seed)``, which also says if its fit converged."""
     tasks = [
         (*arguments, seed) for seed in rng.integers(1 << 62, size=n_draws).tolist()
     ]
     results = run_tasks(
-        replicate, tasks, n_jobs=n_jobs, verbose=verbose, description="Replicates"
+        replicate,
+        tasks,
+        n_jobs=n_jobs,
+        verbose=verbose,
+        description="Replicates",
+        delay=delay,
     )
     n_unconverged = sum(not converged for _, converged in results)
     if n_unconverged > MAX_UNCONVERGED * n_draws:

@@ -1,9 +1,9 @@
 """Fit several numbers of components, and compare them."""
 
-import numbers
 from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -165,30 +165,32 @@ def select_components(
            [4, 3, 2, 1]])
     """
     check_choice(criterion, "criterion", CRITERIA)
-    sizes = _check_sizes(n_components)
-    heads, template = _take_apart(estimator)
+    sizes = check_sizes(n_components)
+    heads, template = take_apart(estimator)
     for step in (step for head in heads for step in steps_of(head)):
         X = step.fit_transform(X)
     source = open_source(X, presentation)
     design, data = template.__rankmix_design__(source, sample_weight)
     # The slowest fits go first, so that no worker is left with one at the end.
-    tasks = [(_with(design, n_components=size), data) for size in reversed(sizes)]
+    tasks = [
+        (with_settings(design, n_components=size), data) for size in reversed(sizes)
+    ]
     fits = run_tasks(fit, tasks, n_jobs=n_jobs, verbose=verbose, description="Fitting")
     fits.reverse()
     problem = design.problem(data, fits[0].seed)
     for i in tqdm(range(1, len(fits)), "Sharing", disable=not verbose):
-        fits[i] = _learn_from(fits[i - 1], fits[i], data, problem)
+        fits[i] = learn_from(fits[i - 1], fits[i], data, problem)
     estimators = []
     for size, model in zip(sizes, fits, strict=True):
         warn_of_doubts(model, data)
         mixture = clone(template).set_params(n_components=size)
-        estimators.append(_rewrap(heads, mixture.__rankmix_adopt__(model)))
-    rows = [_describe(model, problem) for model in fits]
+        estimators.append(rewrap(heads, mixture.__rankmix_adopt__(model)))
+    rows = [describe(model, problem) for model in fits]
     results = {key: np.array([row[key] for row in rows]) for key in rows[0]}
     return ComponentSelection(results, estimators, criterion)
 
 
-def _check_sizes(n_components: Any) -> list[int]:
+def check_sizes(n_components: Any) -> list[int]:
     if not isinstance(n_components, Iterable):
         check_count(n_components, "n_components")
         return list(range(1, n_components + 1))
@@ -200,8 +202,11 @@ def _check_sizes(n_components: Any) -> list[int]:
     return sorted(set(map(int, sizes)))
 
 
-def _take_apart(estimator: Any) -> tuple[list[Pipeline], Any]:
-    """Return copies of the pipelines, outermost first, and of the mixture in them."""
+def take_apart(estimator: Any, seed: int | None = None) -> tuple[list[Pipeline], Any]:
+    """Return copies of the pipelines, outermost first, and of the mixture in them.
+
+    `seed` is for a mixture that has none of its own.
+    """
     if isinstance(estimator, type):
         name = estimator.__name__
         raise TypeError(f"estimator must be an instance: pass {name}(), not {name}.")
@@ -211,29 +216,33 @@ def _take_apart(estimator: Any) -> tuple[list[Pipeline], Any]:
         model = model[-1]
     if not is_mixture(model):
         raise TypeError(
-            "select_components fits a rankmix mixture, or a Pipeline that ends in one, "
+            "Expected a rankmix mixture, or a Pipeline that ends in one, to fit "
             f"again for each number of components; got {type(model).__name__}. If that "
             "is frozen, or has a component for each class, pass its `estimator`."
         )
-    # The seed must mean the same in every process.
-    seed = model.random_state
-    if not isinstance(seed, numbers.Integral):
-        seed = int(make_generator(seed).integers(2**31))
+    seed = fixed_seed(seed if model.random_state is None else model.random_state)
     return heads, clone(model).set_params(n_components=1, random_state=seed)
 
 
-def _rewrap(heads: list[Pipeline], model: Any) -> Any:
+def fixed_seed(random_state: Any) -> int:
+    """Return a seed that means the same in every process."""
+    if isinstance(random_state, Integral):
+        return int(random_state)
+    return int(make_generator(random_state).integers(2**31))
+
+
+def rewrap(heads: list[Pipeline], model: Any) -> Any:
     for head in map(deepcopy, reversed(heads)):
         head.steps[-1] = head.steps[-1][0], model
         model = head
     return model
 
 
-def _with(design: Design, **settings: Any) -> Design:
+def with_settings(design: Design, **settings: Any) -> Design:
     return replace(design, settings=replace(design.settings, **settings))
 
 
-def _learn_from(
+def learn_from(
     smaller: FittedMixture, alone: FittedMixture, data: Observations, problem: Problem
 ) -> FittedMixture:
     """Return the best fit of `alone`'s size that is at least as likely as `smaller`."""
@@ -243,7 +252,9 @@ def _learn_from(
         patience = int(SHARE_OF_PATIENCE * full)
         if not patience:
             return alone
-    grown = fit(_with(alone, n_init=1, patience=patience), data, smaller.mixture)
+    grown = fit(
+        with_settings(alone, n_init=1, patience=patience), data, smaller.mixture
+    )
 
     def merit(model: FittedMixture) -> tuple[bool, float]:
         is_sound = not tiny_components(model, problem.total).any()
@@ -262,7 +273,7 @@ def _learn_from(
     return replace(halved, outcome={**halved.outcome, "log_likelihood": floor})
 
 
-def _describe(model: FittedMixture, problem: Problem) -> dict[str, float]:
+def describe(model: FittedMixture, problem: Problem) -> dict[str, float]:
     totals = model.totals(problem.encoded, problem.counts)
     totals = totals._replace(log_likelihood=model.outcome["log_likelihood"])
     return {

@@ -81,7 +81,7 @@ def test_a_failed_fit_is_mended_from_the_smaller_one(monkeypatch):
     def fail_at_three(design, data, start=None):
         if start is not None or design.settings.n_components != 3:
             return fitting.fit(design, data, start)
-        one = fitting.fit(_selection._with(design, n_components=1), data)
+        one = fitting.fit(_selection.with_settings(design, n_components=1), data)
         stuck = design.filled(grow(one.mixture, 3), one.seed)
         return fitting.with_outcome(stuck, data, dict(one.outcome))
 
