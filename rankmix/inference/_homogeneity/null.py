@@ -1,0 +1,168 @@
+"""The statistic of encoded rows, and its distribution in one population."""
+
+from collections.abc import Iterator
+from math import ceil
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._rankings.encoding import FREE, Rows, encode
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.threads import single_threaded_blas
+from rankmix.inference._homogeneity.dependence import (
+    Dependence,
+    count_wins,
+    mean_signs,
+    measure_dependence,
+    n_disjoint_pairs,
+)
+from rankmix.inference._homogeneity.populations import (
+    Margins,
+    Population,
+    draw_judges,
+    nearest_population,
+)
+
+# One batch of at most this many judges is simulated for each draw. The statistic is
+# made of means, so a draw for more judges averages several batches.
+MAX_BATCH = 250
+# To pin down the population's own dependence, this many times the data is simulated,
+N_COPIES = 20
+# if that takes no more batches than this over the square of the number of items.
+BATCH_BUDGET = 150_000
+# A row costs the cube of its items, so only this many are looked at.
+MAX_ITEMS = 100
+# Fewer judges than this with two pairs that share no item cannot tell anything.
+MIN_JUDGES = 5
+# Rows are simulated in runs of about this many, which spreads the cost of a call.
+RUN_ROWS = 8000
+
+
+class Evidence(NamedTuple):
+    """Where the rows cannot tell, the statistic is NaN and the rest is empty."""
+
+    statistic: float
+    null: NDArray
+    populations: tuple[str, ...]  # the family simulated for each ranking
+
+    @property
+    def pvalue(self) -> float:
+        if not len(self.null):
+            return np.nan
+        # Few judges often give the very same statistic, but for rounding.
+        n_as_large = int((self.null >= self.statistic - 1e-5).sum())
+        return (1 + n_as_large) / (1 + len(self.null))
+
+
+def weigh_evidence(
+    rankings: list[Rows], counts: NDArray, n_draws: int, rng: Generator
+) -> Evidence:
+    """Compare the rankings' dependence with that of the nearest population."""
+    width = sum(rows.codes.shape[1] for rows in rankings)
+    if width > MAX_ITEMS:
+        rankings = [_fewer_items(rows, counts, MAX_ITEMS / width) for rows in rankings]
+    n_pairs = sum((n_disjoint_pairs(rows.codes) for rows in rankings), 0 * counts)
+    if counts[n_pairs >= 2].sum() < MIN_JUDGES:
+        return Evidence(np.nan, np.empty(0), ())
+    with single_threaded_blas():
+        margins = _collapse(rankings, counts)
+        populations = [nearest_population(observed, rng) for observed in margins]
+        expected, draws = _simulate(margins, populations, n_draws, rng)
+        codes = np.hstack([observed.codes for observed in margins])
+        signs = [observed.signs for observed in margins]
+        dependence = measure_dependence(codes, signs, margins[0].counts).scaled()
+        return Evidence(
+            float(_excess(dependence, expected)),
+            _excess(draws, expected),
+            tuple(population.name for population in populations),
+        )
+
+
+def _collapse(rankings: list[Rows], counts: NDArray) -> list[Margins]:
+    """Keep the distinct judges who say anything, in an order of their own."""
+    codes = np.hstack([rows.codes for rows in rankings])
+    kept = codes.any(axis=1) & (counts > 0)
+    distinct, inverse = distinct_rows(codes[kept])
+    counts = total_weights(inverse, counts[kept])
+    columns = column_slices(tuple(rows.codes.shape[1] for rows in rankings))
+    return [
+        Margins(Rows(distinct[:, items], rows.unranked), counts)
+        for rows, items in zip(rankings, columns, strict=True)
+    ]
+
+
+def _fewer_items(rows: Rows, counts: NDArray, share: float) -> Rows:
+    """Keep this share of the items: those that most judges put above another."""
+    codes = rows.codes
+    ahead = (codes != FREE) & (codes < codes.max(axis=1, keepdims=True))
+    # Rounded, so that the order of the sum cannot decide between equals.
+    totals = np.einsum("n,nm->m", counts, ahead).round(6)
+    n_kept = max(2, int(share * codes.shape[1]))
+    kept = codes[:, np.argsort(-totals, kind="stable")[:n_kept]]
+    unranked = "last" if rows.unranked == "last" else "anywhere"
+    return Rows(encode(np.where(kept == FREE, np.nan, kept), unranked), unranked)
+
+
+def _excess(dependence: NDArray, expected: NDArray) -> NDArray:
+    """Return the largest eigenvalue beyond what one population would explain.
+
+    That is either the fitted population or, since no list of families is complete,
+    any other of independent utilities, whose dependence is zero.
+    """
+    beyond_fitted = np.linalg.eigvalsh(dependence - expected)[..., -1]
+    return np.minimum(beyond_fitted, np.linalg.eigvalsh(dependence)[..., -1])
+
+
+def _simulate(
+    margins: list[Margins], populations: list[Population], n_draws: int, rng: Generator
+) -> tuple[NDArray, NDArray]:
+    """Return the populations' scaled dependence (m, m), and that of each draw."""
+    n_judges = margins[0].n_judges
+    per_draw = ceil(n_judges / MAX_BATCH)
+    affordable = BATCH_BUDGET // max(10, sum(part.n_items for part in margins)) ** 2
+    n_batches = max(n_draws, N_COPIES, min(N_COPIES * per_draw, affordable))
+    per_draw = min(per_draw, n_batches)
+    batch_size = min(round(n_judges / per_draw), MAX_BATCH)
+    n_samples = ceil(n_batches / per_draw)
+    batches = []
+    for parts in _samples(margins, populations, n_samples, per_draw * batch_size, rng):
+        # The means are those of a whole sample, as they are for the data.
+        signs = [mean_signs(count_wins(part)) for part in parts]
+        for batch in np.split(np.hstack(parts), per_draw):
+            batches.append(measure_dependence(batch, signs))
+    products, variances = map(np.array, zip(*batches, strict=True))
+    expected = Dependence(products.mean(axis=0), variances.mean(axis=0)).scaled()
+
+    # Each draw has a batch of its own, and borrows the rest.
+    shares = np.zeros((n_draws, len(batches)))
+    np.fill_diagonal(shares, 1 / per_draw)
+    borrowed = rng.integers(len(batches), size=(n_draws, per_draw - 1))
+    np.add.at(shares, (np.arange(n_draws)[:, None], borrowed), 1 / per_draw)
+    draws = Dependence(np.tensordot(shares, products, 1), shares @ variances).scaled()
+    # The data differs from `expected` by its own error and by that of the simulation.
+    variance = per_draw * batch_size / n_judges + per_draw / len(batches)
+    return expected, expected + variance**0.5 * (draws - expected)
+
+
+def _samples(
+    margins: list[Margins],
+    populations: list[Population],
+    n_samples: int,
+    size: int,
+    rng: Generator,
+) -> Iterator[list[NDArray]]:
+    """Yield each ranking's codes for `size` judges, who lack what the data lacks."""
+    per_run = ceil(RUN_ROWS / size)
+    for start in range(0, n_samples, per_run):
+        count = min(per_run, n_samples - start)
+        judges = np.concatenate(
+            [draw_judges(margins[0].counts, size, rng) for _ in range(count)]
+        )
+        runs = [
+            np.split(observed.hide(population.sample(len(judges), rng), judges), count)
+            for observed, population in zip(margins, populations, strict=True)
+        ]
+        yield from map(list, zip(*runs, strict=True))
