@@ -1,20 +1,21 @@
 """
 =================================
-Choosing the number of components
+Are there segments, and how many?
 =================================
 
-The likelihood never falls when a component is added, so it cannot say how many there
-are. Information criteria charge for each one.
+A mixture splits the judges into as many groups as it is asked for, whether or not they
+exist. ``find_segments`` tests for groups first, and then counts them.
 """
 
 # %%
 # 500 simulated customers of three kinds list their favourite ice creams.
 import matplotlib.pyplot as plt
-import pandas as pd
+import numpy as np
+from scipy.stats import rankdata
 
 from rankmix import MallowsMixture, RankTransformer
 from rankmix.datasets import make_rankings
-from rankmix.model_selection import select_components
+from rankmix.model_selection import find_segments, select_components
 from rankmix.plotting import ConsensusDisplay, CriteriaDisplay
 
 tastes = [
@@ -31,38 +32,32 @@ truth = MallowsMixture.from_parameters(
 lists = make_rankings(truth, 500, kind="top-k", missing=0.4, random_state=0)
 
 # %%
-# One table for every K
-# ---------------------
-# :func:`~rankmix.model_selection.select_components` starts each fit from the one
-# before, and keeps the best by the criterion that you name.
-selection = select_components(
-    MallowsMixture(random_state=0), lists, range(1, 6), criterion="mdl"
-)
-table = pd.DataFrame(selection.results_).set_index("n_components")
-print(table[["log_likelihood", "bic", "icl", "mdl", "smallest_component"]].round(1))
+# One call
+# --------
+# :func:`~rankmix.model_selection.find_segments` compares families and numbers of
+# components, and prints its finding with the evidence.
+found = find_segments(lists, random_state=0, verbose=0)
+print(found)
 
+ConsensusDisplay.from_estimator(found.best_estimator_)
+plt.show()
+
+# %%
+# When there are none
+# -------------------
+# These 600 customers are all of one kind. Each flavour has one appeal for everyone, to
+# which each customer adds independent noise.
+appeal = np.array([2.5, 2.3, 0.9, 0.8, 0.6, -0.9, -1.0])
+noise = np.random.default_rng(0).normal(size=(600, 7))
+one_kind = rankdata(-appeal - noise, axis=1)
+print(find_segments(one_kind, random_state=0, verbose=0))
+
+# %%
+# Why a criterion is not enough
+# -----------------------------
+# :func:`~rankmix.model_selection.select_components` compares the fits of one family.
+# A Mallows component cannot make some neighbours closer than others, so it imitates
+# the uneven appeal with several components, and AIC, BIC and MDL all reward that.
+selection = select_components(MallowsMixture(random_state=0), one_kind, 5)
 CriteriaDisplay.from_selection(selection)
-plt.show()
-
-# %%
-# The criteria ask different questions:
-#
-# - **BIC** looks for the true number of components. It is the default. It charges
-#   nothing for a consensus, so a few judges who agree by chance can pay for a
-#   component of their own.
-# - **ICL** also charges for components that overlap, so it favours groups into which
-#   the judges can be sorted with confidence.
-# - **MDL** also charges for choosing each consensus. Prefer it when there are
-#   more possible rankings than judges, as here.
-# - **AIC** aims at prediction, and tends to take too many.
-#
-# Look at the answer
-# ------------------
-# The chosen fit has the three kinds of customer.
-ConsensusDisplay.from_estimator(selection.best_estimator_)
-plt.show()
-
-# %%
-# A component too many shows as a tiny, sharp one, or as a near copy of another.
-ConsensusDisplay.from_estimator(selection.estimators_[selection.best_index_ + 1])
 plt.show()

@@ -78,6 +78,7 @@ def test_no_tool_knows_the_class_of_an_estimator():
         return isinstance(node, ast.Name) and node.id in rankmix.__all__
 
     trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in TOOLS}
-    assert [
-        p.name for p, tree in trees.items() if any(map(knows, ast.walk(tree)))
-    ] == []
+    # The families that find_segments tries by default have to be named somewhere.
+    assert [p.name for p, tree in trees.items() if any(map(knows, ast.walk(tree)))] == [
+        "_defaults.py"
+    ]

@@ -1,0 +1,214 @@
+"""Measure how often `homogeneity_test` and `find_segments` give the true answer.
+
+Every sample has a truth of its own: its number of items, centres and spreads are drawn
+at random. Each finished cell is stored in a folder, so that a run can be resumed.
+"""
+
+import argparse
+import json
+import time
+import warnings
+import zlib
+from itertools import product
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+from scipy.stats import rankdata
+
+from rankmix import ISRMixture, MallowsMixture
+from rankmix.datasets import RankingData
+from rankmix.inference import homogeneity_test
+from rankmix.model_selection import find_segments
+
+LEVEL = 0.05
+N_SAMPLES = {"test": 200, "find": 50}
+FAMILIES = ("uniform", "Mallows", "ISR", "Plackett-Luce", "normal")
+# The ranges of Kendall's theta, ISR's pi, and the utilities' spread over the noise's.
+SPREADS = {
+    "any": {"Mallows": (0.1, 1.2), "ISR": (0.6, 0.95), "utilities": (0.3, 1.6)},
+    "clear": {"Mallows": (0.6, 1.0), "ISR": (0.85, 0.95), "utilities": (1.2, 2.0)},
+    "weak": {"Mallows": (0.2, 0.3), "ISR": (0.67, 0.73), "utilities": (0.35, 0.5)},
+}
+# Two centres disagree on at least this share of the pairs.
+MIN_DISTANCE = 0.4
+# Theta under the other distances is 0.5 to 1.5 times this.
+OTHER_DISTANCES = {"cayley": 1.2, "hamming": 1.2, "ulam": 1.2, "footrule": 0.3}
+
+
+class Cell(NamedTuple):
+    tool: str  # "test" or "find"
+    family: str
+    rows: str
+    n_judges: int
+    shares: tuple[float, ...] = (1,)
+    spread: str = "any"
+
+    @property
+    def name(self):
+        shares = "+".join(f"{100 * share:.0f}" for share in self.shares)
+        words = [self.tool, self.family, self.rows, self.n_judges, shares, self.spread]
+        return "_".join(map(str, words)).replace(" ", "-")
+
+
+MAIN_KINDS = list(product(("complete", "top-k"), (200, 3000)))
+OTHER_KINDS = [("ties", 800), ("subsets", 800), ("two rankings", 400)]
+MIXTURES = [(300, (0.85, 0.15)), (2000, (0.45, 0.3, 0.25)), (600, (0.25,) * 4)]
+DOUBTFUL = [
+    *((family, "either", 300, (0.5, 0.5), "weak") for family in FAMILIES[1:]),
+    ("continuum", "either", 300),
+    ("continuum", "either", 1500),
+    ("careless", "either", 600),
+]
+PARTS = {
+    "level": [
+        Cell("test", family, *kind)
+        for kind, family in product(MAIN_KINDS + OTHER_KINDS, FAMILIES)
+    ],
+    "strangers": [
+        Cell("test", family, "either", 1000) for family in ("t noise", "other Mallows")
+    ],
+    "one": [Cell("find", f, *kind) for kind, f in product(MAIN_KINDS, FAMILIES)],
+    "several": [
+        Cell("find", family, "either", *mixture, "clear")
+        for mixture, family in product(MIXTURES, FAMILIES[1:])
+    ],
+    "doubtful": [Cell(tool, *truth) for tool in N_SAMPLES for truth in DOUBTFUL],
+}
+
+
+def draw_centers(count, m, rng):
+    """Return random ranks (count, m), from 1, that are far enough apart."""
+    while True:
+        centers = rng.permuted(np.tile(np.arange(1, m + 1), (count, 1)), axis=1)
+        signs = np.sign(centers[:, :, None] - centers[:, None]).reshape(count, -1)
+        distances = (1 - signs @ signs.T / (m * (m - 1))) / 2
+        if (distances[np.triu_indices(count, 1)] >= MIN_DISTANCE).all():
+            return centers
+
+
+def draw_utilities(cell, centers, rng):
+    """Return each judge's utilities, which are unevenly spaced in every segment."""
+    n, (count, m) = cell.n_judges, centers.shape
+    levels = -np.sort(rng.normal(size=(count, m)))
+    spreads = rng.uniform(*SPREADS[cell.spread]["utilities"], size=(count, 1))
+    levels *= spreads / levels.std(axis=1, keepdims=True)
+    means = np.take_along_axis(levels, centers - 1, axis=1)
+    means = means[rng.choice(count, n, p=cell.shares)]
+    noise = rng.normal(size=(n, m))
+    match cell.family:
+        case "uniform":
+            return noise
+        case "Plackett-Luce":
+            return means + rng.gumbel(scale=6**0.5 / np.pi, size=(n, m))
+        case "t noise":
+            return means + 0.7 * rng.standard_t(3, size=(n, m))
+        case "continuum":
+            return (
+                means + noise + 0.7 * np.outer(rng.normal(size=n), rng.normal(size=m))
+            )
+        case "careless":
+            return means * (rng.random((n, 1)) > 0.15) + noise
+    # Half of the normal truths also give each item its own scale of noise.
+    return means + noise * (rng.uniform(0.6, 1.5, m) if rng.random() < 0.5 else 1)
+
+
+def draw_ranks(cell, m, rng):
+    count = len(cell.shares)
+    centers = draw_centers(count, m, rng)
+    if cell.family in ("Mallows", "ISR"):
+        mixture = MallowsMixture if cell.family == "Mallows" else ISRMixture
+        spreads = rng.uniform(*SPREADS[cell.spread][cell.family], size=(count, 1))
+        model = mixture.from_parameters(cell.shares, centers, spreads)
+    elif cell.family == "other Mallows":
+        distance = str(rng.choice(list(OTHER_DISTANCES)))
+        theta = OTHER_DISTANCES[distance] * rng.uniform(0.5, 1.5)
+        model = MallowsMixture.from_parameters(
+            [1], centers, [[theta]], distance=distance
+        )
+    else:
+        return rankdata(-draw_utilities(cell, centers, rng), axis=1)
+    return np.array(model.sample(cell.n_judges, random_state=rng)[0], dtype=float)
+
+
+def draw_sample(cell, rng):
+    """Return a record of 5 to 10 items; segments get at least 7 to differ on."""
+    m = int(rng.integers(5 if len(cell.shares) == 1 else 7, 11))
+    X, sizes, unranked = draw_ranks(cell, m, rng), (m,), "last"
+    rows = rng.choice(["complete", "top-k"]) if cell.rows == "either" else cell.rows
+    if rows == "top-k":
+        X[(m + 1) // 2 - (len(cell.shares) == 1) * rng.integers(2) < X] = np.nan
+    elif rows == "ties":
+        # Each place joins the one before it with a chance of 0.4.
+        blocks = np.cumsum(rng.random(X.shape) > 0.4, axis=1)
+        tied = np.take_along_axis(blocks, X.astype(int) - 1, axis=1)
+        X = rankdata(tied, method="min", axis=1).astype(float)
+    elif rows == "subsets":
+        hidden = np.where(rng.random(X.shape) < 0.35, np.nan, X)
+        X, unranked = rankdata(hidden, axis=1, nan_policy="omit"), "anywhere"
+    elif rows == "two rankings":
+        sizes = (m, int(rng.integers(3, 6)))
+        X = np.hstack([X, draw_ranks(cell, sizes[1], rng)])
+    return RankingData(data=X, counts=np.ones(len(X)), n_items=sizes, unranked=unranked)
+
+
+def run_sample(cell, index):
+    # The first samples of a test are also those of find_segments.
+    truth = zlib.crc32(cell._replace(tool="").name.encode())
+    record = draw_sample(cell, np.random.default_rng([truth, index]))
+    start = time.process_time()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if cell.tool == "test":
+            outcome = {"p": homogeneity_test(record, random_state=index).pvalue}
+        else:
+            found = find_segments(record, random_state=index, verbose=0)
+            outcome = {"k": found.n_segments, "jaccard": found.stability.jaccard.min()}
+    return outcome | {"seconds": time.process_time() - start}
+
+
+def run_cell(cell, folder, n_jobs):
+    """Return the cell's outcomes as arrays, from the folder if they are there."""
+    path = folder / f"{cell.name}.json"
+    if not path.exists():
+        indices = range(N_SAMPLES[cell.tool])
+        outcomes = Parallel(n_jobs)(delayed(run_sample)(cell, i) for i in indices)
+        path.write_text(json.dumps(outcomes))
+    outcomes = json.loads(path.read_text())
+    return {key: np.array([one[key] for one in outcomes]) for key in outcomes[0]}
+
+
+def describe(outcomes, n_segments=None):
+    """Put in words the outcomes of one cell, or of several together."""
+    seconds = f"{outcomes['seconds'].mean():.2f} s each"
+    if "p" in outcomes:
+        below = (f"{(outcomes['p'] <= q).mean():.1%}" for q in (0.01, LEVEL, 0.2, 0.5))
+        return f"p at most 0.01, 0.05, 0.2, 0.5: {' '.join(below)}; {seconds}"
+    sizes = outcomes["k"]
+    counts = " ".join(f"{k}: {(sizes == k).sum()}" for k in np.unique(sizes))
+    unstable = (outcomes["jaccard"] < 0.6).sum()
+    right = f"right {(sizes == n_segments).mean():.1%}"
+    return f"{right}; K {counts}; {unstable} with an unstable segment; {seconds}"
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=list(PARTS))
+    parser.add_argument("--keep", type=Path, default=Path("build/segments"))
+    parser.add_argument("--n-jobs", type=int, default=1)
+    arguments = parser.parse_args()
+    arguments.keep.mkdir(parents=True, exist_ok=True)
+    for part in arguments.only:
+        cells, found = PARTS[part], []
+        for cell in cells:
+            found.append(run_cell(cell, arguments.keep, arguments.n_jobs))
+            print(f"{cell.name:48}", describe(found[-1], len(cell.shares)), flush=True)
+        if part in ("level", "one", "several"):
+            joined = {key: np.concatenate([f[key] for f in found]) for key in found[0]}
+            truths = np.repeat([len(cell.shares) for cell in cells], N_SAMPLES["find"])
+            print(f"{'all of ' + part:48}", describe(joined, truths), flush=True)
+
+
+if __name__ == "__main__":
+    main()

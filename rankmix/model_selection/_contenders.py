@@ -1,0 +1,132 @@
+"""The families that `find_segments` compares, each with the data as it reads it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from rankmix._data.observations import Observations
+from rankmix._families.ranking import RankingFamily
+from rankmix._fitting.effort import choose_algorithms, plan
+from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import Design, FittedMixture
+from rankmix._model.fitting import fit
+from rankmix._model.unwrapping import steps_of
+from rankmix._rankings.encoding import Rows
+from rankmix._utils.checks import check_choice
+from rankmix.model_selection._defaults import first_default, other_defaults
+from rankmix.model_selection._selection import (
+    learn_from,
+    rewrap,
+    take_apart,
+    with_settings,
+)
+
+# A default family stays out if one EM step of one component would take more than
+# this many nanoseconds, and also more than this many steps of the first default.
+MAX_COST = 1e6
+MAX_COST_RATIO = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Contender:
+    """An unfitted estimator taken apart, with its earlier steps fitted."""
+
+    name: str
+    heads: list[Pipeline]
+    template: Any
+    design: Design
+    data: Observations
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.design.problem(self.data, seed=0)
+
+    @cached_property
+    def rankings(self) -> list[Rows]:
+        """The rankings in the rows of `problem`, without any other variables."""
+        family = self.design.family
+        parts = zip(family.factors, family.split(self.problem.encoded), strict=True)
+        return [
+            Rows(factor.codes(part), factor.unranked)
+            for factor, part in parts
+            if isinstance(factor, RankingFamily)
+        ]
+
+    def estimator(self, model: FittedMixture) -> Any:
+        """Return a fit in the form in which the estimator was given."""
+        mixture = clone(self.template).set_params(n_components=len(model.weights))
+        return rewrap(self.heads, mixture.__rankmix_adopt__(model))
+
+
+def fit_size(
+    design: Design, data: Observations, size: int, smaller: FittedMixture | None
+) -> FittedMixture:
+    """Fit this many components, helped by the family's next smaller fit."""
+    design = with_settings(design, n_components=size)
+    problem, settings = design.problem(data, seed=0), design.settings
+    # A fixed patience bounds the time of this fit, and of its refits to resamples.
+    algorithm = choose_algorithms(problem, settings.algorithm)[0]
+    design = with_settings(design, patience=plan(problem, algorithm, settings).patience)
+    model = fit(design, data)
+    if smaller is not None:
+        model = learn_from(smaller, model, data, problem)
+    return replace(model, settings=design.settings)
+
+
+def enter_contenders(
+    estimators: Any, X: Any, sample_weight: ArrayLike | None, seed: int
+) -> list[Contender]:
+    """Read X for each estimator, and check that their criteria can be compared."""
+    if isinstance(estimators, str):
+        check_choice(estimators, "estimators", ("auto",))
+        return _affordable_defaults(X, sample_weight, seed)
+    given = list(estimators) if isinstance(estimators, Iterable) else [estimators]
+    if not given:
+        raise ValueError('estimators is empty; give at least one, or "auto".')
+    contenders = [_enter(estimator, X, sample_weight, seed) for estimator in given]
+    first = contenders[0]
+    for other in contenders[1:]:
+        if _reading(other) != _reading(first):
+            raise ValueError(
+                f"{first.name} and {other.name} read X in different ways, so their "
+                "likelihoods cannot be compared. Give them the same columns, n_items "
+                "and unranked."
+            )
+    return contenders
+
+
+def _affordable_defaults(
+    X: Any, sample_weight: ArrayLike | None, seed: int
+) -> list[Contender]:
+    first = _enter(first_default(), X, sample_weight, seed)
+    others = other_defaults(max(rows.codes.shape[1] for rows in first.rankings))
+    contenders = [_enter(other, X, sample_weight, seed) for other in others]
+    limit = max(MAX_COST, MAX_COST_RATIO * first.problem.cost)
+    return [first, *(other for other in contenders if other.problem.cost <= limit)]
+
+
+def _enter(
+    estimator: Any, X: Any, sample_weight: ArrayLike | None, seed: int
+) -> Contender:
+    heads, template = take_apart(estimator, seed)
+    for step in (step for head in heads for step in steps_of(head)):
+        X = step.fit_transform(X)
+    unseeded = clone(template).set_params(random_state=None)
+    name = " ".join(repr(unseeded).split())
+    return Contender(
+        name, heads, template, *template.__rankmix_design__(X, sample_weight)
+    )
+
+
+def _reading(contender: Contender) -> tuple:
+    """Return all that decides which event a row stands for."""
+    variables = contender.design.layout.variables
+    return (
+        sorted((variable.kind, tuple(variable.positions)) for variable in variables),
+        [(rows.codes.shape[1], rows.unranked) for rows in contender.rankings],
+    )
