@@ -176,7 +176,9 @@ class RankLayout(Layout):
             reading = section.sizes, section.unranked, self.header.labels
             times = check_presentation(times, ranks, *reading)
         for rows in row_chunks(*ranks.shape):
-            codes = section.encode_ranks(ranks[rows], doubts, rows.start)
+            codes = section.encode_ranks(
+                ranks[rows], self.header.keys, doubts, rows.start
+            )
             yield codes if times is None else with_times(codes, times[rows])
 
 

@@ -52,7 +52,10 @@ def read_ranks(
 ) -> Ranks:
     """Check and encode X as an estimator would, but keep its rows apart."""
     layout, source = learn_ranks(X, "rankmix", n_items, unranked)
-    codes, section = np.concatenate(list(layout.chunks(source))), layout.rankings[0]
+    codes, section = (
+        np.concatenate(list(layout.chunks(source, learning=True))),
+        layout.rankings[0],
+    )
     rankings = [np.ascontiguousarray(codes[:, c]) for c in column_slices(section.sizes)]
     weights = source.weights(sample_weight, len(codes))
     return Ranks(source.table, rankings, weights, section.unranked)

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
+from rankmix._data.suspects import doubt_values, is_position
 from rankmix._rankings.encoding import tie_starts
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import column_slices, row_chunks
 from rankmix._utils.warning import Doubts
-from rankmix.exceptions import RankCodingWarning
 
 READINGS = ("last", "gaps", "anywhere")
+# Far above any population, and far below where sums of squares would overflow.
+MAX_WEIGHT = 1e100
 
 
 def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:
@@ -52,6 +54,12 @@ def check_weights(sample_weight: ArrayLike | None, n_rows: int) -> NDArray:
         raise ValueError(
             f"sample_weight is {weights[invalid[0]]} in row {invalid[0]}. Weights are "
             "frequencies: they must be finite and not negative."
+        )
+    if weights.max(initial=0) > MAX_WEIGHT:
+        raise ValueError(
+            f"sample_weight is {weights.max():g} in row {weights.argmax()}, above the "
+            f"limit of {MAX_WEIGHT:g} judges. rankmix.metrics.effective_weights "
+            "rescales survey weights."
         )
     if not weights.any():
         raise ValueError("Every sample_weight is zero; at least one must be positive.")
@@ -134,13 +142,7 @@ def inspect_ranks(
             if unranked == "gaps":
                 _check_positions(values, start, columns.start)
                 continue
-            suspects = {_ZEROS: _zeros_look_unranked(values)}
-            if unranked == "last":
-                suspects[_SKIPS] = _skips_a_position(values)
-            for message, found in suspects.items():
-                if found.any():
-                    text = message.format(row=start + found.argmax())
-                    doubts.note(message, text, RankCodingWarning)
+            doubt_values(values, unranked, doubts, start)
 
 
 _NAMES = (
@@ -149,39 +151,13 @@ _NAMES = (
     'source="text" for strings such as "A > B".'
 )
 _INFINITE = "Ranks cannot be infinity; use NaN for an item that is not ranked."
-_ZEROS = (
-    "Row {row} holds several zeros beside ranks from 1, and 0 is being read as the "
-    "best rank. If it means 'not ranked', use RankTransformer(missing_values=0)."
-)
-_SKIPS = (
-    "Row {row} skips a position while some items are unranked, and these are being "
-    'put last. If they belong in the skipped positions, pass unranked="gaps".'
-)
-
-
-def _zeros_look_unranked(values: NDArray) -> NDArray:
-    zeros = (values == 0).sum(axis=1)
-    # [0, 0, 1] alone is as likely a tie counted from zero.
-    beyond_doubt = (zeros > 2) | ((zeros == 2) & (values > 1).any(axis=1))
-    return beyond_doubt & (values == 1).any(axis=1) & ~(values < 0).any(axis=1)
-
-
-def _skips_a_position(values: NDArray) -> NDArray:
-    missing = np.isnan(values)
-    n_ranked = values.shape[1] - missing.sum(axis=1, keepdims=True)
-    positions = (missing | _is_position(values)).all(axis=1)
-    return positions & (values > n_ranked).any(axis=1)
-
-
-def _is_position(values: NDArray) -> NDArray:
-    return (values >= 1) & (values <= values.shape[1]) & (values == np.floor(values))
 
 
 def _check_positions(values: NDArray, first_row: int, first_column: int) -> None:
     m = values.shape[1]
     _refuse_cells(
         values,
-        ~np.isnan(values) & ~_is_position(values),
+        ~np.isnan(values) & ~is_position(values),
         first_row,
         first_column,
         f'Under unranked="gaps" a rank is a whole position from 1 to {m}. Use NaN '

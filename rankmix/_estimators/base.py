@@ -24,9 +24,11 @@ from rankmix._data.sections.base import Attributes, Variable
 from rankmix._data.source import Source, open_source
 from rankmix._estimators.migration import STATE_VERSION, migrate
 from rankmix._fitting.problem import Mixture, Settings
+from rankmix._fitting.weights import FIRST_NOISE
+from rankmix._model.evidence import warn_of_blank_rows, warn_of_weak_evidence
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.fitting import check_settings, fit, warn_of_doubts
-from rankmix._model.scoring import join
+from rankmix._model.scoring import RowScores, join
 from rankmix._utils.checks import check_flag
 
 # What the tools may want to know of a fit. It leaves out what grows with the rows.
@@ -84,7 +86,9 @@ class BaseMixture(
         """Check the keywords and read X, changing nothing in the estimator."""
         self._check_keywords()
         layout, source = self._learn(X, sample_weight)
-        return self._design(layout), layout.observe(source, sample_weight, True)
+        data = layout.observe(source, sample_weight, learning=True)
+        warn_of_weak_evidence(layout, data)
+        return self._design(layout), data
 
     def __rankmix_fitted__(self) -> FittedMixture:
         check_is_fitted(self)
@@ -98,6 +102,7 @@ class BaseMixture(
             settings=self._settings(),
             random_state=self.random_state,
             classes=self._classes,
+            noise=self._noise,
             known=self._known and Known._make(self._known),
             weights=self.weights_,
             attributes=self._get_attributes(),
@@ -113,12 +118,14 @@ class BaseMixture(
         self._states: dict = model.layout.states
         self._labels: tuple = header.labels
         self._classes: NDArray | None = model.classes
+        self._noise: bool = model.noise
         self._known: Any = model.known and tuple(model.known)
         self.n_features_in_: int = header.width
         self.__dict__.pop("feature_names_in_", None)
         if header.has_features:
             self.feature_names_in_ = np.array(header.labels, dtype=object)
         self.weights_: NDArray = model.weights
+        self.noise_weight_ = model.noise_weight
         self.n_parameters_ = model.n_parameters
         self.__dict__.update(
             {f"{name}_": value for name, value in model.outcome.items()}
@@ -155,7 +162,7 @@ class BaseMixture(
             Present for the scikit-learn interface.
         sample_weight : array-like of shape (n_samples,), default=None
             Frequencies: a row of weight 3 is three rows. The default is a record's
-            counts, or else ones.
+            counts, or else ones. Pass survey weights through `effective_weights`.
 
         Returns
         -------
@@ -184,12 +191,23 @@ class BaseMixture(
         return self.predict_proba(X)
 
     def predict(self, X: Any) -> NDArray:
-        """Return the most probable component of each row, shaped (n_samples,)."""
-        stream = self.__rankmix_fitted__().stream(X)
-        return join(scores.memberships.argmax(axis=1) for scores in stream)
+        """Return the most probable component of each row, or -1 for noise."""
+        model, n_blank = self.__rankmix_fitted__(), 0
+
+        def labels(scores: RowScores) -> NDArray:
+            nonlocal n_blank
+            n_blank += int((~scores.informative).sum())
+            return model.labels(scores.memberships.argmax(axis=1))
+
+        found = join(map(labels, model.stream(X)))
+        warn_of_blank_rows(n_blank, len(found))
+        return found
 
     def predict_proba(self, X: Any) -> NDArray:
-        """Return each row's membership probabilities, (n_samples, n_components)."""
+        """Return each row's membership probabilities, (n_samples, n_components).
+
+        With `noise` there is one more column, the last.
+        """
         return join(s.memberships for s in self.__rankmix_fitted__().stream(X))
 
     def score_samples(self, X: Any) -> NDArray:
@@ -255,24 +273,28 @@ class BaseMixture(
             Ranks count from 1. Cells are floats, or objects if a category is text.
             Columns outside the model are NaN.
         labels : ndarray of shape (n_samples,)
-            The component that each row came from.
+            The component that each row came from, or -1 for noise.
         """
         return self.__rankmix_fitted__().sample(n_samples, random_state)
 
     @property
     def _n_features_out(self) -> int:
-        return len(self.weights_)
+        return len(self.weights_) + self._noise
 
     def _settings(self) -> Settings:
         return Settings(*(getattr(self, f) for f in Settings.__dataclass_fields__))
 
     def _check_keywords(self) -> None:
         check_settings(self._settings())
-        check_flag(self.warm_start, "warm_start")
+        for name in ("warm_start", "noise"):
+            check_flag(getattr(self, name, False), name)
 
     def _design(self, layout: Layout) -> Design:
         return Design(
-            layout=layout, settings=self._settings(), random_state=self.random_state
+            layout=layout,
+            settings=self._settings(),
+            random_state=self.random_state,
+            noise=bool(getattr(self, "noise", False)),
         )
 
     def _fit(
@@ -297,7 +319,10 @@ class BaseMixture(
                 states[name]["model"] = clone(estimator)
         layout = self._layout(model.layout.header, [*model.layout.variables], states)
         data = layout.read(X, sample_weight)
-        return self._fit(self._design(layout), data, model.mixture)
+        design, (weights, parameters) = self._design(layout), model.components
+        if design.noise != model.noise:
+            weights = weights / weights.sum() * (1 - FIRST_NOISE * design.noise)
+        return self._fit(design, data, Mixture(weights, parameters))
 
     def _criteria(self, X: Any, sample_weight: ArrayLike | None) -> dict[str, float]:
         model = self.__rankmix_fitted__()
@@ -309,9 +334,13 @@ class BaseMixture(
         """Begin `from_parameters`: return an unfitted model and checked weights."""
         shares = np.asarray(weights, dtype=np.float64)
         # Published weights are rounded, so their sum may be a little off.
-        if shares.ndim != 1 or not (shares >= 0).all() or abs(shares.sum() - 1) > 0.025:
+        least = 0 if keywords.get("noise") else 0.975
+        if shares.ndim != 1 or not (
+            (shares >= 0).all() and least <= shares.sum() <= 1.025
+        ):
             raise ValueError(
-                f"weights must be one share per component, summing to 1; got {shares}."
+                "weights must be one share per component, summing to 1, or with "
+                f"noise=True to what the noise leaves; got {shares}."
             )
         if keywords.setdefault("n_components", len(shares)) != len(shares):
             raise ValueError(f"n_components must be {len(shares)}, one per weight.")

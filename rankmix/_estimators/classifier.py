@@ -93,6 +93,11 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
                 "estimator must be a mixture of rankmix, such as MixedMixture() or "
                 f"PlackettLuceMixture(); got {self.estimator!r}."
             )
+        if getattr(self.estimator, "noise", False):
+            raise ValueError(
+                "A classifier gives every row a class, so its estimator cannot have "
+                "noise=True. Label careless judges as a class of their own instead."
+            )
         y, estimator = check_labels(y), clone(self.estimator).set_params(n_components=1)
         design, data = estimator.__rankmix_design__(X, sample_weight)
         check_consistent_length(data.inverse, y)

@@ -31,6 +31,7 @@ class RankingMixture(BaseMixture):
     _: KW_ONLY
     n_items: Sequence[int] | None = None
     unranked: str = "auto"
+    noise: bool = False
 
     @abstractmethod
     def _ranking_families(
@@ -88,14 +89,16 @@ class RankingMixture(BaseMixture):
         and wherever the model has a closed form. Otherwise it is a share of 100,000
         draws, with a standard error of at most 0.0016.
         """
-        return self.__rankmix_fitted__().rank_probabilities(ranking)
+        model = self.__rankmix_fitted__()
+        return model.rank_probabilities(ranking)[: len(model.weights)]
 
     def preference_probabilities(self, ranking: int = 0) -> NDArray:
         """Return P(item i comes before item j) in each component, shaped (K, m, m).
 
         It is exact or simulated as `rank_probabilities` is.
         """
-        return self.__rankmix_fitted__().preference_probabilities(ranking)
+        model = self.__rankmix_fitted__()
+        return model.preference_probabilities(ranking)[: len(model.weights)]
 
     def summary(self, item_names: Sequence[str] | None = None) -> Summary:
         """Describe each component: its share, spread and consensus.

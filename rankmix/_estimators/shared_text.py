@@ -10,7 +10,10 @@ n_items : tuple of int, default=None
     unranked : {"auto", "last", "gaps", "anywhere"}, default="auto"
         Where the items marked NaN stand: behind all ranked items, in the positions
         that the ranked ones leave free, or in any position. "auto" is a record's
-        reading, and else "last". `unranked_` is the reading used.""",
+        reading, and else "last". `unranked_` is the reading used.
+    noise : bool, default=False
+        Add a component of judges who answer uniformly at random. Its label is -1, and
+        it is the last column of `predict_proba`.""",
     "fitting_keywords": """\
 algorithm : {"auto", "em", "sem"}, default="auto"
         Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"
@@ -39,6 +42,8 @@ algorithm : {"auto", "em", "sem"}, default="auto"
     "fitted_attributes": """\
 weights_ : ndarray of shape (n_components,)
         The share of each component, decreasing.
+    noise_weight_ : float
+        The share of noise, or 0.0. It and `weights_` sum to 1.
     log_likelihood_ : float
         The total over the training rows.
     log_likelihood_error_ : float

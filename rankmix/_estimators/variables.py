@@ -8,7 +8,10 @@ import numpy as np
 
 from rankmix._data.cells import Column, infer_kind
 from rankmix._data.sections.base import Variable
+from rankmix._data.suspects import looks_like_id
 from rankmix._estimators.ranking import RankingMixture
+from rankmix._utils.warning import warn
+from rankmix.exceptions import RankCodingWarning
 
 COLUMN_KINDS = ("gaussian", "multivariate_gaussian", "categorical", "poisson")
 # The name of each kind's first parameter that no earlier kind here has.
@@ -48,6 +51,11 @@ def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
     found = []
     for name, kind, columns in variables:
         if isinstance(kind, RankingMixture):
+            if kind.noise:
+                raise ValueError(
+                    f"The estimator of {name!r} only names a family, so it cannot have "
+                    "noise=True: noise is a component of the whole mixture."
+                )
             kind = "ranking"
         elif not isinstance(kind, str) or kind not in COLUMN_KINDS:
             raise ValueError(
@@ -66,11 +74,19 @@ def inferred_variables(
 ) -> list[Variable]:
     """Make a variable of each column that is not declared, named after it."""
     taken = {position for variable in declared for position in variable.positions}
-    return [
-        Variable(column_name(column.label), infer_kind(column), (position,), True)
-        for position, column in enumerate(columns)
-        if position not in taken
-    ]
+    found = []
+    for position, column in enumerate(columns):
+        if position not in taken:
+            kind = infer_kind(column)
+            found.append(Variable(column_name(column.label), kind, (position,), True))
+            if looks_like_id(column.label, column.values, kind):
+                warn(
+                    f"Column {column.label!r} looks like an id, and is being modelled, "
+                    "so it may decide the segments. Leave it out of X, or list it in "
+                    "`variables` if it is a measurement.",
+                    RankCodingWarning,
+                )
+    return found
 
 
 def implied_variables(parameters: dict[str, dict]) -> list[tuple[str, str, int]]:

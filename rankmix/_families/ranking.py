@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy import sparse
 
 from rankmix._families.base import Chain, Family
 from rankmix._families.parameters import Parameters, count, take
@@ -18,7 +19,7 @@ from rankmix._rankings.completions import (
     complete_by,
     renaming,
 )
-from rankmix._rankings.encoding import Rows
+from rankmix._rankings.encoding import FREE, Rows
 from rankmix._rankings.hiding import hide_like
 from rankmix._utils.chunks import row_chunks
 
@@ -87,6 +88,15 @@ class RankingFamily(Family):
 
     def informative(self, encoded: NDArray) -> NDArray:
         return np.asarray(self.codes(encoded).any(axis=1))
+
+    def shown_together(self, encoded: NDArray) -> sparse.csr_array:
+        """Mark (n_answers, m) the items that each answer sets against each other."""
+        codes = self.codes(encoded)
+        codes = codes[codes.any(axis=1)]
+        if self.unranked != "anywhere":
+            # Then one row places every item, and so links them all.
+            return sparse.csr_array(np.ones(codes[:1].shape, dtype=bool))
+        return sparse.csr_array(codes != FREE)
 
     def features(self, data: Rows) -> NDArray:
         return data.mean_ranks * (12**0.5 / self.n_items)

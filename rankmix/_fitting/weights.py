@@ -58,8 +58,9 @@ class WeightRule:
         """Make shares of positive numbers, which may have moved from `previous`."""
         return weights / weights.sum(axis=-1, keepdims=True)
 
+    @staticmethod
     def completed(
-        self, family: Product, weights: NDArray, parameters: Any
+        family: Product, weights: NDArray, parameters: Any
     ) -> tuple[NDArray, Any]:
         """Add the components that the rule itself supplies, after the fitted ones."""
         return weights, parameters
@@ -123,8 +124,9 @@ class Noise(WeightRule):
         total = weights.sum(axis=-1, keepdims=True)
         return weights * np.minimum(1, (1 - least) / total)
 
+    @staticmethod
     def completed(
-        self, family: Product, weights: NDArray, parameters: Any
+        family: Product, weights: NDArray, parameters: Any
     ) -> tuple[NDArray, Any]:
         return with_rest(weights), concatenate([parameters, family.uniform(parameters)])
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rankmix._families.parameters import Parameters, take
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Mixture, Problem, Settings
-from rankmix._fitting.weights import Labels, WeightRule
+from rankmix._fitting.weights import Labels, Noise, WeightRule
 from rankmix._model.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._utils.checks import check_count, check_index, make_generator
@@ -32,7 +33,7 @@ class Ranking(NamedTuple):
     factor: int  # its place among the families of a row
     positions: list[int]  # its columns in X
     family: RankingFamily
-    parameters: Parameters
+    parameters: Parameters  # of `mixture`, so with any noise
     attributes: Attributes
 
 
@@ -44,6 +45,7 @@ class Design:
     settings: Settings
     random_state: Any
     classes: NDArray | None = None  # what the components stand for, in a classifier
+    noise: bool = False  # whether some judges answer uniformly at random
 
     @property
     def name(self) -> str:
@@ -75,13 +77,16 @@ class Design:
         kept = informative | (is_labelled & (counts > 0))
         if not kept.all():
             rows, counts, rule = rows[kept], counts[kept], rule.take(kept)
+        if self.noise:
+            rule = Noise(self.family.log_uniform(self.family.prepare(rows)))
         return Problem(self.family, rows, counts, rule, seed)
 
     def filled(self, mixture: Mixture, seed: int, **rest: Any) -> "FittedMixture":
         """Return the model that has these parameters."""
+        total = mixture.weights.sum()
         return FittedMixture(
             **{f.name: getattr(self, f.name) for f in fields(Design)},
-            weights=mixture.weights / mixture.weights.sum(),
+            weights=mixture.weights / (max(total, 1) if self.noise else total),
             attributes=self.layout.to_attributes(mixture.parameters),
             seed=seed,
             **rest,
@@ -92,7 +97,7 @@ class Design:
 class FittedMixture(Design):
     """A design with its parameters. It scores, samples and describes itself."""
 
-    weights: NDArray
+    weights: NDArray  # what they leave of 1 is the share of noise
     attributes: Mapping[str, Attributes]  # of each variable, in the user's terms
     seed: int  # of every estimated score, so that each is always the same
     # How the fit went, under the names of the estimator's attributes.
@@ -101,12 +106,34 @@ class FittedMixture(Design):
     steps: tuple = ()  # the fitted steps of a pipeline before the mixture
 
     @cached_property
-    def mixture(self) -> Mixture:
+    def components(self) -> Mixture:
+        """The K components that were fitted."""
         return Mixture(self.weights, self.layout.from_attributes(dict(self.attributes)))
+
+    @cached_property
+    def mixture(self) -> Mixture:
+        """All components, with any noise last, as in a row of memberships."""
+        if not self.noise:
+            return self.components
+        return Mixture(*Noise.completed(self.family, *self.components))
+
+    @property
+    def noise_weight(self) -> float:
+        return float(max(1 - self.weights.sum(), 0)) if self.noise else 0.0
+
+    def labels(self, indices: NDArray) -> NDArray:
+        """Turn indices of `mixture` into the user's labels, where noise is -1."""
+        return np.where(indices == len(self.weights), -1, indices)
+
+    def index_of(self, component: Any) -> int:
+        """Check a user's label, and undo `labels`."""
+        if not (self.noise and isinstance(component, Integral) and component == -1):
+            check_index(component, "component", len(self.weights))
+        return int(component) % len(self.mixture.weights)
 
     @property
     def n_parameters(self) -> int:
-        own = len(self.weights) * (self.family.n_parameters() + 1) - 1
+        own = len(self.weights) * (self.family.n_parameters() + 1) - 1 + self.noise
         return own + self.family.n_shared
 
     @cached_property
@@ -166,10 +193,12 @@ class FittedMixture(Design):
         """Recognise the training rows, which are not kept, by their likelihood."""
         total = self.totals(encoded, counts).log_likelihood
         fitted = self.outcome.get("log_likelihood", np.nan)
-        return bool(np.isclose(total, fitted, rtol=1e-9))
+        # A later release may sum exactly what the fit had to estimate.
+        slack = 1e-8 + 4 * self.outcome.get("log_likelihood_error", 0)
+        return bool(np.isclose(total, fitted, rtol=1e-9, atol=slack))
 
     def score(self, encoded: NDArray) -> RowScores:
-        return score_rows(self.family, self.mixture, encoded, self.seed)
+        return score_rows(self.family, self.components, encoded, self.seed, self.noise)
 
     def score_each(self, encoded: NDArray) -> RowScores:
         """Score rows that may repeat."""
@@ -184,7 +213,7 @@ class FittedMixture(Design):
         return add_up(self.score(encoded), counts)
 
     def log_n_centers(self) -> float:
-        return float(self.family.log_n_centers(self.mixture.parameters).sum())
+        return float(self.family.log_n_centers(self.components.parameters).sum())
 
     def criteria(self, totals: Totals) -> dict[str, float]:
         if totals.n == 0:
@@ -205,4 +234,4 @@ class FittedMixture(Design):
         labels = rng.choice(len(weights), n_samples, p=weights)
         pairs = zip(self.family.factors, parameters, strict=True)
         values = (family.draw(part, labels, rng) for family, part in pairs)
-        return self.layout.as_rows(self.layout.decode(values)), labels
+        return self.layout.as_rows(self.layout.decode(values)), self.labels(labels)

@@ -73,7 +73,7 @@ def with_outcome(
     found = {
         "log_likelihood": totals.log_likelihood,
         "log_likelihood_error": totals.error,
-        "labels": scores.memberships.argmax(axis=1)[data.inverse],
+        "labels": model.labels(scores.memberships.argmax(axis=1))[data.inverse],
     }
     return replace(model, outcome=outcome | found)
 
@@ -100,7 +100,9 @@ def refit(
         model.settings, n_components=len(model.weights), n_jobs=1, verbose=0
     )
     check_settings(settings)
-    run = _search(problem, settings, rng, None if afresh else model.mixture, search)[0]
+    run = _search(problem, settings, rng, None if afresh else model.components, search)[
+        0
+    ]
     return model.filled(run.mixture, model.seed), run
 
 
@@ -135,7 +137,7 @@ def warn_of_doubts(model: FittedMixture, data: Observations) -> None:
         return
     counts = data.counts * model.family.informative(data.encoded)
     small = tiny_components(model, counts.sum())
-    values = [a.reshape(len(a), -1)[:n_components] for a in arrays(model.mixture[1])]
+    values = [a.reshape(len(a), -1) for a in arrays(model.components.parameters)]
     joined = np.hstack(values)
     alike = np.isclose(joined[:, None], joined, rtol=1e-3, atol=1e-6).all(axis=2)
     if small.any():

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import split_heading
@@ -12,7 +13,7 @@ from rankmix._model.fitted import FittedMixture
 class Parameter(NamedTuple):
     variable: str
     key: str
-    values: NDArray  # with the components on axis 0
+    values: NDArray  # with the components on axis 0, unless it is a single number
     # What each further axis runs over: "item", "ranking", "column" or "category".
     axis: str = ""
     entries: tuple[str, ...] = ()
@@ -32,7 +33,11 @@ def key_of(variable: str, attribute: str) -> str:
 
 def parameters_of(model: FittedMixture) -> dict[str, Parameter]:
     """Return the weights and every other numeric parameter, under their keys."""
-    return {"weights": Parameter("", "weights", model.weights)} | dict(_listed(model))
+    shares = {"weights": model.weights}
+    if model.noise:
+        shares["noise_weight"] = np.array(model.noise_weight)
+    found = {key: Parameter("", key, values) for key, values in shares.items()}
+    return found | dict(_listed(model))
 
 
 def parameters_in(model: FittedMixture, draws: Mapping) -> dict[str, Parameter]:

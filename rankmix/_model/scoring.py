@@ -10,13 +10,14 @@ from scipy.special import entr
 from rankmix._families.parameters import concatenate
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture
+from rankmix._fitting.weights import with_rest
 from rankmix._utils.chunks import row_chunks
 from rankmix._utils.threads import single_threaded_blas
 
 
 class RowScores(NamedTuple):
     log_prob: NDArray  # (n,)
-    memberships: NDArray  # (n, K)
+    memberships: NDArray  # (n, K), and a last column for any noise
     informative: NDArray  # (n,)
     row_error: NDArray  # (n,), independent between distinct rows
     shared_error: NDArray  # (n,), of one sign in all rows
@@ -33,30 +34,39 @@ class Totals(NamedTuple):
 
 
 def score_rows(
-    family: Product, mixture: Mixture, encoded: NDArray, seed: int
+    family: Product, mixture: Mixture, encoded: NDArray, seed: int, noise: bool
 ) -> RowScores:
     with single_threaded_blas():
         chunks = row_chunks(*encoded.shape)
-        return concatenate([_score(family, mixture, encoded[c], seed) for c in chunks])
+        return concatenate(
+            [_score(family, mixture, encoded[c], seed, noise) for c in chunks]
+        )
 
 
-def _score(family: Product, mixture: Mixture, encoded: NDArray, seed: int) -> RowScores:
-    score = family.score(family.prepare(encoded), mixture.parameters, seed)
-    informative = family.informative(encoded)
+def _score(
+    family: Product, mixture: Mixture, encoded: NDArray, seed: int, noise: bool
+) -> RowScores:
+    data, weights = family.prepare(encoded), mixture.weights
+    score = family.score(data, mixture.parameters, seed)
+    log_prob, informative = score.log_prob, family.informative(encoded)
+    if noise:
+        log_prob = np.vstack([log_prob, family.log_uniform(data)])
+        weights = with_rest(weights)
     with np.errstate(divide="ignore"):
-        joint = score.log_prob + np.log(mixture.weights)[:, None]
+        joint = log_prob + np.log(weights)[:, None]
     largest = joint.max(axis=0)
     memberships = np.exp(joint - largest)
     # A running sum rounds alike for one row and for many.
     mass = memberships.cumsum(axis=0)[-1]
-    memberships = np.where(informative, memberships / mass, mixture.weights[:, None])
+    memberships = np.where(informative, memberships / mass, weights[:, None])
+    fitted = memberships[: len(mixture.weights)]
     # The components' estimates share their random numbers, so their errors add.
     return RowScores(
         np.where(informative, largest + np.log(mass), 0.0),
         np.ascontiguousarray(memberships.T),
         informative,
-        (memberships * score.row_error).sum(axis=0) * informative,
-        (memberships * score.shared_error).sum(axis=0) * informative,
+        (fitted * score.row_error).sum(axis=0) * informative,
+        (fitted * score.shared_error).sum(axis=0) * informative,
     )
 
 

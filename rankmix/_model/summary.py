@@ -29,6 +29,11 @@ def summarize(model: FittedMixture, headings: list[str], lines: list) -> Summary
         for k, weight in enumerate(model.weights)
         for j, line in enumerate(lines[k])
     ]
+    if model.noise:
+        blanks = [""] * (len(headings) - 1)
+        rows.append(
+            ["noise", f"{model.noise_weight:.1%}", *blanks, "answers at random"]
+        )
     return format_table(model, ["component", "share", *headings], rows)
 
 
@@ -36,6 +41,8 @@ def format_table(model: FittedMixture, headings: list[str], rows: list) -> Summa
     """Set rows under a title; the last column is text, the others are numbers."""
     plural = "s" if len(model.weights) > 1 else ""
     title = f"{model.name} with {len(model.weights)} component{plural}"
+    if model.noise:
+        title += " and noise"
     if model.outcome:
         title += f", log-likelihood {model.outcome['log_likelihood']:.2f}"
         if error := model.outcome["log_likelihood_error"]:

@@ -1,6 +1,7 @@
 """Equal rows become one row with a count."""
 
 import numpy as np
+from numpy.random import Generator
 from numpy.typing import NDArray
 
 
@@ -27,3 +28,11 @@ def collapsed(rows: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
     """Return the distinct rows and the total weight of each."""
     distinct, inverse = distinct_rows(rows)
     return distinct, total_weights(inverse, weights)
+
+
+def rounded(counts: NDArray, rng: Generator) -> NDArray:
+    """Round each count up or down without bias, keeping every running sum within 1."""
+    nearest = counts.round()
+    if np.allclose(counts, nearest, rtol=1e-9, atol=0):
+        return nearest
+    return np.diff(np.floor(np.cumsum(counts) + rng.random()), prepend=0)

@@ -54,7 +54,8 @@ def make_rankings(
     -------
     RankingData
         ``data`` has shape (n_samples, n_features). ``covariates["label"]`` is the
-        component that each row came from; without pandas, ``covariates`` is a dict.
+        component that each row came from, or -1 for noise; without pandas,
+        ``covariates`` is a dict.
 
     Examples
     --------

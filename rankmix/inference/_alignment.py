@@ -19,12 +19,15 @@ def membership_costs(
 def align(draws: dict[str, NDArray], costs: NDArray) -> dict[str, NDArray]:
     """Relabel arrays (..., K, ...) at the least total cost, given as (..., K, K).
 
-    ``costs[..., k, l]`` is the cost of moving a draw's component l to place k.
+    ``costs[..., k, l]`` is the cost of moving a draw's component l to place k. An
+    array with no axis of components, as the share of noise, stays as it is.
     """
     tables = costs.reshape(-1, *costs.shape[-2:])
     orders = np.array([linear_sum_assignment(table)[1] for table in tables])
     each = np.arange(len(orders))[:, None]
     return {
         name: values.reshape(*orders.shape, -1)[each, orders].reshape(values.shape)
+        if values.ndim >= costs.ndim - 1
+        else values
         for name, values in draws.items()
     }

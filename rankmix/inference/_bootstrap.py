@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._fitting.problem import Problem
+from rankmix._model.evidence import unconnected_sets, warn_of_other_rows
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import refit
 from rankmix._model.parameters import parameters_of
@@ -62,7 +63,7 @@ def bootstrap(
     -------
     Draws
         Each parameter, shaped ``(1, n_draws, *shape of the attribute)``. Its
-        ``details`` hold ``"search"``.
+        ``details`` hold ``"search"``. With noise it has ``noise_weight`` too.
 
     Examples
     --------
@@ -78,14 +79,20 @@ def bootstrap(
     fitted = fitted_mixture(model)
     problem = fitted.pose(fitted.read(X, sample_weight, presentation))
     check_resampling(problem)
-    reference = fitted.score(problem.encoded).memberships
+    warn_of_other_rows(fitted, problem)
+    reference = fitted.score(problem.encoded).memberships[:, : len(fitted.weights)]
     arguments, rng = (
         (fitted, problem, reference, search),
         fitted.generator(random_state),
     )
     fits = run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose)
     values = {name: np.array([[fit[name] for fit in fits]]) for name in fits[0]}
-    return Draws(model, values, "bootstrap", {"search": search})
+    return Draws(
+        model,
+        values,
+        "bootstrap",
+        {"search": search} | unconnected_sets(fitted, problem),
+    )
 
 
 def _replicate(

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.stats import rankdata
 
 from rankmix._model.parameters import key_of, parameters_in
 from rankmix._model.summary import Summary, component_name, format_table
@@ -104,7 +105,8 @@ class Draws(Mapping):
         ----------
         name : str
             The parameter, such as ``"weights"``. ``"centers"`` gives the interval of
-            each item's rank, in whole ranks; a tie has its lowest position.
+            each item's rank, in whole ranks; a tie has its lowest position. Where no
+            row links some items to the others, it allows for any order between them.
         level : float, default=0.95
             The share of the draws that an interval holds.
 
@@ -154,6 +156,11 @@ class Draws(Mapping):
                     cells = [f"{value[k][index]:.4g}" for value in values]
                     rows.append([lead, *cells, parameters[name].label(index)])
                     lead = ""
+        if model.noise:
+            cells = [
+                f"{value:.4g}" for value in self._quantiles("noise_weight", shares)
+            ]
+            rows.append(["noise", *cells, "noise_weight"])
         headings = ["component", "median", *(f"{100 * s:.4g}%" for s in shares[1:])]
         return format_table(model, [*headings, f"of {self._size_text()}"], rows)
 
@@ -183,7 +190,16 @@ class Draws(Mapping):
     def _quantiles(self, name: str, shares: list[float]) -> NDArray:
         values = self._pooled(name)
         if values.dtype.kind != "f":
-            return np.quantile(values, shares, axis=0, method="inverted_cdf")
+            ends = np.quantile(values, shares, axis=0, method="inverted_cdf")
+            # Items that no row links to a set may all come before it, or all after.
+            for columns, n_others in self.details.get("unconnected", {}).get(name, ()):
+                ranks = rankdata(values[..., columns], "min", axis=-1)
+                within = np.quantile(ranks, shares, axis=0, method="inverted_cdf")
+                ends[-2][:, columns], ends[-1][:, columns] = (
+                    within[-2],
+                    within[-1] + n_others,
+                )
+            return ends
         # The k-th of n draws has k / (n + 1) below it on average. NumPy's default
         # would make the intervals of a few hundred draws too short.
         return np.quantile(values, shares, axis=0, method="weibull")

@@ -1,6 +1,6 @@
 """The chi-squared test of fit, with a parametric bootstrap."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.public import public
 from rankmix._utils.threads import single_threaded_blas
-from rankmix.inference._replicates import run_replicates
+from rankmix.inference._replicates import check_resampling, run_replicates
 from rankmix.inference._simulation import collect, settle_cells, simulate
 from rankmix.inference._statistics import (
     expects_enough_rows,
@@ -91,7 +91,8 @@ def goodness_of_fit(
     n_draws : int, default=999
         The number of replicates. No p-value is below ``1 / (n_draws + 1)``.
     sample_weight : array-like of shape (n_samples,), default=None
-        Whole frequencies. The default is a record's counts, or else ones.
+        Frequencies. The default is a record's counts, or else ones. A replicate has as
+        many judges as they sum to, which suits what `effective_weights` returns.
     presentation : array-like of shape (n_samples, n_features), default=None
         For `ISRMixture`: the position at which each item was shown. Replicates are
         shown the items in the same order.
@@ -140,7 +141,7 @@ def goodness_of_fit(
         raise ValueError(f'refit must be True, False or "auto"; got {refit!r}.')
     fitted = fitted_mixture(model)
     problem = fitted.pose(fitted.read(X, sample_weight, presentation))
-    problem = replace(problem, counts=_whole(problem.counts))
+    check_resampling(problem, least=1)
     method = _choose_method(fitted, problem, method)
     if isinstance(refit, str):
         refit = fitted.was_fitted_to(problem.encoded, problem.counts)
@@ -159,16 +160,6 @@ def goodness_of_fit(
     pvalue = (1 + int(as_large.sum())) / (1 + n_draws)
     error = (pvalue * (1 - pvalue) / n_draws) ** 0.5
     return GoodnessOfFit(statistic, pvalue, error, method, refit, null)
-
-
-def _whole(counts: NDArray) -> NDArray:
-    rounded = counts.round()
-    if not np.allclose(counts, rounded, rtol=1e-9, atol=0):
-        raise ValueError(
-            "The test draws as many rows as were observed, so each distinct row needs "
-            f"a whole frequency; one has {counts[np.abs(counts - rounded).argmax()]:g}."
-        )
-    return rounded
 
 
 def _choose_method(model: FittedMixture, problem: Problem, method: str) -> str:

@@ -15,7 +15,7 @@ from rankmix._model.fitted import FittedMixture
 from rankmix._model.imputation import Imputer
 from rankmix._model.unwrapping import fitted_mixture
 from rankmix._rankings.hiding import hide_like
-from rankmix._utils.checks import check_choice, check_index
+from rankmix._utils.checks import check_choice
 from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._cells import category_bits
 from rankmix.inference._simulation import fill_cells
@@ -43,7 +43,7 @@ def component_members(
     X : array-like of shape (n_samples, n_features), or RankingData
         The rows to choose from.
     component : int
-        The component, from 0.
+        The component, from 0, or -1 for noise.
     first : {"typical", "uncertain"}, default="typical"
         Sort by decreasing typicality, or by increasing membership.
     presentation : array-like of shape (n_samples, n_features), default=None
@@ -61,7 +61,7 @@ def component_members(
           in 32 draws, which is an estimate.
         - ``"membership"``: the probability that the row belongs to the component.
         - ``"entropy"``: of all its memberships; 0 is certainty.
-        - ``"runner_up"``: its next most probable component, or -1 if there is none.
+        - ``"runner_up"``: its next most probable component, or -1 for noise or none.
 
     Examples
     --------
@@ -76,9 +76,9 @@ def component_members(
     """
     check_choice(first, "first", ("typical", "uncertain"))
     model = fitted_mixture(model)
-    check_index(component, "component", len(model.weights))
+    component = model.index_of(component)
     data = model.read(X, presentation=presentation)
-    distinct, inverse, last = data.encoded, data.inverse, len(model.weights) - 1
+    distinct, inverse, last = data.encoded, data.inverse, len(model.mixture.weights) - 1
     scores = model.score(distinct)
     is_member = scores.informative & (scores.memberships.argmax(axis=1) == component)
     typicality = np.zeros(len(distinct))
@@ -92,7 +92,9 @@ def component_members(
         "typicality": typicality[inverse[rows]],
         "membership": memberships[:, component],
         "entropy": entr(memberships).sum(axis=1),
-        "runner_up": others.argmax(axis=1) if last else np.full(len(rows), -1),
+        "runner_up": model.labels(others.argmax(axis=1))
+        if last
+        else np.full(len(rows), -1),
     }
     keys = -table["typicality"] if first == "typical" else table["membership"]
     order = np.argsort(keys, kind="stable")

@@ -17,11 +17,12 @@ from rankmix._utils.warning import warn
 MAX_UNCONVERGED = 0.025
 
 
-def check_resampling(problem: Problem) -> None:
-    if problem.total < 1.5:
+def check_resampling(problem: Problem, least: int = 2) -> None:
+    if problem.total < least - 0.5:
         raise ValueError(
             f"The rows that say anything weigh {problem.total:.3g} in all, which is "
-            "too few to resample. Weights are frequencies: they count the judges."
+            "too few to resample. Weights are frequencies, which count the judges; "
+            "rankmix.metrics.effective_weights rescales survey weights."
         )
 
 

@@ -14,7 +14,7 @@ from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem
 from rankmix._fitting.starts import draw_rows
 from rankmix._model.fitted import FittedMixture
-from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.collapse import distinct_rows, rounded
 from rankmix._utils.chunks import row_chunks
 from rankmix.inference._cells import category_bits, encode_categories
 
@@ -27,7 +27,7 @@ def simulate(
 ) -> Pieces:
     """Yield new rows for every judge, with that judge's missing cells and label."""
     family, (weights, parameters), rows = model.family, model.mixture, problem.encoded
-    for index in _repeated(n_copies * problem.counts, rows.shape[1]):
+    for index in _repeated(rounded(n_copies * problem.counts, rng), rows.shape[1]):
         if np.ndim(offsets := problem.rule.take(index).log_offsets()):
             labels = draw_rows(weights * np.exp(offsets).T, rng)
         else:
@@ -37,8 +37,12 @@ def simulate(
         yield np.hstack(drawn).astype(rows.dtype, copy=False), index
 
 
-def collect(problem: Problem, pieces: Pieces) -> Problem:
-    """Collapse each piece as it comes, so that memory follows the distinct rows."""
+def collect(problem: Problem, pieces: Pieces, each: NDArray | None = None) -> Problem:
+    """Collapse each piece as it comes, so that memory follows the distinct rows.
+
+    A new row counts 1, or what `each` gives for the row that it imitates.
+    """
+    weights = np.ones(len(problem)) if each is None else each
     groups = problem.rule.groups()
 
     def merged(rows: NDArray, index: NDArray, counts: NDArray) -> tuple:
@@ -48,7 +52,7 @@ def collect(problem: Problem, pieces: Pieces) -> Problem:
         first = np.unique(inverse, return_index=True)[1]
         return rows[first], index[first], np.bincount(inverse, counts)
 
-    found = [merged(rows, index, np.ones(len(rows))) for rows, index in pieces]
+    found = [merged(rows, index, weights[index]) for rows, index in pieces]
     rows, index, counts = merged(*map(np.concatenate, zip(*found, strict=True)))
     return replace(problem, encoded=rows, counts=counts, rule=problem.rule.take(index))
 
@@ -75,7 +79,9 @@ def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Prob
         ]
         return np.hstack(filled), index
 
-    return collect(problem, map(settled, _repeated(problem.counts, rows.shape[1])))
+    copies = np.ceil(problem.counts - 1e-9).clip(min=1)
+    pieces = map(settled, _repeated(copies, rows.shape[1]))
+    return collect(problem, pieces, problem.counts / copies)
 
 
 def fill_cells(

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._fitting.problem import Problem
+from rankmix._model.evidence import warn_of_other_rows
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import refit
 from rankmix._model.unwrapping import fitted_mixture
@@ -114,6 +115,7 @@ def stability(
     check_count(n_draws, "n_draws", minimum=2)
     fitted = fitted_mixture(model)
     problem = fitted.pose(fitted.read(X, sample_weight, presentation))
+    warn_of_other_rows(fitted, problem)
     rng = fitted.generator(random_state)
     return measure_stability(fitted, problem, n_draws, rng, n_jobs, verbose)
 

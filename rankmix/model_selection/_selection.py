@@ -111,7 +111,7 @@ def select_components(
     estimator: Any,
     X: Any,
     n_components: int | Iterable[int],
-    criterion: str = "bic",
+    criterion: str = "mdl",
     sample_weight: ArrayLike | None = None,
     *,
     presentation: Any = None,
@@ -135,8 +135,9 @@ def select_components(
         The rows to fit.
     n_components : int or iterable of int
         The numbers to try. One number K stands for 1 to K.
-    criterion : {"bic", "aic", "icl", "mdl"}, default="bic"
-        The one that chooses. All four are reported.
+    criterion : {"mdl", "bic", "aic", "icl"}, default="mdl"
+        The one that chooses. All four are reported. Only "mdl" charges for a centre,
+        so the others find segments in one population, and even in noise.
     sample_weight : array-like of shape (n_samples,), default=None
         Frequencies. The default is a record's counts, or else ones.
     presentation : array-like of shape (n_samples, n_features), default=None
@@ -253,7 +254,7 @@ def learn_from(
         if not patience:
             return alone
     grown = fit(
-        with_settings(alone, n_init=1, patience=patience), data, smaller.mixture
+        with_settings(alone, n_init=1, patience=patience), data, smaller.components
     )
 
     def merit(model: FittedMixture) -> tuple[bool, float]:
@@ -265,7 +266,7 @@ def learn_from(
     if fits := [m for m in (alone, grown) if m.outcome["log_likelihood"] >= floor]:
         return max(fits, key=merit)
     # Halving a component writes the same distribution with more of them.
-    mixture = grow(smaller.mixture, len(alone.weights))
+    mixture = grow(smaller.components, len(alone.weights))
     mixture = take(mixture, np.argsort(-mixture.weights, kind="stable"))
     halved = with_outcome(
         alone.filled(mixture, smaller.seed), data, {**smaller.outcome}

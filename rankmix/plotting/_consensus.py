@@ -47,6 +47,8 @@ class ConsensusDisplay:
         The first and the last position that each item plausibly takes.
     classes : sequence of length n_components, default=None
         What the components stand for, in a classifier.
+    noise_weight : float, default=0.0
+        The share of judges who answer at random, noted under the panels.
 
     Attributes
     ----------
@@ -65,7 +67,7 @@ class ConsensusDisplay:
     (1, 2)
     """
 
-    classes = None  # for displays stored without it
+    classes, noise_weight = None, 0.0  # for displays stored without them
 
     def __init__(
         self,
@@ -78,6 +80,7 @@ class ConsensusDisplay:
         rank_probabilities: Sequence[NDArray] | None = None,
         intervals: ArrayLike | None = None,
         classes: Any = None,
+        noise_weight: float = 0.0,
     ) -> None:
         self.centers = np.asarray(centers)
         self.weights = np.asarray(weights)
@@ -87,6 +90,7 @@ class ConsensusDisplay:
         self.rank_probabilities = rank_probabilities
         self.intervals = None if intervals is None else np.asarray(intervals)
         self.classes = classes
+        self.noise_weight = noise_weight
 
     @classmethod
     def from_estimator(
@@ -136,7 +140,9 @@ class ConsensusDisplay:
         if draws is not None:
             every = _rank_intervals(draws, level, model)
             intervals = np.hstack([every[j] for j in shown])
-        shading = [model.rank_probabilities(j) for j in shown] if spread else None
+        shading = None
+        if spread:
+            shading = [model.rank_probabilities(j)[: len(model.weights)] for j in shown]
         return cls(
             np.hstack([model.rankings[j].attributes["centers"] for j in shown]),
             weights=model.weights,
@@ -146,6 +152,7 @@ class ConsensusDisplay:
             rank_probabilities=shading,
             intervals=intervals,
             classes=model.classes,
+            noise_weight=model.noise_weight,
         ).plot(ax=ax)
 
     def plot(self, ax: Any = None, *, colors: Sequence[Any] | None = None) -> Self:
@@ -219,6 +226,9 @@ class ConsensusDisplay:
             size = canvas.type_size(canvas.room(self.ax_[0, k])[0] / 10)
             self.ax_[0, k].set_title(title, size=size, **PLAIN)
             self.ax_[-1, k].set_xlabel(label, size=size)
+        if self.noise_weight:
+            note = f"Noise: {share_text(self.noise_weight)}"
+            self.ax_[-1, -1].set_xlabel(f"{label}\n{note}", size=size)
         if len(self.ax_) > 1:
             self.figure_.align_ylabels(self.ax_[:, 0])
 
@@ -259,11 +269,12 @@ def _rank_intervals(draws: Any, level: float, model: FittedMixture) -> list[NDAr
             f"draws comes from another model: it has {n_components} component(s) and "
             f"n_items={draws.n_items}, the estimator {len(model.weights)} and {sizes}."
         )
-    lower = np.hstack([draws.interval(key, level)[0] for key in keys])
+    lower, least = np.concatenate([draws.interval(key, level) for key in keys], axis=2)
     centers, intervals = np.concatenate([draws[key] for key in keys], axis=-1), []
     for columns in column_slices(sizes):
         last = rankdata(centers[..., columns], "max", axis=-1)
         upper = np.quantile(last, (1 + level) / 2, axis=(0, 1), method="inverted_cdf")
+        upper = np.maximum(upper, least[:, columns])
         intervals.append(np.stack([lower[:, columns], upper], axis=-1))
     return intervals
 

@@ -99,7 +99,7 @@ class CriteriaDisplay:
         X: Any,
         n_components: Iterable[int],
         *,
-        criterion: str = "bic",
+        criterion: str = "mdl",
         sample_weight: ArrayLike | None = None,
         criteria: Sequence[str] | None = None,
         ax: Any = None,

@@ -93,8 +93,8 @@ class HeatMapDisplay(metaclass=ABCMeta):
         sample_weight : array-like of shape (n_samples,), default=None
             Frequencies. The default is a record's counts, or else ones.
         component : int, default=None
-            One component, beside the rows weighted by their membership of it. The
-            default is the whole mixture.
+            One component, or -1 for noise, beside the rows weighted by their membership
+            of it. The default is the whole mixture.
         ranking : int, default=0
             Which of a row's rankings to show.
         item_names : sequence of str, default=None

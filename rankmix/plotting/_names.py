@@ -42,4 +42,6 @@ def share_text(weight: float) -> str:
 
 
 def component_title(k: int, classes: Any) -> str:
-    return f"Component {k}" if classes is None else short_labels(classes, 20)[k]
+    if classes is None:
+        return "Noise" if k == -1 else f"Component {k}"
+    return short_labels(classes, 20)[k]

@@ -96,7 +96,9 @@ class RankClusterDisplay:
         """
         model = fitted_mixture(estimator)
         title, names = title_and_items(model, ranking, item_names, component)
-        center = model.ranking(ranking).attributes["centers"][component]
+        chosen = model.ranking(ranking)
+        # Noise has no consensus: all its items are one group.
+        center = chosen.attributes["centers"][component] * (component != -1)
         members = np.unique(center)[:, None] == center
         by_item = model.rank_probabilities(ranking)[component]
         groups = [[names[i] for i in np.flatnonzero(row)] for row in members]

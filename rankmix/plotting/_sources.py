@@ -5,7 +5,6 @@ from typing import Any
 
 from rankmix._data.names import split_heading
 from rankmix._model.fitted import FittedMixture
-from rankmix._utils.checks import check_index
 from rankmix.inference import Draws
 from rankmix.plotting._names import component_title, share_text, short_labels
 
@@ -23,10 +22,10 @@ def title_and_items(
     heading = heading or (f"Ranking {ranking}" if siblings[1:] else chosen.variable)
     parts = short_labels([heading], 60) if heading else []
     if component is not None:
-        check_index(component, "component", len(model.weights))
-        if len(model.weights) > 1:
+        weights, index = model.mixture.weights, model.index_of(component)
+        if len(weights) > 1:
             name = component_title(component, model.classes)
-            parts.append(f"{name} ({share_text(model.weights[component])})")
+            parts.append(f"{name} ({share_text(weights[index])})")
     return " · ".join(parts), names
 
 

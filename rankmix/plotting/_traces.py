@@ -112,7 +112,7 @@ class TraceDisplay:
             # A value per item is more lines than anyone can follow.
             names = [name for name in draws if name != "weights"]
             parameters = [name for name in names if known[name].axis != "item"]
-            if draws.weights.shape[2] > 1:
+            if draws.weights.shape[2] > 1 or "noise_weight" in draws:
                 parameters = ["weights", *parameters]
             parameters = parameters or [n for n in names if known[n].key != "centers"]
         traces: dict[str, NDArray] = {}

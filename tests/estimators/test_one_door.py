@@ -245,7 +245,7 @@ def test_memberships_are_features(make):
 
 
 def test_a_record_splits_with_its_counts_and_covariates():
-    weights = np.linspace(0.5, 1.5, len(X))
+    weights = np.tile([0.9, 1.08], len(X) // 2)
     whole = replace(record(covariates=pd.DataFrame({"y": LABELS})), counts=weights)
     train, test = train_test_split(whole, test_size=20, random_state=0)
     assert (len(train), len(test)) == (60, 20)

@@ -210,7 +210,7 @@ def test_bad_input():
         ({"method": "rankings"}, "rankings alone"),
         ({"method": "chi2"}, "method must"),
         ({"refit": "no"}, "refit must"),
-        ({"sample_weight": np.full(200, 0.5)}, "whole frequency"),
+        ({"sample_weight": np.full(200, 0.001)}, "effective_weights"),
     ]:
         with pytest.raises(ValueError, match=message):
             goodness_of_fit(model, X, **keywords)

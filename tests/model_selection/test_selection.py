@@ -35,7 +35,7 @@ def table():
 
 
 def test_words_selects_three():
-    found = select_components(ISRMixture(random_state=0), load("words"), 3)
+    found = select_components(ISRMixture(random_state=0), load("words"), 3, "bic")
     assert found.best_n_components_ == found.best_estimator_.n_components == 3
     best_known = [-275.433, -256.967, -244.428]
     assert_allclose(found.results_["log_likelihood"], best_known, atol=0.05)

@@ -11,6 +11,7 @@ from rankmix._data.cells import Column
 from rankmix._data.names import consensus_text
 from rankmix._data.sections.base import Attributes, Section, exact_numbers
 from rankmix._data.source import Source
+from rankmix._data.suspects import doubt_columns
 from rankmix._data.validation import check_n_items, inspect_ranks
 from rankmix._rankings.encoding import encode
 from rankmix._utils.chunks import column_slices
@@ -89,15 +90,21 @@ class RankingSection(Section):
         ranks = np.column_stack([exact_numbers(c, reason)[0] for c in columns])
         ranks[np.isinf(ranks)] = np.nan
         try:
-            return self.encode_ranks(ranks, doubts, columns[0].first_row)
+            return self.encode_ranks(
+                ranks, [c.label for c in columns], doubts, columns[0].first_row
+            )
         except ValueError as error:
             name = self.variables[0].name
             raise ValueError(f"Among the columns of {name!r}: {error}") from None
 
-    def encode_ranks(self, ranks: NDArray, doubts: Doubts, first_row: int) -> NDArray:
+    def encode_ranks(
+        self, ranks: NDArray, labels: list, doubts: Doubts, first_row: int
+    ) -> NDArray:
         ranks = ranks.astype(np.float64, copy=False)
         inspect_ranks(ranks, self.sizes, self.unranked, doubts, first_row)
         columns = column_slices(self.sizes)
+        for c in columns if doubts.learning and not first_row else ():
+            doubt_columns(ranks[:, c], labels[c], doubts)
         return np.hstack([encode(ranks[:, c], self.unranked) for c in columns])
 
     def families(self) -> list:

@@ -33,6 +33,7 @@ class Settings(NamedTuple):
     concentration_prior: tuple[float, float]
     weight_prior: float
     max_theta: float
+    noise: bool = False  # whether the last component is uniform
 
     @property
     def n_iterations(self) -> int:
@@ -112,7 +113,10 @@ def _run_chain(
             return {}
     draws = trace._asdict()
     overlaps = draws.pop("overlaps")
-    return align(draws, -overlaps) if settings.n_components > 1 else draws
+    if settings.noise:
+        draws = {name: values[:, :-1] for name, values in draws.items()}
+        draws["noise_weight"], overlaps = trace.weights[:, -1], overlaps[:, :-1, :-1]
+    return align(draws, -overlaps) if overlaps.shape[1] > 1 else draws
 
 
 def _strides(total: int, period: int) -> Iterator[tuple[int, int]]:

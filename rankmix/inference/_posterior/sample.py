@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.ranking import kernel_seed
 from rankmix._fitting.problem import Problem
+from rankmix._model.evidence import unconnected_sets
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.parameters import key_of
 from rankmix._model.unwrapping import fitted_mixture
@@ -71,9 +72,10 @@ def sample_posterior(
     n_chains : int, default=4
         The number of independent chains.
     sample_weight : array-like of shape (n_samples,), default=None
-        Frequencies. The default is a record's counts, or else ones. They must be
-        whole numbers, except for one component whose rows need no completion, under
-        the exact algorithm.
+        Frequencies. The default is a record's counts, or else ones. Where judges
+        need a label or a completion each, fractions are first rounded at random, so
+        that the components keep their sizes and spreads, and ``details`` hold
+        ``"rounded"``. That typically moves an interval by under a tenth of its width.
     n_warmup : int, default=500
         The iterations dropped from the start of each chain, during which the steps
         in theta adapt.
@@ -144,7 +146,7 @@ def sample_posterior(
         posed, exact = _pose(fitted, problem, algorithm, n_steps, rng)
     is_open = any(ranking.is_open.any() for ranking in posed.rankings)
     settings = Settings(
-        len(fitted.weights),
+        len(fitted.mixture.weights),
         N_SETTLING_SWEEPS if is_open else 0,
         int(n_warmup),
         int(n_draws),
@@ -152,10 +154,13 @@ def sample_posterior(
         exact,
         *priors,
         ConsensusFamily.max_theta,
+        fitted.noise,
     )
     seeds = [kernel_seed(rng) for _ in range(n_chains)]
     values = run_chains(posed, settings, seeds, n_jobs, verbose)
-    details = _details(values, posed, exact)
+    details = _details(values, posed, exact) | unconnected_sets(fitted, problem)
+    if posed.is_rounded:
+        details["rounded"] = True
     _warn_of_doubts(details)
     return Draws(model, _by_variable(fitted, values), "posterior", details)
 
@@ -179,7 +184,7 @@ def _by_variable(
     """Deal out the draws of all rankings to the variables that hold them."""
     owners = np.array([ranking.variable for ranking in model.rankings])
     items = owners.repeat([len(ranking.positions) for ranking in model.rankings])
-    return {"weights": values["weights"]} | {
+    return {key: values[key] for key in values if "weight" in key} | {
         key_of(name, key): values[key][..., columns == name]
         for name in model.attributes
         for key, columns in (("centers", items), ("concentrations", owners))
@@ -222,17 +227,18 @@ def _pose(
     exact = _chooses_exact(families, parameters, algorithm)
     components: list[list[Component]] = []
     for family, consensus in zip(families, parameters, strict=True):
-        own = [starting_component(family, *one) for one in zip(*consensus, strict=True)]
+        row = [starting_component(family, *one) for one in zip(*consensus, strict=True)]
+        if model.noise:
+            # The chains multiply theta by their steps, so one of 0 stays uniform.
+            row[-1] = row[-1]._replace(theta=0.0)
         if exact:
-            components.append(with_curves(family, own))
+            components.append(with_curves(family, row))
         else:
             components.append(
-                [with_auxiliary_steps(family, c, n_steps, rng) for c in own]
+                [with_auxiliary_steps(family, c, n_steps, rng) for c in row]
             )
-    memberships = np.ones((len(rows), 1))
-    if len(model.weights) > 1:
-        memberships = model.score(rows).memberships
-    return pose(families, components, rows, problem.counts, memberships, exact), exact
+    scores = model.score(rows)
+    return pose(families, components, rows, problem.counts, scores, exact, rng), exact
 
 
 def _chooses_exact(
@@ -261,7 +267,7 @@ def _details(values: dict[str, NDArray], posed: Posed, exact: bool) -> dict[str,
     if not exact:
         for name in ("n_auxiliary_steps", "auxiliary_correlation"):
             details[name] = max(
-                getattr(c, name) for own in posed.components for c in own
+                getattr(c, name) for row in posed.components for c in row
             )
     return details
 

@@ -11,7 +11,8 @@ from rankmix._core.distances import Metric
 from rankmix._core.posterior.part import Kind
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.mallows.blocks import BlockRows
-from rankmix._rankings.collapse import distinct_rows
+from rankmix._model.scoring import RowScores
+from rankmix._rankings.collapse import distinct_rows, rounded
 from rankmix._rankings.completions import complete_by
 from rankmix._rankings.encoding import invert
 from rankmix._utils.chunks import column_slices, row_chunks
@@ -71,6 +72,7 @@ class Posed(NamedTuple):
     components: list[list[Component]]
     counts: NDArray  # (n,)
     reference: NDArray
+    is_rounded: bool = False
 
 
 def pose(
@@ -78,8 +80,9 @@ def pose(
     components: list[list[Component]],
     encoded: NDArray,
     counts: NDArray,
-    memberships: NDArray,
+    scores: RowScores,
     exact: bool,
+    rng: Generator,
 ) -> Posed:
     """Lay out distinct rows, repeating those whose judges need a state each."""
     columns = column_slices(tuple(family.n_items for family in families))
@@ -87,11 +90,21 @@ def pose(
         _read_ranking(family, encoded[:, own], exact)
         for family, own in zip(families, columns, strict=True)
     ]
+    memberships = scores.memberships
     is_mixture = memberships.shape[1] > 1
     apart = np.any([own.is_open for own in rankings], axis=0)
     apart |= is_mixture and not exact
-    _check_whole(counts if is_mixture or not exact else counts[apart])
-    copies = np.where(apart, counts, 1)
+    # Rounding along this order keeps each component's size, and its rows' spread.
+    order = np.lexsort([scores.log_prob, memberships.argmax(axis=1)])
+    order = order[(apart | is_mixture | (not exact))[order]]
+    given, counts = counts, counts.copy()
+    counts[order] = rounded(counts[order], rng)
+    if counts[order].max(initial=0) > MAX_JUDGES or not counts.any():
+        raise ValueError(
+            f"The sampler counts judges one by one, from 1 to {MAX_JUDGES:.0e} for a "
+            f"row, but the weights sum to {given.sum():g}. Use effective_weights."
+        )
+    copies = np.where(apart, counts, counts > 0)
     if copies.sum() * (encoded.shape[1] + memberships.shape[1]) > MAX_CELLS:
         raise ValueError(
             f"The sampler would follow {copies.sum():,.0f} judges one by one, and "
@@ -99,7 +112,8 @@ def pose(
         )
     rows = np.repeat(np.arange(len(counts)), copies.astype(np.intp))
     rankings = [_select(own, rows, is_mixture) for own in rankings]
-    return Posed(rankings, components, (counts / copies)[rows], memberships[rows])
+    each, is_rounded = counts[rows] / copies[rows], not np.allclose(counts, given)
+    return Posed(rankings, components, each, memberships[rows], is_rounded)
 
 
 def draw_start(posed: Posed, rng: Generator) -> Start:
@@ -155,16 +169,6 @@ def _stage_weights(rows: BlockRows, closed: NDArray) -> tuple[NDArray, NDArray]:
     np.add.at(largest, (blocks.owners[kept], blocks.sizes[kept] - 1), 1)
     sizes, shapes = distinct_rows(largest)
     return shapes, 1.0 - sizes[:, ::-1].cumsum(axis=1)[:, ::-1]
-
-
-def _check_whole(counts: NDArray) -> None:
-    wrong = (counts != np.round(counts)) | (counts > MAX_JUDGES)
-    if wrong.any():
-        raise ValueError(
-            "The sampler gives each judge a label or a completion, so sample_weight "
-            f"must hold whole numbers up to {MAX_JUDGES:.0e}; one ranking has the "
-            f"weight {counts[wrong][0]}. Round the weights, or use bootstrap."
-        )
 
 
 def _select(ranking: Ranking, rows: NDArray, is_mixture: bool) -> Ranking:

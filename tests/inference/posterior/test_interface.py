@@ -189,7 +189,7 @@ def test_progress_is_shown_on_request(model, X, capsys):
         ({"concentration_prior": (2, 0)}, "shape and rate"),
         ({"concentration_prior": (np.nan, 1)}, "shape and rate"),
         ({"weight_prior": np.inf}, "weight_prior"),
-        ({"sample_weight": np.full(60, 0.37)}, "whole numbers"),
+        ({"sample_weight": np.full(60, 1e20)}, "one by one"),
         ({"sample_weight": np.full(60, 1e9)}, "one by one"),
         ({"sample_weight": np.zeros(60)}, "zero"),
     ],
