@@ -41,8 +41,7 @@ def problems(draw):
 
 def assert_statistics_give_the_gradient(family, data, parameters):
     claims = np.random.default_rng(0).random((len(parameters.worths), len(data)))
-    (batch,) = data.batches
-    wins, exposure = kernel.statistics(batch, parameters.worths, claims)
+    wins, exposure = sum(b.statistics(parameters.worths, claims) for b in data.batches)
     for item, step in enumerate(1e-5 * np.eye(family.n_items)):
         up, down = (
             family.log_prob(data, Worths(parameters.worths * np.exp(sign * step)))
@@ -133,24 +132,24 @@ def test_batches_do_not_change_the_result(monkeypatch):
 
 
 @pytest.mark.parametrize("unranked", oracle.READINGS)
-def test_the_table_of_choices_agrees_with_the_kernel(unranked):
+@pytest.mark.parametrize(
+    ("n", "m", "spread"), [(4500, 6, 5), (9, 300, 1), (40, 12, 80)]
+)
+def test_plain_rows_agree_with_the_general_kernel(unranked, n, m, spread):
     rng = np.random.default_rng(0)
-    X = np.argsort(rng.random((300, 6)), axis=1) + 1.0
-    family, data = prepared(
-        np.where(rng.integers(7, size=(300, 1)) < X, N, X), unranked
-    )
-    parameters, claims = random_worths(6, spread=5), rng.random((2, 300))
+    X = np.argsort(rng.random((n, m)), axis=1) + 1.0
+    hidden = rng.integers(m + 1, size=(n, 1)) < X
+    family, data = prepared(np.where(hidden, N, X), unranked)
+    worths = normalized(np.exp(spread * rng.standard_normal((6, m)))).worths
+    claims = rng.random((6, n))
+    (batch,) = data.batches
+    assert batch.is_plain
+    log_prob = batch.log_prob(worths)
+    assert_allclose(log_prob, kernel.log_prob(batch, worths), rtol=1e-13, atol=1e-13)
+    assert (log_prob[3:] == batch.log_prob(worths[3:])).all()
     assert_allclose(
-        data.choices.log_prob(parameters.worths),
-        family.score(data, parameters, 0).log_prob,
-        atol=1e-12,
+        batch.statistics(worths, claims), kernel.statistics(batch, worths, claims)
     )
-    assert_allclose(
-        data.choices.statistics(parameters.worths, claims),
-        kernel.statistics(*data.batches, parameters.worths, claims),
-    )
-    X[0, :2] = 0
-    assert prepared(X, "last")[1].choices is None
 
 
 def test_an_estimate_lies_within_its_error(monkeypatch):

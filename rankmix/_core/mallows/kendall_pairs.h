@@ -1,28 +1,9 @@
 /* The inner loops of kendall_pairs.pyx, compiled again for processors that count bits
    in one instruction and add four doubles at a time. All versions give the same bits. */
 
-#include <stddef.h>
-#include <stdint.h>
-#include <string.h>
+#include "vectors.h"
 
 #define TILE_ROWS 256
-#define WIDTH 4 /* components that share a vector */
-
-#if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
-#define ALSO_AVX2 __attribute__((target_clones("avx2", "default")))
-#else
-#define ALSO_AVX2
-#endif
-
-#ifdef __GNUC__
-typedef double Vector __attribute__((vector_size(8 * WIDTH)));
-#define VECTOR(a, b, c, d) {a, b, c, d}
-#define ADD(to, from) to += from
-#else
-typedef struct { double lanes[WIDTH]; } Vector;
-#define VECTOR(a, b, c, d) {{a, b, c, d}}
-#define ADD(to, from) for (int i = 0; i < WIDTH; i++) (to).lanes[i] += (from).lanes[i]
-#endif
 
 /* Compilers recognise this sum, and use the instruction where there is one. */
 static inline int32_t count_bits(uint64_t word) {
@@ -49,7 +30,7 @@ static inline void count_tile(
 }
 
 /* Write slope * distance + offset for n <= TILE_ROWS rows. */
-ALSO_AVX2 static void score_tile(
+WIDEST_VECTORS static void score_tile(
     const uint64_t* words, ptrdiff_t stride, ptrdiff_t n_words, const uint64_t* center,
     int has_ties, double slope, double offset, double* out, ptrdiff_t n
 ) {
@@ -74,7 +55,7 @@ static inline void fill_bins(
         /* The constant bound lets the compiler unroll this loop. */
         for (digit = 0; digit < 64 / digit_bits; digit++, word >>= digit_bits) {
             if (digit == n_digits) break;
-            ADD(bins[digit * n_values + (word & (n_values - 1))], claim);
+            APPLY(bins[digit * n_values + (word & (n_values - 1))], +=, claim);
         }
     }
 }
@@ -84,11 +65,13 @@ static inline void fill_bins(
 
    A row adds its claims to one bin for each digit of its word, which serves 8 flags at
    once. Few rows do not pay for so many bins, and take digits of 4 flags. */
-ALSO_AVX2 static void weigh_flags(
+WIDEST_VECTORS static void weigh_flags(
     const uint64_t* words, const double* const* claims, ptrdiff_t n, int n_flags,
     double* sums, double* totals
 ) {
-    Vector bins[8 * 256];
+    /* A vector that straddles two cache lines takes twice as long. */
+    Vector room[8 * 256 + 1];
+    Vector* bins = (Vector*)(((uintptr_t)room + sizeof(Vector) - 1) & -sizeof(Vector));
     int digit_bits = n < 300 ? 4 : 8, n_digits = (n_flags - 1) / digit_bits + 1;
     int flag, bin;
     memset(bins, 0, sizeof(Vector) * n_digits << digit_bits);
@@ -102,8 +85,8 @@ ALSO_AVX2 static void weigh_flags(
         Vector *lower = bins + (flag / digit_bits << digit_bits), sum = VECTOR(0, 0, 0, 0);
         int half = 1 << flag % digit_bits;
         for (bin = 0; bin < half; bin++) {
-            ADD(sum, lower[half + bin]);
-            ADD(lower[bin], lower[half + bin]);
+            APPLY(sum, +=, lower[half + bin]);
+            APPLY(lower[bin], +=, lower[half + bin]);
         }
         memcpy(sums + WIDTH * flag, &sum, sizeof sum);
     }

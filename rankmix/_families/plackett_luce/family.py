@@ -6,8 +6,6 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.plackett_luce.likelihood import log_prob as exact_log_prob
-from rankmix._core.plackett_luce.likelihood import statistics
 from rankmix._core.plackett_luce.sampling import estimate, swap_items
 from rankmix._families.base import Chain, Score
 from rankmix._families.estimates import average
@@ -54,8 +52,6 @@ class PlackettLuce(RankingFamily):
         return self.n_items - 1
 
     def cost(self, data: RaceRows) -> float:
-        if data.choices is not None:
-            return data.choices.cost
         return float(data.costs.sum()) if data.is_exact.all() else np.inf
 
     def centers(self, parameters: Worths) -> NDArray:
@@ -68,27 +64,20 @@ class PlackettLuce(RankingFamily):
         return normalized(1 / (claims @ finish + PRIOR_WINS))
 
     def log_prob(self, data: RaceRows, parameters: Worths) -> NDArray:
-        if data.choices is not None:
-            return data.choices.log_prob(parameters.worths)
-        return self._row_by_row(data, parameters)
-
-    def _row_by_row(self, data: RaceRows, parameters: Worths) -> NDArray:
-        """Score the exact rows, each with the same rounding among any other rows."""
+        """Score the exact rows, and leave the cells of any others unset."""
+        if len(data.batches) == 1 and isinstance(data.batches[0].rows, slice):
+            return data.batches[0].log_prob(parameters.worths)
         log_prob = np.empty((len(parameters.worths), len(data)))
         for batch in data.batches:
-            log_prob[:, batch.rows] = exact_log_prob(batch, parameters.worths)
+            log_prob[:, batch.rows] = batch.log_prob(parameters.worths)
         return log_prob
 
     def update(
         self, data: RaceRows, parameters: Worths, claims: NDArray, log_prob: NDArray
     ) -> Worths:
         """Take the minorise-maximise step, with the finishing times as hidden data."""
-        worths = parameters.worths
-        if data.choices is not None:
-            wins, exposure = data.choices.statistics(worths, claims)
-        else:
-            parts = [statistics(b, worths, claims[:, b.rows]) for b in data.batches]
-            wins, exposure = np.sum(parts, axis=0)
+        parts = [batch.statistics(parameters.worths, claims) for batch in data.batches]
+        wins, exposure = sum(parts[1:], parts[0])
         return normalized((wins + PRIOR_WINS) / (exposure + PRIOR_WINS * self.n_items))
 
     def log_prior(self, parameters: Worths) -> NDArray:
@@ -101,7 +90,7 @@ class PlackettLuce(RankingFamily):
         return normalized(np.exp(values - values.max(axis=1, keepdims=True)))
 
     def score(self, data: RaceRows, parameters: Worths, seed: int) -> Score:
-        log_prob = self._row_by_row(data, parameters)
+        log_prob = self.log_prob(data, parameters)
         if data.is_exact.all():
             return Score(log_prob)
         errors = np.zeros(log_prob.shape)
