@@ -139,7 +139,7 @@ def test_plain_rows_agree_with_the_general_kernel(unranked, n, m, spread):
     rng = np.random.default_rng(0)
     X = np.argsort(rng.random((n, m)), axis=1) + 1.0
     hidden = rng.integers(m + 1, size=(n, 1)) < X
-    family, data = prepared(np.where(hidden, N, X), unranked)
+    _, data = prepared(np.where(hidden, N, X), unranked)
     worths = normalized(np.exp(spread * rng.standard_normal((6, m)))).worths
     claims = rng.random((6, n))
     (batch,) = data.batches

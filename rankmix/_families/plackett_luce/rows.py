@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import comb
 
-from rankmix._core.plackett_luce import choices, likelihood
+import rankmix._core.plackett_luce.choices as choices
+import rankmix._core.plackett_luce.likelihood as likelihood
 from rankmix._core.plackett_luce.likelihood import MAX_HOLES, MAX_SUBSET_TIE
 from rankmix._rankings.encoding import FREE, Rows, invert, tie_starts
 from rankmix._utils.chunks import cost_chunks
