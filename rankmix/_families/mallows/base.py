@@ -135,8 +135,11 @@ class MallowsFamily(ConsensusFamily):
         return MallowsRows(encoded, self)
 
     def cost(self, data: MallowsRows) -> float:
-        # The second term is the search for the centre.
-        return data.cost + 3000 + 30 * self.n_items**2
+        return data.cost + self.center_cost()
+
+    def center_cost(self) -> float:
+        """Estimate the nanoseconds of `fit_centers` and of theta, for one component."""
+        return 3000 + 30 * self.n_items**2
 
     def initial_theta(self) -> float:
         return self.theta_unit()

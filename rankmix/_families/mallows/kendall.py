@@ -111,6 +111,9 @@ class Kendall(MallowsFamily):
     def theta_unit(self) -> float:
         return 3 / self.n_items
 
+    def center_cost(self) -> float:
+        return 400 + 12 * self.n_items**2
+
     def fit_centers(
         self, summaries: list[NDArray], centers: NDArray, weights: NDArray
     ) -> tuple[NDArray, NDArray]:

@@ -45,7 +45,7 @@ class RankSum(Sum):
 
     @classmethod
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
-        return np.where(rows.is_complete, 3 + 0.3 * rows.codes.shape[1], np.inf)
+        return np.where(rows.is_complete, 1.5 + 0.15 * rows.codes.shape[1], np.inf)
 
     @cached_property
     def ranks(self) -> NDArray:
@@ -73,6 +73,9 @@ class Spearman(Itemwise):
 
     def theta_unit(self) -> float:
         return 4 / self.n_items**2
+
+    def center_cost(self) -> float:
+        return 500 + 50 * self.n_items
 
     def fit_centers(
         self, summaries: list[NDArray], centers: NDArray, weights: NDArray
