@@ -6,7 +6,6 @@ one thread in a process of its own. README.md in this folder says what is counte
 
 import argparse
 import functools
-import hashlib
 import os
 import platform
 import shutil
@@ -21,7 +20,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from measure import machine, measure
+from measure import measure
 from peers_report import Comparison, plot, report
 
 import rankmix
@@ -102,32 +101,27 @@ class Job:
     estimator: str
     n_components: int
     peer: str
-    target: int
     options: dict[str, Any] = field(default_factory=dict)
     posterior: bool = False  # compare effective draws per second, not fits
 
 
 JOBS = {
-    "eurovision": Job("ISR, eurovision", eurovision, "ISRMixture", 5,
-                      "Rankcluster", 100, {"n_items": (8,) * 6}),
-    "apa-isr": Job("ISR, APA complete", complete_apa, "ISRMixture", 4,
-                   "Rankcluster", 200),
-    "quiz": Job("ISR, quiz", quiz, "ISRMixture", 3,
-                "Rankcluster", 20, {"n_items": (4,) * 4}),
+    "eurovision": Job("ISR, eurovision", eurovision, "ISRMixture", 5, "Rankcluster",
+                      {"n_items": (8,) * 6}),
+    "apa-isr": Job("ISR, APA complete", complete_apa, "ISRMixture", 4, "Rankcluster"),
+    "quiz": Job("ISR, quiz", quiz, "ISRMixture", 3, "Rankcluster",
+                {"n_items": (4,) * 4}),
     "seven": Job("ISR, 100 simulated rows of 7 items", seven_items, "ISRMixture", 2,
-                 "Rankcluster", 20),
+                 "Rankcluster"),
     "apa-kendall": Job("Kendall, APA complete", complete_apa, "MallowsMixture", 4,
-                       "rankdist", 20),
-    "sushi-kendall": Job("Kendall, sushi", sushi, "MallowsMixture", 3,
-                         "rankdist", 50),
-    "sushi-bayes": Job("Kendall, sushi", sushi, "MallowsMixture", 5,
-                       "BayesMallows", 100),
+                       "rankdist"),
+    "sushi-kendall": Job("Kendall, sushi", sushi, "MallowsMixture", 3, "rankdist"),
+    "sushi-bayes": Job("Kendall, sushi", sushi, "MallowsMixture", 5, "BayesMallows"),
     "sushi-posterior": Job("Kendall posterior, sushi", sushi, "MallowsMixture", 1,
-                           "BayesMallows", 1000, posterior=True),
-    "sushi-spearman": Job("Spearman, sushi", sushi, "MallowsMixture", 3,
-                          "MSmix", 2, {"distance": "spearman"}),
-    "prostate": Job("Mixed, prostate", prostate, "MixedMixture", 3,
-                    "RMixtComp", 1),
+                           "BayesMallows", posterior=True),
+    "sushi-spearman": Job("Spearman, sushi", sushi, "MallowsMixture", 3, "MSmix",
+                          {"distance": "spearman"}),
+    "prostate": Job("Mixed, prostate", prostate, "MixedMixture", 3, "RMixtComp"),
 }  # fmt: skip
 
 
@@ -136,12 +130,10 @@ class Run:
     """One seed of one side. The log-likelihood is NaN if a peer gave up."""
 
     cpu: float
-    wall: float
     peak: float
     added: float
     log_likelihood: float
     effective_draws: float = np.nan
-    kept: bool = False
 
 
 def kind_of(column: pd.Series) -> str:
@@ -194,7 +186,7 @@ def run_rankmix(job: Job, X: pd.DataFrame, seed: int, n_draws: int) -> Run:
     if not job.posterior:
         fit = measure(model.fit, X)
         score = float(fit.value.score_samples(X).sum())
-        return Run(fit.cpu, fit.wall, fit.peak, fit.added, score)
+        return Run(fit.cpu, fit.peak, fit.added, score)
 
     from rankmix.inference import sample_posterior
 
@@ -210,7 +202,7 @@ def run_rankmix(job: Job, X: pd.DataFrame, seed: int, n_draws: int) -> Run:
         "concentrations": theta.mean(),
     }
     score = exact_log_likelihood(job, X, answer)
-    return Run(fit.cpu, fit.wall, fit.peak, fit.added, score, effective_draws(theta))
+    return Run(fit.cpu, fit.peak, fit.added, score, effective_draws(theta))
 
 
 def table_for_r(X: pd.DataFrame) -> str:
@@ -224,37 +216,24 @@ def table_for_r(X: pd.DataFrame) -> str:
     return pd.DataFrame(columns).to_csv(index=False, na_rep="NA", float_format="%.15g")
 
 
-def call_peer(
-    peer: str, table: str, settings: list[int], keep: Path | None
-) -> tuple[str, bool]:
-    """Return the text that r/run.R wrote, and whether an earlier run had kept it."""
-    scripts = [(R_SCRIPTS / f"{name}.R").read_text() for name in ("run", peer)]
-    versions = r_version("base"), r_version(peer)
-    identity = repr((platform.node(), machine(), versions, scripts, table, settings))
-    name = f"{peer}-{hashlib.sha256(identity.encode()).hexdigest()[:16]}.txt"
-    if keep and (keep / name).exists():
-        return (keep / name).read_text(), True
+def call_peer(peer: str, table: str, settings: list[int]) -> str:
+    """Return the text that r/run.R wrote."""
     with tempfile.TemporaryDirectory() as folder:
-        data, result = Path(folder, "data.csv"), Path(folder, name)
+        data, result = Path(folder, "data.csv"), Path(folder, "result.txt")
         data.write_text(table)
         rscript("run.R", peer, data, result, *settings)
-        if keep:
-            keep.mkdir(parents=True, exist_ok=True)
-            shutil.copy(result, keep)
-        return result.read_text(), False
+        return result.read_text()
 
 
-def run_peer(
-    job: Job, X: pd.DataFrame, seed: int, n_draws: int, keep: Path | None
-) -> Run:
+def run_peer(job: Job, X: pd.DataFrame, seed: int, n_draws: int) -> Run:
     n_items = job.options.get("n_items", X.shape[1:])
     settings = [job.n_components, seed, n_draws, *n_items]
-    text, kept = call_peer(job.peer, table_for_r(X), settings, keep)
+    text = call_peer(job.peer, table_for_r(X), settings)
     lines = map(str.split, text.splitlines())
     answer = {name: np.array(numbers, dtype=float) for name, *numbers in lines}
-    cost = [answer.pop(name).item() for name in ("cpu", "wall", "peak", "added")]
+    cost = [answer.pop(name).item() for name in ("cpu", "peak", "added")]
     if not answer:
-        return Run(*cost, log_likelihood=np.nan, kept=kept)
+        return Run(*cost, log_likelihood=np.nan)
     draws, reported = answer.pop("draws", None), answer.pop("reported", None)
     score = exact_log_likelihood(job, X, answer)
     if reported is not None and not abs(score - reported.item()) <= AGREEMENT:
@@ -262,7 +241,7 @@ def run_peer(
             f"{job.peer} reports a log-likelihood of {reported.item()}, but rankmix "
             f"scores its parameters at {score}."
         )
-    return Run(*cost, score, effective_draws(draws) if job.posterior else np.nan, kept)
+    return Run(*cost, score, effective_draws(draws) if job.posterior else np.nan)
 
 
 def start_peer(
@@ -271,7 +250,7 @@ def start_peer(
     """Run the peer with one seed after another, until its budget is spent."""
     runs: list[Run] = []
     for seed in seeds if r_version(job.peer) else []:
-        runs.append(run_peer(job, X, seed, arguments.draws, arguments.keep))
+        runs.append(run_peer(job, X, seed, arguments.draws))
         answered = any(np.isfinite(run.log_likelihood) for run in runs)
         if answered and sum(run.cpu for run in runs) > arguments.budget:
             break
@@ -285,7 +264,7 @@ def compare(job: Job, arguments: argparse.Namespace) -> Comparison:
     ours = pd.DataFrame(run_rankmix(job, X, seed, arguments.draws) for seed in seeds)
     starts = start_peer(job, X, seeds, arguments)
     title = f"{job.title}, K = {job.n_components}"
-    return Comparison(title, job.peer, job.target, ours, starts)
+    return Comparison(title, job.peer, ours, starts)
 
 
 def versions(results: list[Comparison]) -> dict[str, str]:
@@ -305,11 +284,10 @@ def parse_arguments() -> argparse.Namespace:
     add(
         "--budget",
         type=float,
-        default=100,
-        help="CPU seconds in a job after which a peer gets no new seed (default: 100)",
+        default=30,
+        help="CPU seconds in a job after which a peer gets no new seed (default: 30)",
     )
-    add("--draws", type=int, default=10_000, help="length of a chain (default: 10000)")
-    add("--keep", type=Path, metavar="FOLDER", help="store and reuse peers' results")
+    add("--draws", type=int, default=2000, help="length of a chain (default: 2000)")
     add(
         "--output",
         type=Path,
@@ -334,7 +312,7 @@ def main() -> None:
         print(f"{name}: running", file=sys.stderr)
         try:
             results.append(compare(JOBS[name], arguments))
-        except Exception:  # the other jobs may have taken half an hour
+        except Exception:  # the other jobs may have taken minutes
             traceback.print_exc()
             failed.append(name)
     if results:

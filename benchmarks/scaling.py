@@ -6,7 +6,7 @@ import time
 import numpy as np
 from measure import machine, measure
 
-from rankmix import ISRMixture, MallowsMixture
+from rankmix import ISRMixture, MallowsMixture, PlackettLuceMixture
 
 USUAL = {"n": 5_000, "m": 8, "K": 3}
 SWEEPS = [
@@ -48,22 +48,20 @@ def fits(models):
 
 
 def threads():
-    print("\ntask                                   1 thread  2 threads  ratio  same")
-    isr, X14 = planted(ISRMixture, 12_000, 14, 2)
-    long, X30 = planted(ISRMixture, 400, 30, 2)
-    footrule = MallowsMixture.from_parameters(
-        [1], long.centers_[:1], [[0.2]], distance="footrule"
-    )
-    for name, model, X in [
-        ("ISR, exact, 14 items", isr, X14),
-        ("ISR, estimated, 30 items", long, X30),
-        ("Footrule, 30 items", footrule, planted(ISRMixture, 300_000, 30, 1)[1]),
+    """Time whole fits by the clock, which needs an idle machine."""
+    print("\nmodel                  rows  items  K  1 thread  2 threads  ratio  same")
+    for model, source, n, m, K in [
+        (MallowsMixture, MallowsMixture, 300_000, 20, 5),
+        (PlackettLuceMixture, MallowsMixture, 300_000, 20, 5),
+        (ISRMixture, ISRMixture, 3_000, 12, 3),
     ]:
-        one, two = (measure(model.score_samples, X, threads=count) for count in (1, 2))
-        same = np.array_equal(one.value, two.value)
+        fit, X = model(K, random_state=0).fit, planted(source, n, m, K)[1]
+        one, two = (measure(fit, X, threads=count) for count in (1, 2))
+        same = np.array_equal(*(run.value.predict_proba(X[:99]) for run in (one, two)))
         print(
-            f"{name:38} {one.wall:8.2f} {two.wall:10.2f} "
-            f"{one.wall / two.wall:6.2f}  {same}"
+            f"{model.__name__:19} {n:7} {m:6} {K:2} {one.wall:9.2f} {two.wall:10.2f} "
+            f"{one.wall / two.wall:6.2f}  {same}",
+            flush=True,
         )
 
 

@@ -38,5 +38,5 @@ before <- peak_megabytes()
 seconds <- system.time(result <- fit(data, job))
 peak <- peak_megabytes()
 cost <- list(cpu = seconds[["user.self"]] + seconds[["sys.self"]],
-             wall = seconds[["elapsed"]], peak = peak, added = peak - before)
+             peak = peak, added = peak - before)
 write_numbers(c(cost, answer(result, X, job)), args[3])
