@@ -25,6 +25,7 @@ from rankmix._estimators.variables import (
     implied_variables,
     inferred_variables,
     named_estimators,
+    with_covariance_type,
 )
 from rankmix._families.columns.gaussian import MIN_FLOOR
 from rankmix._model.imputation import Imputer, shaped_as
@@ -56,6 +57,12 @@ class MixedMixture(BaseMixture):
         The number of groups.
     remainder : {"drop", "infer"}, default="drop"
         What becomes of the columns that a list of `variables` leaves out.
+    covariance_type : {"full", "tied", "diag", "spherical"}, default=None
+        The covariance matrix of each Gaussian variable, as in `GaussianMixture`: free,
+        one for all components, diagonal, or one variance for all its columns. None is
+        "diag" for ``"gaussian"`` and "full" for ``"multivariate_gaussian"``. The other
+        values but "diag" join the inferred Gaussian columns in one variable, named
+        "gaussian".
     variance_floor : float or "auto", default="auto"
         The least variance in a component, as a share of the column's variance.
         "auto" follows the step to which the column is rounded, so that no component
@@ -89,6 +96,7 @@ class MixedMixture(BaseMixture):
     n_components: int = 1
     _: KW_ONLY
     remainder: str = "drop"
+    covariance_type: str | None = None
     variance_floor: float | str = "auto"
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -162,7 +170,7 @@ class MixedMixture(BaseMixture):
             cls.__name__, len(labels), (*labels,) if is_named else (), is_named
         )
         declared = declared_variables(variables, labels)
-        layout = model._lay_out(header, declared, Source(None))
+        layout = model._lay_out(header, declared, [], Source(None))
         found: tuple = ()
         for section in layout.sections:
             for name, *_ in section.variables:
@@ -258,19 +266,16 @@ class MixedMixture(BaseMixture):
         header = Header.learn(type(self).__name__, source, table.shape[1])
         columns, declared = read_columns(table, header.keys), self.variables is not None
         variables = declared_variables(self.variables, header.keys) if declared else []
+        inferred, n_ranks = [], sum(source.n_items)
         if not declared or self.remainder == "infer":
-            inferred, n_ranks = (
-                inferred_variables(columns, variables),
-                sum(source.n_items),
-            )
+            inferred = inferred_variables(columns, variables)
             if source.is_record and inferred and inferred[0].positions[0] < n_ranks:
                 raise ValueError(
                     "The model of a ranking is never inferred. Name it, as in "
                     f'variables=[("vote", PlackettLuceMixture(), slice({n_ranks}))]; '
                     'remainder="infer" then adds the covariates.'
                 )
-            variables += inferred
-        layout = self._lay_out(header, variables, source)
+        layout = self._lay_out(header, variables, inferred, source)
         weights, floor = source.weights(sample_weight, len(table)), self._floor()
         for section in layout.sections:
             section.learn([columns[p] for p in section.positions], weights, floor)
@@ -288,10 +293,18 @@ class MixedMixture(BaseMixture):
         )
 
     def _lay_out(
-        self, header: Header, variables: list[Variable], source: Source
+        self,
+        header: Header,
+        declared: list[Variable],
+        inferred: list[Variable],
+        source: Source,
     ) -> Layout:
+        variables = with_covariance_type(declared, inferred, self.covariance_type)
         check_distinct(variables, header.keys)
         states = {n: {"model": clone(e)} for n, e in self._ranking_estimators().items()}
+        for name, kind, *_ in variables:
+            if kind == "multivariate_gaussian":
+                states[name] = {"covariance_type": self.covariance_type or "full"}
         layout = TableLayout(header, variables, states)
         for section in layout.rankings:
             estimator = section.state["model"]

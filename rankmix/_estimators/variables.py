@@ -10,10 +10,14 @@ from rankmix._data.cells import Column, infer_kind
 from rankmix._data.sections.base import Variable
 from rankmix._data.suspects import looks_like_id
 from rankmix._estimators.ranking import RankingMixture
+from rankmix._families.columns.multivariate_gaussian import COVARIANCE_TYPES
+from rankmix._utils.checks import check_choice
 from rankmix._utils.warning import warn
 from rankmix.exceptions import RankCodingWarning
 
 COLUMN_KINDS = ("gaussian", "multivariate_gaussian", "categorical", "poisson")
+# The variable that the inferred Gaussian columns make, where they share a matrix.
+INFERRED_BLOCK = "gaussian"
 # The name of each kind's first parameter that no earlier kind here has.
 _TELLTALES = {
     "variances": "gaussian",
@@ -87,6 +91,26 @@ def inferred_variables(
                     RankCodingWarning,
                 )
     return found
+
+
+def with_covariance_type(
+    declared: list[Variable], inferred: list[Variable], covariance_type: str | None
+) -> list[Variable]:
+    """Return all variables, those that need a covariance matrix as blocks."""
+    if covariance_type is not None:
+        check_choice(covariance_type, "covariance_type", COVARIANCE_TYPES)
+    if covariance_type in (None, "diag"):
+        return declared + inferred
+    numbers = tuple(v.positions[0] for v in inferred if v.kind == "gaussian")
+    variables = declared + [v for v in inferred if v.kind != "gaussian"]
+    if numbers:
+        variables.append(Variable(INFERRED_BLOCK, "multivariate_gaussian", numbers))
+    return [
+        Variable(v.name, "multivariate_gaussian", v.positions)
+        if v.kind == "gaussian" and (covariance_type == "tied" or v.positions[1:])
+        else v
+        for v in variables
+    ]
 
 
 def implied_variables(parameters: dict[str, dict]) -> list[tuple[str, str, int]]:

@@ -73,7 +73,8 @@ class Imputer:
         rankings = [part for part in self.parts if isinstance(part[0], RankingFamily)]
         for family, part, parameters in self.parts:
             if not isinstance(family, RankingFamily):
-                joint += family.log_prob(family.prepare(part), parameters).T
+                score = family.score(family.prepare(part), parameters, self.model.seed)
+                joint += score.log_prob.T
         ranks = most_probable(rankings, joint, self.model.seed)
         for columns in column_slices(tuple(part[0].n_items for part in rankings)):
             yield ranks[:, columns]

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import entr, gammaln
 
 from rankmix._data.source import open_source
-from rankmix._families.columns.base import NumberFamily
+from rankmix._families.columns.numbers import NumberFamily
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._model.fitted import FittedMixture
@@ -175,7 +175,8 @@ def _mean_score(
     labels = np.zeros(len(part), dtype=np.intp)
     fillings = (fill_cells(family, part, one, labels, rng) for _ in range(N_FILLINGS))
     return np.mean(
-        [family.log_prob(family.prepare(f), one)[0] for f in fillings], axis=0
+        [family.score(family.prepare(f), one, seed).log_prob[0] for f in fillings],
+        axis=0,
     )
 
 

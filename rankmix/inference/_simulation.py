@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._families.columns.base import NumberFamily, bounds
+from rankmix._families.columns.base import bounds
+from rankmix._families.columns.numbers import NumberFamily
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem

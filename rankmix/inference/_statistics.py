@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.special import gammaln
 
 from rankmix._core.ordering import pair_counts
-from rankmix._families.columns.base import NumberFamily, bounds
+from rankmix._families.columns.base import bounds
+from rankmix._families.columns.numbers import NumberFamily
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem

@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 
 from rankmix._data.cells import Column, read_numbers
 from rankmix._data.sections.base import Attributes, Section, exact_numbers, refuse_blank
+from rankmix._families.columns.base import bounds
+from rankmix._families.columns.box import Box
 from rankmix._families.columns.gaussian import (
     MIN_FLOOR,
     Gaussian,
@@ -28,7 +30,18 @@ def _side_by_side(ends: list[NDArray]) -> NDArray:
     return np.stack(ends, axis=1).reshape(2 * len(ends), -1).T
 
 
+def _ranges(encoded: NDArray) -> tuple[NDArray, NDArray]:
+    """Return the least and the greatest finite bound in each column."""
+    ends = np.vstack(bounds(np.where(np.isinf(encoded), np.nan, encoded)))
+    return np.nanmin(ends, axis=0), np.nanmax(ends, axis=0)
+
+
 class NumberSection(Section):
+    @property
+    def box(self) -> Box | None:
+        """The range of the training data, which a model from parameters lacks."""
+        return Box(*self.state["box"]) if "box" in self.state else None
+
     def _used_rows(
         self, columns: list[Column], weights: NDArray
     ) -> tuple[NDArray, NDArray]:
@@ -47,11 +60,15 @@ class GaussianSection(NumberSection):
 
     @property
     def units(self) -> Units:
-        return Units(**self.state)
+        return Units(*(self.state[name] for name in Units._fields))
 
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
-        units = measure_units(*self._used_rows(columns, weights), floor)
-        self.state.update(units._asdict())
+        distinct, counts = self._used_rows(columns, weights)
+        units, (lows, highs) = measure_units(distinct, counts, floor), _ranges(distinct)
+        # In a constant column, noise gets the density that the floor gives the others.
+        widths = units.scales * np.sqrt(2 * np.pi * units.floors)
+        margins = (lows == highs) * np.maximum(widths / 2, np.spacing(np.abs(lows)))
+        self.state.update(units._asdict(), box=(lows - margins, highs + margins))
 
     def adopt(self, given: Attributes, n_components: int) -> Attributes:
         shape = n_components, len(self.positions)
@@ -66,7 +83,7 @@ class GaussianSection(NumberSection):
         return _side_by_side([read_numbers(column) for column in columns])
 
     def families(self) -> list:
-        return [Gaussian(self.units)]
+        return [Gaussian(self.units, self.box)]
 
     def to_attributes(self, parameters: tuple) -> Attributes:
         (means, variances), (origins, scales, _) = parameters[0], self.units
@@ -89,6 +106,10 @@ class GaussianSection(NumberSection):
 class MultivariateSection(GaussianSection):
     keys = ("means", "covariances")
 
+    @property
+    def covariance_type(self) -> str:
+        return self.state.get("covariance_type", "full")
+
     def adopt(self, given: Attributes, n_components: int) -> Attributes:
         shape = n_components, len(self.positions), len(self.positions)
         matrices = self._checked(given["covariances"], "covariances", shape, -1e200)
@@ -101,18 +122,37 @@ class MultivariateSection(GaussianSection):
                 "positive definite."
             )
         variances = self._variances({"covariances": matrices})
+        self._check_type(matrices, variances)
         marginals = super().adopt({**given, "variances": variances}, n_components)
         return {"means": marginals["means"], "covariances": matrices}
+
+    def _check_type(self, matrices: NDArray, variances: NDArray) -> None:
+        identity = np.eye(len(self.positions))
+        expected, rule = {
+            "full": (matrices, ""),
+            "tied": (matrices[0], "the same in every component"),
+            "diag": (variances[:, None] * identity, "diagonal"),
+            "spherical": (
+                variances[:, :1, None] * identity,
+                "multiples of the identity",
+            ),
+        }[self.covariance_type]
+        if not np.allclose(matrices, expected, atol=0):
+            raise ValueError(
+                f"Under covariance_type={self.covariance_type!r} the covariances of "
+                f"{self.variables[0].name!r} must be {rule}."
+            )
 
     def encode(self, columns: list[Column], doubts: Doubts) -> NDArray:
         reason = (
             'A "multivariate_gaussian" variable takes no interval. Model this column '
-            'as "gaussian", or mark the cell as missing.'
+            'as "gaussian", with covariance_type None or "diag", or mark the cell as '
+            "missing."
         )
         return _side_by_side([exact_numbers(column, reason) for column in columns])
 
     def families(self) -> list:
-        return [MultivariateGaussian(self.units)]
+        return [MultivariateGaussian(self.units, self.box, self.covariance_type)]
 
     def to_attributes(self, parameters: tuple) -> Attributes:
         (means, covariances), (origins, scales, _) = parameters[0], self.units
@@ -134,7 +174,8 @@ class PoissonSection(NumberSection):
     keys, holds = ("rates",), "count"
 
     def learn(self, columns: list[Column], weights: NDArray, floor: Any) -> None:
-        self._used_rows(columns, weights)
+        lows, highs = _ranges(self._used_rows(columns, weights)[0])
+        self.state["box"] = lows - 0.5, highs + 0.5
 
     def adopt(self, given: Attributes, n_components: int) -> Attributes:
         shape = n_components, len(self.positions)
@@ -144,7 +185,7 @@ class PoissonSection(NumberSection):
         return _side_by_side([read_numbers(column, whole=True) for column in columns])
 
     def families(self) -> list:
-        return [Poisson(len(self.positions))]
+        return [Poisson(len(self.positions), self.box)]
 
     def to_attributes(self, parameters: tuple) -> Attributes:
         return {"rates": parameters[0].rates}

@@ -6,8 +6,7 @@ these families are nanoseconds, rounded from timings on a 2 GHz core.
 """
 
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -53,50 +52,6 @@ class ColumnFamily(Family):
         """Return the two ends (n, d) of what each cell is with this probability."""
 
 
-class NumberFamily(ColumnFamily):
-    """A family of `n_variables` numeric columns."""
-
-    def __init__(self, n_variables: int) -> None:
-        self.n_variables = n_variables
-        self.n_columns = 2 * n_variables
-        self.blank = np.repeat([-np.inf, np.inf], n_variables)
-
-    @abstractmethod
-    def quantiles(
-        self, encoded: NDArray, parameters: Parameters, memberships: NDArray, q: float
-    ) -> NDArray:
-        """Return a quantile (n, d) of each cell given its row."""
-
-    def informative(self, encoded: NDArray) -> NDArray:
-        return np.isfinite(encoded).any(axis=1)
-
-    def features(self, data: Any) -> NDArray:
-        return data.guesses
-
-    def sample(
-        self, parameters: Parameters, labels: NDArray, rng: Generator
-    ) -> NDArray:
-        values = self.draw(parameters, labels, rng)
-        return np.hstack([values, values])
-
-    def impute(
-        self, encoded: NDArray, parameters: Parameters, memberships: NDArray
-    ) -> NDArray:
-        return self.quantiles(encoded, parameters, memberships, 0.5)
-
-    def intervals(
-        self,
-        encoded: NDArray,
-        parameters: Parameters,
-        memberships: NDArray,
-        level: float,
-    ) -> tuple[NDArray, NDArray]:
-        return (
-            self.quantiles(encoded, parameters, memberships, (1 - level) / 2),
-            self.quantiles(encoded, parameters, memberships, (1 + level) / 2),
-        )
-
-
 class Cells(NamedTuple):
     """Some cells of the data, listed row by row, with their bounds."""
 
@@ -127,14 +82,3 @@ def add_by(totals: NDArray, index: NDArray, values: NDArray) -> None:
     n, width = totals.shape
     cells = index + width * np.arange(n)[:, None]
     totals += np.bincount(cells.ravel(), values.ravel(), n * width).reshape(n, width)
-
-
-def bisect(
-    reaches: Callable[[NDArray], NDArray], low: NDArray, high: NDArray
-) -> NDArray:
-    """Find for many cells at once the least value at which `reaches` is true."""
-    for _ in range(60):
-        middle = low / 2 + high / 2
-        reached = reaches(middle)
-        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
-    return high

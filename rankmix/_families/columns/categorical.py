@@ -131,6 +131,12 @@ class Categorical(ColumnFamily):
             counts += parameters.probabilities * (weights @ data.sets.T)
         return self.normalized(counts)
 
+    def uniform(self, like: Frequencies) -> Frequencies:
+        return self.normalized(np.ones((1, len(self._owners))))
+
+    def log_uniform(self, data: CategoryRows) -> NDArray:
+        return self.log_prob(data, self.normalized(np.ones((1, len(self._owners)))))[0]
+
     def log_prior(self, parameters: Frequencies) -> NDArray:
         return PRIOR_COUNT * np.log(parameters.probabilities).sum(axis=1)
 

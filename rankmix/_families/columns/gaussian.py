@@ -7,14 +7,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._families.columns import normal
-from rankmix._families.columns.base import (
-    TINY,
-    Cells,
-    NumberFamily,
-    add_by,
-    bounds,
-    midpoints,
-)
+from rankmix._families.columns.base import TINY, Cells, add_by, bounds, midpoints
+from rankmix._families.columns.box import Box
+from rankmix._families.columns.numbers import NumberFamily, OpenLaws
 
 # Bounds on a variance floor, as fractions of the column's variance.
 MIN_FLOOR, MAX_FLOOR = 1e-8, 0.1
@@ -73,13 +68,14 @@ class GaussianRows(NamedTuple):
     powers: NDArray  # (3 d, n): 1, z and z squared for each known cell, else 0
     intervals: Cells
     guesses: NDArray  # (n, d)
+    encoded: NDArray
 
 
 class Gaussian(NumberFamily):
     """A known cell has a density, an interval a probability, a missing cell 1."""
 
-    def __init__(self, units: Units) -> None:
-        super().__init__(len(units.origins))
+    def __init__(self, units: Units, box: Box | None = None) -> None:
+        super().__init__(len(units.origins), box)
         self.units = units
         self._log_constants = normal.LOG_SQRT_2PI + np.log(units.scales)
 
@@ -92,7 +88,7 @@ class Gaussian(NumberFamily):
             ~known & ~np.isnan(middles), *map(self.units.standardize, (lower, upper))
         )
         powers = np.ascontiguousarray(np.hstack([known, z, z * z]).T)
-        return GaussianRows(powers, intervals, np.nan_to_num(middles))
+        return GaussianRows(powers, intervals, np.nan_to_num(middles), encoded)
 
     def n_parameters(self) -> int:
         return 2 * self.n_variables
@@ -153,40 +149,30 @@ class Gaussian(NumberFamily):
         means = np.minimum(np.maximum(values[:, :d], -1e10), 1e10)
         return Normals(means, np.maximum(variances, self.units.floors))
 
-    def complete(
+    def _complete(
         self, encoded: NDArray, parameters: Normals, labels: NDArray, rng: Generator
     ) -> NDArray:
-        values, cells, means, deviations = self._open_cells(encoded, parameters)
+        lower, upper = bounds(encoded)
+        values, cells = lower.copy(), Cells.where(lower != upper, lower, upper)
+        means, deviations = self._in_user_units(parameters)
         drawn = labels[cells.rows], cells.columns
         values[cells.rows, cells.columns] = normal.quantile(
             cells, means[drawn], deviations[drawn], rng.random(len(cells.rows))
         )
         return values
 
-    def quantiles(
-        self, encoded: NDArray, parameters: Normals, memberships: NDArray, q: float
-    ) -> NDArray:
-        values, cells, means, deviations = self._open_cells(encoded, parameters)
-        values[cells.rows, cells.columns] = normal.mixture_quantile(
-            cells,
-            means[:, cells.columns],
-            deviations[:, cells.columns],
-            memberships[:, cells.rows],
-            q,
+    def _open_laws(
+        self, encoded: NDArray, cells: Cells, parameters: Normals, q: float
+    ) -> OpenLaws:
+        means, deviations = self._in_user_units(parameters)
+        return normal.open_laws(
+            cells, means[:, cells.columns], deviations[:, cells.columns], q
         )
-        return values
 
-    def _open_cells(
-        self, encoded: NDArray, parameters: Normals
-    ) -> tuple[NDArray, Cells, NDArray, NDArray]:
-        """Return values to fill, their open cells, and the laws in original units."""
-        lower, upper = bounds(encoded)
-        return (
-            lower.copy(),
-            Cells.where(lower != upper, lower, upper),
-            self.units.origins + self.units.scales * parameters.means,
-            self.units.scales * np.sqrt(parameters.variances),
-        )
+    def _in_user_units(self, parameters: Normals) -> tuple[NDArray, NDArray]:
+        """Return the means and the standard deviations."""
+        origins, scales, _ = self.units
+        return origins + scales * parameters.means, scales * parameters.variances**0.5
 
 
 def _interval_scores(cells: Cells, parameters: Normals) -> tuple[NDArray, NDArray]:

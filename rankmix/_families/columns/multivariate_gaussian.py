@@ -8,13 +8,18 @@ from numpy.typing import NDArray
 
 from rankmix._core.columns.multivariate_gaussian import condition
 from rankmix._families.columns import normal
-from rankmix._families.columns.base import TINY, Cells, NumberFamily, bounds
+from rankmix._families.columns.base import TINY, Cells, bounds
+from rankmix._families.columns.box import Box
 from rankmix._families.columns.gaussian import Units
+from rankmix._families.columns.numbers import NumberFamily, OpenLaws
 from rankmix._families.parameters import take
 from rankmix._rankings.collapse import distinct_rows
 
 # Variances beyond this many floors would make a covariance singular to rounding.
 MAX_CONDITION = 1e13
+COVARIANCE_TYPES = ("full", "tied", "diag", "spherical")
+# What a matrix keeps of its floor until it is pooled: enough to be factorised.
+UNPOOLED_FLOOR = 1e-4
 
 
 class Ellipsoids(NamedTuple):
@@ -32,15 +37,23 @@ class BlockRows(NamedTuple):
     orders: NDArray
     n_known: NDArray
     log_constants: NDArray  # (n,)
+    encoded: NDArray
 
 
 class MultivariateGaussian(NumberFamily):
-    """Rows are grouped by what they miss, and each group takes one factorisation."""
+    """Rows are grouped by what they miss, and each group takes one factorisation.
 
-    def __init__(self, units: Units) -> None:
-        super().__init__(len(units.origins))
-        self.units = units
+    Every `covariance_type` holds whole matrices, and differs only in the M step.
+    """
+
+    def __init__(
+        self, units: Units, box: Box | None = None, covariance_type: str = "full"
+    ) -> None:
+        super().__init__(len(units.origins), box)
+        self.units, self.covariance_type = units, covariance_type
         self._floor_scales = np.sqrt(np.outer(units.floors, units.floors))
+        if covariance_type == "tied":
+            self.n_shared = self.n_variables * (self.n_variables + 1) // 2
 
     def prepare(self, encoded: NDArray) -> BlockRows:
         lower, upper = bounds(encoded)
@@ -56,10 +69,13 @@ class MultivariateGaussian(NumberFamily):
             np.argsort(masks, axis=1, kind="stable"),
             (~masks).sum(axis=1, dtype=np.intp),
             (~masks * log_constants).sum(axis=1)[patterns],
+            encoded,
         )
 
     def n_parameters(self) -> int:
-        return self.n_variables * (self.n_variables + 3) // 2
+        d = self.n_variables
+        spreads = {"full": d * (d + 1) // 2, "tied": 0, "diag": d, "spherical": 1}
+        return d + spreads[self.covariance_type]
 
     def cost(self, data: BlockRows) -> float:
         n, d = data.guesses.shape
@@ -91,28 +107,54 @@ class MultivariateGaussian(NumberFamily):
         totals = claims.sum(axis=1, keepdims=True) + TINY
         return self._from_sums(totals, firsts, seconds)
 
+    def share(
+        self, data: BlockRows, parameters: Ellipsoids, claims: NDArray
+    ) -> Ellipsoids:
+        if not self.n_shared:
+            return parameters
+        totals = claims.sum(axis=2) + TINY
+        own = parameters.covariances.reshape(*totals.shape, -1)
+        pooled = (totals / totals.sum(axis=1, keepdims=True))[:, None] @ own
+        pooled = self._allowed(pooled.reshape(-1, self.n_variables, self.n_variables))
+        return Ellipsoids(parameters.means, pooled.repeat(totals.shape[1], axis=0))
+
     def _from_sums(
         self, totals: NDArray, firsts: NDArray, seconds: NDArray
     ) -> Ellipsoids:
         means = firsts / totals
         covariances = seconds / totals[:, None] - means[:, :, None] * means[:, None]
-        return Ellipsoids(means, self._floored(covariances))
+        least = UNPOOLED_FLOOR if self.n_shared else 1
+        return Ellipsoids(means, self._allowed(covariances, least))
 
-    def _floored(self, covariances: NDArray) -> NDArray:
-        """Return the most likely covariance that has the floor in every direction."""
-        values, vectors = np.linalg.eigh(covariances / self._floor_scales)
-        values = np.clip(values, 1, MAX_CONDITION)[:, None]
-        return (vectors * values) @ vectors.swapaxes(1, 2) * self._floor_scales
+    def _allowed(self, covariances: NDArray, least: float = 1) -> NDArray:
+        """Return the most likely matrices of this type with `least` times the floor."""
+        if self.covariance_type in ("full", "tied"):
+            values, vectors = np.linalg.eigh(covariances / self._floor_scales)
+            values = np.clip(values, least, MAX_CONDITION)[:, None]
+            return (vectors * values) @ vectors.swapaxes(1, 2) * self._floor_scales
+        variances, floors = covariances.diagonal(0, 1, 2), self.units.floors
+        if self.covariance_type == "spherical":
+            # The sphere is round in the user's units, as in `GaussianMixture`.
+            squares = (self.units.scales / self.units.scales.max()) ** 2 + 1e-200
+            variances = (variances * squares).mean(axis=1, keepdims=True) / squares
+            floors = (floors * squares).max() / squares
+        return np.maximum(variances, floors)[:, None] * np.eye(self.n_variables)
 
     def coordinates(self, parameters: Ellipsoids) -> NDArray:
         means, covariances = parameters
-        return np.hstack([means, covariances.reshape(len(means), -1)])
+        if self.covariance_type in ("full", "tied"):
+            return np.hstack([means, covariances.reshape(len(means), -1)])
+        return np.hstack([means, np.log(covariances.diagonal(0, 1, 2))])
 
     def with_coordinates(self, parameters: Ellipsoids, values: NDArray) -> Ellipsoids:
         d, values = self.n_variables, np.clip(values, -1e10, 1e10)
-        return Ellipsoids(values[:, :d], self._floored(values[:, d:].reshape(-1, d, d)))
+        if self.covariance_type in ("full", "tied"):
+            covariances = values[:, d:].reshape(-1, d, d)
+        else:
+            covariances = np.exp(np.minimum(values[:, None, d:], 500)) * np.eye(d)
+        return Ellipsoids(values[:, :d], self._allowed(covariances))
 
-    def complete(
+    def _complete(
         self, encoded: NDArray, parameters: Ellipsoids, labels: NDArray, rng: Generator
     ) -> NDArray:
         lower, upper = bounds(encoded)
@@ -124,24 +166,16 @@ class MultivariateGaussian(NumberFamily):
         drawn = self.units.origins + self.units.scales * z
         return np.where(lower == upper, lower, drawn)
 
-    def quantiles(
-        self, encoded: NDArray, parameters: Ellipsoids, memberships: NDArray, q: float
-    ) -> NDArray:
-        lower, upper = bounds(encoded)
-        data = self.prepare(encoded)
-        _, centers, variances, _ = _condition(data, parameters, memberships)
-        deviations = np.sqrt(variances)[:, data.patterns]
-        missing = lower != upper
-        cells = Cells.where(missing, lower, upper)
-        values = lower.copy()
-        values[missing] = normal.mixture_quantile(
-            cells,
-            (self.units.origins + self.units.scales * centers)[:, missing],
-            (self.units.scales * deviations)[:, missing],
-            memberships[:, cells.rows],
-            q,
-        )
-        return values
+    def _open_laws(
+        self, encoded: NDArray, cells: Cells, parameters: Ellipsoids, q: float
+    ) -> OpenLaws:
+        data, (origins, scales, _) = self.prepare(encoded), self.units
+        claims = np.zeros((len(parameters.means), len(encoded)))
+        _, centers, variances, _ = _condition(data, parameters, claims)
+        means = (origins + scales * centers)[:, cells.rows, cells.columns]
+        deviations = scales * np.sqrt(variances)
+        deviations = deviations[:, data.patterns[cells.rows], cells.columns]
+        return normal.open_laws(cells, means, deviations, q)
 
 
 def _condition(data: BlockRows, parameters: Ellipsoids, *arrays: NDArray) -> tuple:

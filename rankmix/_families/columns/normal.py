@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
-from rankmix._families.columns.base import Cells, bisect
+from rankmix._families.columns.base import Cells
+from rankmix._families.columns.numbers import OpenLaws
 
 LOG_SQRT_2PI = np.log(2 * np.pi) / 2
 # Standard scores are cut off here, so that their squares stay finite.
@@ -64,16 +65,14 @@ def quantile(
     return np.clip(values, cells.lower, cells.upper)
 
 
-def mixture_quantile(
-    cells: Cells, means: NDArray, deviations: NDArray, weights: NDArray, q: float
-) -> NDArray:
-    """Return a quantile of each cell's mixture; the arrays are (K, cells)."""
+def open_laws(cells: Cells, means: NDArray, deviations: NDArray, q: float) -> OpenLaws:
+    """Describe normal laws (C, cells) cut to the cells' bounds."""
     a = standard_scores(cells.lower, means, deviations)
     whole = log_mass(a, standard_scores(cells.upper, means, deviations))
 
-    def reaches(values: NDArray) -> NDArray:
+    def cdf(values: NDArray) -> NDArray:
         part = log_mass(a, standard_scores(values, means, deviations))
-        return (weights * np.exp(np.minimum(part - whole, 0))).sum(axis=0) >= q
+        return np.exp(np.minimum(part - whole, 0))
 
     each = quantile(cells, means, deviations, q)
-    return bisect(reaches, each.min(axis=0), each.max(axis=0))
+    return OpenLaws(cdf, each.min(axis=0), each.max(axis=0))

@@ -7,15 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincc, gammaln
 
-from rankmix._families.columns.base import (
-    TINY,
-    Cells,
-    NumberFamily,
-    add_by,
-    bisect,
-    bounds,
-    midpoints,
-)
+from rankmix._families.columns.base import TINY, Cells, add_by, bounds, midpoints
+from rankmix._families.columns.numbers import NumberFamily, OpenLaws, mixture_quantile
 
 MIN_RATE, MAX_COUNT = 1e-8, 1e15
 
@@ -29,10 +22,13 @@ class CountRows(NamedTuple):
     log_factorials: NDArray  # (n,)
     intervals: Cells
     middles: NDArray  # (n, d), NaN where missing
+    encoded: NDArray
 
 
 class Poisson(NumberFamily):
     """Counts with one rate for each column."""
+
+    is_whole = True
 
     def prepare(self, encoded: NDArray) -> CountRows:
         lower, upper = bounds(encoded)
@@ -43,6 +39,7 @@ class Poisson(NumberFamily):
             gammaln(counts + 1).sum(axis=1),
             Cells.where(~known & ~np.isnan(middles), lower, upper),
             middles,
+            encoded,
         )
 
     def n_parameters(self) -> int:
@@ -88,7 +85,7 @@ class Poisson(NumberFamily):
     def with_coordinates(self, parameters: Rates, values: NDArray) -> Rates:
         return Rates(np.clip(values / 2, MIN_RATE**0.5, MAX_COUNT**0.5) ** 2)
 
-    def complete(
+    def _complete(
         self, encoded: NDArray, parameters: Rates, labels: NDArray, rng: Generator
     ) -> NDArray:
         lower, upper = bounds(encoded)
@@ -97,20 +94,15 @@ class Poisson(NumberFamily):
         values[missing] = rng.poisson(parameters.rates[labels][missing])
         cells = Cells.where(~missing & (lower != upper), lower, upper)
         rates = parameters.rates[labels[cells.rows], cells.columns]
-        values[cells.rows, cells.columns] = _quantile(
-            cells, rates[None], 1.0, rng.random(len(rates))
-        )
+        levels = rng.random(len(rates))
+        found = mixture_quantile([_laws(cells, rates[None])], np.ones(1), levels)
+        values[cells.rows, cells.columns] = np.floor(found)
         return values
 
-    def quantiles(
-        self, encoded: NDArray, parameters: Rates, memberships: NDArray, q: float
-    ) -> NDArray:
-        lower, upper = bounds(encoded)
-        values, cells = lower.copy(), Cells.where(lower != upper, lower, upper)
-        values[cells.rows, cells.columns] = _quantile(
-            cells, parameters.rates[:, cells.columns], memberships[:, cells.rows], q
-        )
-        return values
+    def _open_laws(
+        self, encoded: NDArray, cells: Cells, parameters: Rates, q: float
+    ) -> OpenLaws:
+        return _laws(cells, parameters.rates[:, cells.columns])
 
 
 def log_mass(lower: NDArray, upper: NDArray, rates: NDArray) -> NDArray:
@@ -145,16 +137,13 @@ def _means_within(cells: Cells, rates: NDArray) -> NDArray:
     return np.clip(rates * ratios, cells.lower, cells.upper)
 
 
-def _quantile(
-    cells: Cells, rates: NDArray, weights: NDArray | float, q: NDArray | float
-) -> NDArray:
-    """Return a quantile of each cell's mixture, whose `rates` are (K, cells)."""
+def _laws(cells: Cells, rates: NDArray) -> OpenLaws:
+    """Describe Poisson laws, whose `rates` are (C, cells), cut to the cells' bounds."""
     whole = log_mass(cells.lower, cells.upper, rates)
 
-    def reaches(values: NDArray) -> NDArray:
-        part = log_mass(cells.lower, np.floor(values), rates)
-        return (weights * np.exp(part - whole)).sum(axis=0) >= q
+    def cdf(values: NDArray) -> NDArray:
+        return np.exp(log_mass(cells.lower, np.floor(values), rates) - whole)
 
     low = np.maximum(cells.lower, 0)
     high = np.minimum(cells.upper, 2 * np.maximum(low, rates.max(axis=0)) + 100)
-    return np.floor(bisect(reaches, low, high))
+    return OpenLaws(cdf, low, high)
