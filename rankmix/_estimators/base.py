@@ -49,6 +49,7 @@ class BaseMixture(
     private. The fields, here and in subclasses, are the constructor's keywords.
     """
 
+    noise: bool = False
     algorithm: str = "auto"
     n_init: int = 10
     patience: int | str = "auto"
@@ -287,14 +288,14 @@ class BaseMixture(
     def _check_keywords(self) -> None:
         check_settings(self._settings())
         for name in ("warm_start", "noise"):
-            check_flag(getattr(self, name, False), name)
+            check_flag(getattr(self, name), name)
 
     def _design(self, layout: Layout) -> Design:
         return Design(
             layout=layout,
             settings=self._settings(),
             random_state=self.random_state,
-            noise=bool(getattr(self, "noise", False)),
+            noise=bool(self.noise),
         )
 
     def _fit(

@@ -93,7 +93,7 @@ class MixtureClassifier(ClassifierMixin, MetaEstimatorMixin, BaseEstimator):
                 "estimator must be a mixture of rankmix, such as MixedMixture() or "
                 f"PlackettLuceMixture(); got {self.estimator!r}."
             )
-        if getattr(self.estimator, "noise", False):
+        if self.estimator.noise:
             raise ValueError(
                 "A classifier gives every row a class, so its estimator cannot have "
                 "noise=True. Label careless judges as a class of their own instead."

@@ -15,6 +15,7 @@ from rankmix._data.cells import as_array, as_cells, read_columns
 from rankmix._data.header import Header
 from rankmix._data.layout import Layout, TableLayout, with_covariates
 from rankmix._data.sections.base import Attributes, Variable
+from rankmix._data.sections.numbers import NumberSection
 from rankmix._data.source import Source, open_source
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.shared_text import with_shared_text
@@ -67,6 +68,10 @@ class MixedMixture(BaseMixture):
         The least variance in a component, as a share of the column's variance.
         "auto" follows the step to which the column is rounded, so that no component
         gains by sitting on one repeated value. It lies from 1e-8 to 0.1.
+    noise : bool, default=False
+        Add a component that is uniform over the rankings, the categories and the range
+        of each number in the training data. Its label is -1, and it is the last column
+        of `predict_proba`.
     %(fitting_keywords)s
 
     Attributes
@@ -171,6 +176,11 @@ class MixedMixture(BaseMixture):
         )
         declared = declared_variables(variables, labels)
         layout = model._lay_out(header, declared, [], Source(None))
+        if model.noise and any(isinstance(s, NumberSection) for s in layout.sections):
+            raise ValueError(
+                "Noise is uniform over the range of the training data, so a model of "
+                "numbers or counts with noise=True can only come from fit."
+            )
         found: tuple = ()
         for section in layout.sections:
             for name, *_ in section.variables:
@@ -332,7 +342,8 @@ def _checked_rankings(section: Any, given: Attributes, weights: Any) -> Attribut
     wanted = signature(estimator.from_parameters).parameters
     keywords = estimator.get_params() | {k: v for k, v in given.items() if k in wanted}
     built = estimator.from_parameters(
-        weights, **keywords | {"n_components": len(weights)}
+        np.full(len(weights), 1 / len(weights)),
+        **keywords | {"n_components": len(weights)},
     )
     if built.n_features_in_ != len(section.positions):
         raise ValueError(

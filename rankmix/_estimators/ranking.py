@@ -31,7 +31,6 @@ class RankingMixture(BaseMixture):
     _: KW_ONLY
     n_items: Sequence[int] | None = None
     unranked: str = "auto"
-    noise: bool = False
 
     @abstractmethod
     def _ranking_families(

@@ -58,7 +58,7 @@ def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
             if kind.noise:
                 raise ValueError(
                     f"The estimator of {name!r} only names a family, so it cannot have "
-                    "noise=True: noise is a component of the whole mixture."
+                    "noise=True: noise is a component of the MixedMixture."
                 )
             kind = "ranking"
         elif not isinstance(kind, str) or kind not in COLUMN_KINDS:
