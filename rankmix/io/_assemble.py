@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from rankmix._data.record import RankingData
 from rankmix._data.validation import check_ranks
+from rankmix._data.weights import effective_weights
 from rankmix._utils.chunks import column_slices, row_chunks
 from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, quote, quote_some
@@ -25,14 +26,27 @@ def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
     ranks, faults = _ranks(ballots, sizes, keep_gaps=unranked == "gaps")
     lines, counts, covariates = ballots.lines, ballots.counts, ballots.covariates
     remarks = _describe_faults(faults, lines, job)
+    job.facts["faulty_rows"] = {
+        f: np.flatnonzero(r).tolist() for f, r in faults.items()
+    }
+    job.facts["dropped_rows"] = []
     if job.invalid == "drop" and faults:
         kept = ~np.logical_or.reduce(list(faults.values()))
+        job.facts["dropped_rows"] = np.flatnonzero(~kept).tolist()
         ranks, lines, counts = ranks[kept], lines[kept], counts[kept]
         if covariates is not None:
+            job.facts["dropped_covariates"] = covariates[~kept].to_dict("list")
             covariates = covariates[kept].reset_index(drop=True)
     if not counts.any():
         raise ValueError(
             " ".join(["No ballot with a count above 0 is left.", *remarks])
+        )
+    if job.weight is not None:
+        counts = effective_weights(counts)
+        job.facts["effective_size"] = float(counts.sum())
+        job.notes.append(
+            f"The survey weights are rescaled to sum to {counts.sum():,.1f}, which is "
+            f"Kish's effective sample size for these {len(counts):,} rows."
         )
     if unranked == "gaps":
         _check_gaps(ranks, sizes, lines)

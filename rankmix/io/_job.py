@@ -1,6 +1,8 @@
 """What the caller asked of a reader, and what the reader has to tell."""
 
-from collections.abc import Iterable
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
@@ -11,7 +13,7 @@ class Job:
     """The arguments of one call, and the makings of its report.
 
     `facts` and `notes` say what was recognised. `doubts` say what the file left
-    open, and go into the warning.
+    open, and go into the warning. Advice is always written as ``keyword=value``.
     """
 
     layout: str = "auto"
@@ -23,10 +25,37 @@ class Job:
     header: bool | None = None
     missing_values: tuple[str, ...] = ()
     encoding: str | None = None
+    weight: str | int | None = None
+    transpose: bool | None = None
+    best: Any = None
     facts: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     encoding_is_guessed: bool = False
+
+    def set_format(self, name: str, *useless: str) -> None:
+        """Record the format, and refuse the arguments that it has no use for."""
+        self.facts["format"] = name
+        for keyword in useless:
+            if not isinstance(value := getattr(self, keyword), tuple | None) or value:
+                raise ValueError(f"`{keyword}` does not apply to {name} input.")
+
+
+@contextmanager
+def library_errors(what: str) -> Iterator[None]:
+    """Turn whatever a library raises on a damaged file into a ValueError."""
+    try:
+        yield
+    except (MemoryError, ImportError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A panic in Rust is no Exception.
+        damage = "" if type(error) is ValueError else " It is damaged or cut short."
+        raise ValueError(f"Cannot read the {what}: {error}{damage}") from error
+
+
+def literal(value: Any) -> str:
+    """Write the value of an argument as the caller would type it."""
+    return json.dumps(value, ensure_ascii=False)
 
 
 def quote(text: str) -> str:

@@ -2,61 +2,56 @@
 
 import codecs
 import numbers
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from rankmix._data.record import RankingData
-from rankmix._data.validation import check_unranked
+from rankmix._data.validation import READINGS
 from rankmix._utils.checks import check_choice
 from rankmix._utils.optional import import_extra
 from rankmix._utils.warning import warn
 from rankmix.exceptions import RankRepairWarning
 from rankmix.io._assemble import assemble
-from rankmix.io._decoding import decode
 from rankmix.io._formats.abif import looks_like_abif, read_abif
 from rankmix.io._formats.blt import looks_like_blt, read_blt
 from rankmix.io._formats.preflib import DATA_TYPES, looks_like_preflib, read_preflib
 from rankmix.io._job import Job
-from rankmix.io._limits import MAX_BYTES, check_limit
 from rankmix.io._marks import Ballots
-from rankmix.io._tables.grid import read_delimited, read_sheets
+from rankmix.io._sources import load, source_name
+from rankmix.io._tables.grid import read_delimited
 from rankmix.io._tables.layouts import read_table, read_workbook
 
 _BALLOT_READERS = {"preflib": read_preflib, "blt": read_blt, "abif": read_abif}
 _LAYOUTS = ("auto", "ranking", "ordering", "text", "long", *_BALLOT_READERS)
-_POLICIES = ("repair", "drop", "raise")
-_OTHER_FILES = {
-    b"\xd0\xcf\x11\xe0": "an xls or encrypted workbook; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"%PDF": "a PDF document; export the data as CSV or xlsx",
-}
+_FOR_TABLES = ("sheet", "columns", "count", "weight", "header", "missing_values")
 
 
 def read_rankings(
-    path: str | os.PathLike[str],
+    source: Any = None,
     *,
     layout: str = "auto",
     columns: Any = None,
     count: str | int | bool | None = None,
+    weight: str | int | None = None,
     sheet: str | int | None = None,
     unranked: str | None = None,
     invalid: str = "repair",
     header: bool | None = None,
     missing_values: Any = None,
     encoding: str | None = None,
+    path: Any = None,
 ) -> RankingData:
     """Read rankings from a survey export, a spreadsheet or a ballot file.
 
-    The file may be CSV, TSV, xlsx, PrefLib, BLT or ABIF. What it does not settle
-    by itself gives an error or a warning that names the argument to pass.
+    What the source does not settle by itself gives an error or a warning that names
+    the argument to pass. :doc:`/files` lists the formats, layouts and limits.
 
     Parameters
     ----------
-    path : str or path-like
-        A local file of at most 1 GiB.
+    source : str, path-like, open file or dataframe
+        A local file of at most 1 GiB, or a table as it would stand in one.
     layout : str, default="auto"
         For a table, "ranking" (a column per item), "ordering" (a column per
         position), "text" (one cell per ranking) or "long" (a row per judge and
@@ -69,12 +64,15 @@ def read_rankings(
     count : str, int or False, default=None
         The column with the number of judges behind each row. None takes one with a
         name such as "count", and False takes none.
+    weight : str or int, default=None
+        The column of survey weights. The record's counts are these weights, rescaled
+        by :func:`~rankmix.metrics.effective_weights`.
     sheet : str or int, default=None
         The worksheet, by name or position from 0. None takes the one visible sheet
         that holds rankings.
-    unranked : {"last", "gaps", "anywhere"}, default=None
-        The reading of items without a rank; None is the one that the file implies.
-        Under "gaps" a skipped position stays open.
+    unranked : {"auto", "last", "gaps", "anywhere"}, default=None
+        The reading of items without a rank; None or "auto" is the one that the file
+        implies. Under "gaps" a skipped position stays open.
     invalid : {"repair", "drop", "raise"}, default="repair"
         What happens to a row with a repeated item, a skipped position or an
         overvote. In repair the item keeps its best rank, later positions close up,
@@ -85,6 +83,8 @@ def read_rankings(
         What means "not ranked", besides an empty cell, "NA", "-" and their like.
     encoding : str, default=None
         None follows a byte-order mark, and else tries UTF-8 and then Windows-1252.
+    path : default=None
+        Another name for `source`.
 
     Returns
     -------
@@ -96,8 +96,7 @@ def read_rankings(
     Raises
     ------
     ValueError
-        If the file is ambiguous, damaged or too large. It may have 10,000 items, and
-        100 million cells in the table and in the result.
+        If the file is ambiguous, damaged or too large.
 
     Warns
     -----
@@ -106,12 +105,9 @@ def read_rankings(
 
     Examples
     --------
-    >>> import pathlib, tempfile
+    >>> import io
     >>> from rankmix.io import read_rankings
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "drinks.csv")
-    ...     _ = path.write_text("1st,2nd,count\\ntea,milk,3\\ncocoa,tea,2\\n")
-    ...     rankings = read_rankings(path)
+    >>> rankings = read_rankings(io.StringIO("1st,2nd,n\\ntea,milk,3\\ncocoa,tea,2"))
     >>> rankings.data
        cocoa  milk  tea
     0    NaN   2.0  1.0
@@ -120,78 +116,70 @@ def read_rankings(
     ([3, 2], 'last')
     """
     import_extra("pandas", "io")
+    if (source is None) == (path is None):
+        raise TypeError("read_rankings takes one source.")
+    source = path if source is None else source
     words = () if missing_values is None else tuple(map(str, np.ravel(missing_values)))
     job = Job(layout, columns, count, sheet, unranked, invalid, header, words, encoding)
+    job.weight = weight
     _check_arguments(job)
-    path = Path(path).expanduser()
+    prefix = f"{name}: " if (name := source_name(source)) else ""
     try:
-        record, remarks = assemble(*_read(path, job))
+        record, remarks = assemble(*_read(source, Path(name).suffix[1:].lower(), job))
     except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from error.__cause__
+        raise ValueError(f"{prefix}{error}") from error.__cause__
     if remarks:
-        warn(f"{path.name}: {remarks}", RankRepairWarning)
+        warn(prefix + remarks, RankRepairWarning)
     return record
 
 
 def _check_arguments(job: Job) -> None:
     check_choice(job.layout, "layout", _LAYOUTS)
-    check_choice(job.invalid, "invalid", _POLICIES)
+    check_choice(job.invalid, "invalid", ("repair", "drop", "raise"))
     if job.unranked is not None:
-        check_unranked(job.unranked)
-    if not isinstance(job.header, bool | None):
-        raise ValueError(f"header must be True, False or None; got {job.header!r}.")
+        check_choice(job.unranked, "unranked", ("auto", *READINGS))
+    job.unranked = None if job.unranked == "auto" else job.unranked
+    for name in ("header", "transpose"):
+        if not isinstance(value := getattr(job, name), bool | None):
+            raise ValueError(f"{name} must be True, False or None; got {value!r}.")
     if not isinstance(job.sheet, str | numbers.Integral | None):
         raise ValueError(f"sheet must be a name or a position; got {job.sheet!r}.")
-    if job.count is True:
-        raise ValueError("count must be a column, False or None; got True.")
-    if job.encoding is not None:
-        try:
-            "a".encode(codecs.lookup(job.encoding).name)
-        except (LookupError, TypeError):
-            raise ValueError(f"encoding={job.encoding!r} is not known.") from None
+    if job.count is True or isinstance(job.weight, bool):
+        raise ValueError(
+            "count and weight must be columns or None; count may be False."
+        )
+    try:
+        "a".encode(
+            codecs.lookup("utf-8" if job.encoding is None else job.encoding).name
+        )
+    except (LookupError, TypeError):
+        raise ValueError(f"The encoding {job.encoding!r} is not known.") from None
 
 
-def _read(path: Path, job: Job) -> tuple[Ballots, Job]:
-    raw = _read_bytes(path)
-    if raw.startswith(b"PK\x03\x04"):
-        job.facts["format"] = "xlsx"
-        _refuse_arguments(job, "encoding")
-        if job.layout in _BALLOT_READERS:
-            raise ValueError(f"layout={job.layout!r} does not apply to a workbook.")
-        return read_workbook(read_sheets(raw, job), job)
-    text = decode(raw, job)
-    del raw
-    if not text or text.isspace():
-        raise ValueError("The file is empty.")
-    suffix = path.suffix[1:].lower()
-    file_format = job.facts["format"] = _text_format(text, suffix, job.layout)
-    if file_format == "csv":
-        _refuse_arguments(job, "sheet")
-        grid = read_delimited(text, job)
-        del text
-        return read_table(grid, job), job
-    _refuse_arguments(job, "sheet", "columns", "count", "header", "missing_values")
-    if suffix in DATA_TYPES:
-        job.facts["data_type"] = suffix
-    return _BALLOT_READERS[file_format](text, job), job
-
-
-def _read_bytes(path: Path) -> bytes:
-    size = path.stat().st_size
-    check_limit(size, MAX_BYTES, "The file has {} bytes")
-    with path.open("rb") as file:
-        # A pipe has no size to go by.
-        raw = file.read(size or MAX_BYTES + 1) if size or not path.is_file() else b""
-    check_limit(len(raw), MAX_BYTES, "The file has {} bytes or more")
-    for signature, problem in _OTHER_FILES.items():
-        if raw.startswith(signature):
-            raise ValueError(f"The file is {problem}.")
-    return raw
+def _read(source: Any, suffix: str, job: Job) -> tuple[Ballots, Job]:
+    content = load(source, job)
+    if isinstance(content, str):
+        if (kind := _text_format(content, suffix, job.layout)) in _BALLOT_READERS:
+            job.set_format(kind, *_FOR_TABLES, "transpose", "best")
+            if suffix in DATA_TYPES:
+                job.facts["data_type"] = suffix
+            if kind != "blt" and not content.rstrip(" \t").endswith("\n"):
+                # This is the only trace that a cut inside the last ballot leaves.
+                job.notes.append(
+                    "The last line has no line break: it may be cut short."
+                )
+            return _BALLOT_READERS[kind](content, job), job
+        content = {"": read_delimited(content, job)}
+    elif job.layout in _BALLOT_READERS:
+        raise ValueError(f"The layout {job.layout!r} does not apply to a table.")
+    if "" in content:
+        return read_table(content[""], job), job
+    return read_workbook(content, job)
 
 
 def _text_format(text: str, suffix: str, layout: str) -> str:
     if layout != "auto":
-        return layout if layout in _BALLOT_READERS else "csv"
+        return layout
     if suffix in ("blt", "abif"):
         return suffix
     start = text[:20_000]
@@ -200,11 +188,3 @@ def _text_format(text: str, suffix: str, layout: str) -> str:
     if looks_like_abif(start):
         return "abif"
     return "blt" if looks_like_blt(text) else "csv"
-
-
-def _refuse_arguments(job: Job, *names: str) -> None:
-    for name in names:
-        if (value := getattr(job, name)) is not None and not (
-            isinstance(value, tuple) and not value
-        ):
-            raise ValueError(f"{name}= does not apply to {job.facts['format']} files.")

@@ -162,5 +162,5 @@ def test_abif_ratings_drafts_and_blank_ballots():
 
 
 def test_arguments_for_tables_are_refused():
-    with pytest.raises(ValueError, match="columns= does not apply to blt"):
+    with pytest.raises(ValueError, match="`columns` does not apply to blt"):
         read(BLT, "a.blt", columns=["Cocoa"])

@@ -7,8 +7,8 @@ import zipfile
 
 import pytest
 
-from rankmix.io import _read
-from rankmix.io._tables import grid as _grid
+from rankmix.io import _sources
+from rankmix.io._tables import workbooks
 from tests.io.files import N, assert_ranks, read, read_noting, read_warned, workbook
 
 NAMES = ["Café", "Iced tea", "Milk", "Water"]
@@ -123,7 +123,7 @@ def test_a_footer_is_reported(footer):
         ("A,B,C\n", "No data follows"),
         (" \n", "empty"),
         ("A,B\n1,2\n".encode("utf-16")[:-1], "not valid utf-16"),
-        (b"\xd0\xcf\x11\xe0rest", "save it as plain xlsx"),
+        (b"\xd0\xcf\x11\xe0rest", "Cannot read the xls workbook"),
         (b"PK\x03\x04rest", "damaged or cut short"),
     ],
 )
@@ -148,7 +148,7 @@ def test_several_sheets_with_rankings_need_a_choice():
 
 
 def test_a_formula_without_a_result_is_not_read_as_blank():
-    with pytest.raises(ValueError, match="Data!B3 has no stored result"):
+    with pytest.raises(ValueError, match="B3 has no stored result"):
         read({"Data": [["A", "B"], [1, 2], [2, "=3-A3"]]})
 
 
@@ -175,7 +175,7 @@ def test_the_size_that_a_sheet_claims_is_ignored():
 
 @pytest.mark.parametrize(
     ("module", "content"),
-    [(_read, dump(TABLES["ranking"])), (_grid, {"Data": TABLES["ranking"]})],
+    [(_sources, dump(TABLES["ranking"])), (workbooks, {"Data": TABLES["ranking"]})],
     ids=["on disk", "unpacked"],
 )
 def test_size_limit(module, content, monkeypatch):

@@ -4,7 +4,7 @@ import json
 import re
 from collections import defaultdict
 
-from rankmix.io._decoding import note_open_end, numbered_lines
+from rankmix.io._decoding import numbered_lines
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import BallotBox, Ballots, parse_count
@@ -90,7 +90,6 @@ def read_abif(text: str, job: Job) -> Ballots:
             f"The ballotcount line claims {claimed} ballots, but the file has "
             f"{found:.15g}. It is cut short, or that line needs mending."
         )
-    note_open_end(text, job)
     return ballots
 
 

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from rankmix.io._decoding import note_open_end, numbered_lines
+from rankmix.io._decoding import numbered_lines
 from rankmix.io._job import Job, quote
 from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
 from rankmix.io._marks import BallotBox, Ballots, parse_count
@@ -87,7 +87,6 @@ def read_preflib(text: str, job: Job) -> Ballots:
     if problem := header.disagreement("orders", len(ballots.lines)):
         job.doubts.append(problem)
     _check_data_type(ballots, data_type or job.facts.get("data_type", ""), job)
-    note_open_end(text, job)
     if header.metadata.get(UNRANKED_KEY) == "anywhere":
         ballots.unranked = "anywhere"
     return ballots

@@ -45,7 +45,7 @@ def write_preflib(
     sample_weight : array-like of shape (n_rows,), default=None
         The whole number of judges behind each row; by default the record's counts,
         or 1. Rows of weight 0 are left out.
-    unranked : {"last", "gaps", "anywhere"}, default=None
+    unranked : {"auto", "last", "gaps", "anywhere"}, default=None
         The reading of NaN; by default the record's, or "last". "anywhere" goes into
         a header line of its own, which :func:`read_rankings` honours. A row with a
         gap before a ranked item cannot be written.
@@ -73,7 +73,7 @@ def write_preflib(
     # On a frame, any attribute could be a column.
     source = open_source(X)
     names: Sequence[Any] = source.item_names or source.labels
-    unranked = unranked or source.unranked
+    unranked = source.reading(unranked or "auto")
     _check_distinct([str(name) for name in names])
     ranks = check_array(source.table, dtype=np.float64, ensure_all_finite="allow-nan")
     names = names or range(1, ranks.shape[1] + 1)
@@ -81,7 +81,7 @@ def write_preflib(
     columns = _choose_ranking(sizes, ranking)
     ranks, labels = ranks[:, columns], [str(name) for name in names[columns]]
     _check_texts(labels, title)
-    _check_writable(ranks, unranked or "last")
+    _check_writable(ranks, unranked)
     counts = _check_counts(source.weights(sample_weight, len(ranks)))
     ranks, counts = ranks[counts > 0], counts[counts > 0]
 

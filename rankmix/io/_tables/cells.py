@@ -1,5 +1,7 @@
 """What the text of a cell or heading means."""
 
+import contextlib
+import json
 import math
 import re
 import unicodedata
@@ -83,6 +85,9 @@ def find_separator(texts: Iterable[str]) -> str:
 def split_order(text: str, separator: str) -> list[list[str]]:
     """Split "A > B = C", "A;B;C;" or "A, B" into the names at each position."""
     if text.startswith("[") and text.endswith("]"):
+        with contextlib.suppress(ValueError, RecursionError):
+            ties = (e if isinstance(e, list) else [e] for e in json.loads(text))
+            return [["" if n is None else str(n) for n in tie] or [""] for tie in ties]
         text = text[1:-1]
     if separator == ">":
         text = _ARROW.sub(">", text)

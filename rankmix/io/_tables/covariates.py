@@ -1,5 +1,6 @@
 """The columns that are not part of a ranking: counts, and everything else."""
 
+import contextlib
 import re
 from typing import Any
 
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 
 from rankmix._utils.optional import import_extra
 from rankmix.io._assemble import make_unique
+from rankmix.io._job import literal
 from rankmix.io._tables.cells import parse_number
 from rankmix.io._tables.table import Table
 
@@ -21,57 +23,71 @@ _CODE = re.compile(r"0[0-9]|\+|[0-9]{16}")
 
 
 def find_count(table: Table, columns: list[int]) -> int | None:
-    """Return the one of `columns` that holds the number of judges, if any."""
-    if table.job.count is not None:
-        return None if table.job.count is False else table.find(table.job.count)
+    """Return the column of weights, or the one of `columns` that holds counts."""
+    job = table.job
     found = [column for column in columns if table.is_named(column, _COUNT)]
-    if not found and len(columns) == 1 and table.is_named(columns[0], _COUNT_IF_ALONE):
-        found = columns
-    if len(found) == 1:
-        return found[0]
-    names = f"{_COUNT}|{_COUNT_IF_ALONE}|{_WEIGHT}"
-    doubtful = [
-        column
-        for column in columns
-        if (table.is_named(column, names) or not table.has_header)
-        and table.sample(column)
-        and all(parse_number(cell) is not None for cell in table.sample(column))
-    ]
-    if doubtful:
-        table.job.doubts.append(
-            f"Each row counts once. If column {table.list_names(doubtful)} holds the "
-            "number of judges, pass it as count=; if not, pass count=False."
-        )
+    if job.count is not None:
+        found = [] if job.count is False else [table.find(job.count)]
+    if job.weight is not None:
+        if set(found) - {weight := table.find(job.weight)}:
+            raise ValueError(
+                f"Survey weights are per judge, but {table.list_names(found)} holds "
+                "counts. Multiply the two, or pass count=False to ignore the counts."
+            )
+        return weight
+    if job.count is None and len(columns) == 1:
+        found = found or [c for c in columns if table.is_named(c, _COUNT_IF_ALONE)]
+    if len(found) == 1 or job.count is False:
+        return found[0] if found else None
+    for column in columns:
+        is_weight, cells = table.is_named(column, _WEIGHT), table.sample(column)
+        is_count = table.is_named(column, f"{_COUNT}|{_COUNT_IF_ALONE}")
+        is_numeric = cells and all(parse_number(cell) is not None for cell in cells)
+        if (is_weight or is_count or not table.has_header) and is_numeric:
+            name = literal(table.key(column))
+            weights = f"weight={name} if it holds survey weights, " * is_weight
+            job.doubts.append(
+                f"Each row counts once, and column {table.list_names([column])} is a "
+                f"covariate. Pass {weights}count={name} if it holds the number of "
+                "judges, or else count=False."
+            )
+            break
     return None
 
 
 def read_counts(table: Table, column: int | None) -> NDArray:
-    """Return the number of judges behind each row."""
+    """Return the number of judges behind each row, or its survey weight."""
     if column is None:
         return np.ones(len(table.codes))
+    is_weight = table.job.weight is not None
     is_comma_separated = table.job.facts.get("delimiter", ",") == ","
+    texts, inverse = table.distinct(table.codes[:, column])
+    # One "0,85" shows what the comma in "1,200" is.
+    decimal = {m for t in texts if not _GROUPED.fullmatch(t) for m in ",." if m in t}
+    decimal |= {"."} if is_comma_separated else {".", ","} if is_weight else set()
 
     def read(text: str) -> float:
-        if grouped := _GROUPED.fullmatch(text):
-            mark = grouped[1]
-            if mark in ",." and text.count(mark) == 1 and not is_comma_separated:
+        grouped = _GROUPED.fullmatch(text)
+        if grouped and not (grouped[1] in decimal and text.count(grouped[1]) == 1):
+            if re.fullmatch(r"\d+[,.]\d+", text) and not is_comma_separated:
                 return np.inf
-            if mark != "." or text.count(mark) > 1:
-                text = text.replace(mark, "")
+            text = text.replace(grouped[1], "")
         number = parse_number(text)
         return np.nan if number is None or number < 0 else number
 
-    counts = table.convert(table.codes[:, column], read)
+    counts = np.array([read(text) for text in texts])[inverse]
     if not np.isfinite(counts).all():
         row = int(np.isfinite(counts).argmin())
-        problem = (
-            "whose mark could stand for thousands or decimals; write it without"
-            if np.isinf(counts[row])
-            else "which is not a number of judges. If this column holds no counts, "
-            "pass count=False"
-        )
+        if np.isinf(counts[row]):
+            problem = (
+                "whose mark could stand for thousands or decimals; write it without"
+            )
+        elif is_weight:
+            problem = "but a weight is a number of at least 0"
+        else:
+            problem = "which is not a number of judges. If none is, pass count=False"
         raise ValueError(f"{table.place(row, column)}, {problem}.")
-    table.job.facts["count"] = table.name(column)
+    table.job.facts["weight" if is_weight else "count"] = table.name(column)
     return counts
 
 
@@ -86,6 +102,10 @@ def read_covariates(table: Table, columns: list[int], rows: Any = slice(None)) -
 
 def _read_column(table: Table, codes: NDArray) -> NDArray:
     texts, inverse = table.distinct(codes)
+    # Ids are as many as the rows, and too slow to read one by one.
+    if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,14}),)++", ",".join([*texts, ""])):
+        with contextlib.suppress(ValueError):
+            return np.fromiter(map(int, texts), np.int64, len(texts))[inverse]
     numbers = np.empty(len(texts))
     for index, text in enumerate(texts):
         number = parse_number(text)

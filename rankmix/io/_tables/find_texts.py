@@ -36,7 +36,7 @@ def _judge_lists(table: Table, column: int) -> str:
         return ""
     separator = find_separator(cells)
     is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))
-    if is_asked and separator == ">" and any(re.search(r"[^>]>[^>]", c) for c in cells):
+    if is_asked and any(re.search(r'[^>]>[^>]|^\[+".*,', cell) for cell in cells):
         return "ranking"
     lists = [
         [fold(name) for place in split_order(cell, separator) for name in place if name]

@@ -122,14 +122,18 @@ def _parts(text: str, kind: str) -> set[str]:
 def read_header(grid: Grid, lexicon: Lexicon, job: Job) -> tuple[list[Heading], int]:
     """Return the headings, none if there is no header, and the first row of data."""
     top, start = _Top(grid, lexicon), 0
-    while start < min(_MAX_TITLE_ROWS, len(top.rows) - 1) and _is_title(top, start):
+    n_titles = 0 if grid.has_header else min(_MAX_TITLE_ROWS, len(top.rows) - 1)
+    while start < n_titles and _is_title(top, start):
         title = next(filter(None, top.rows[start]))
         job.notes.append(f"Line {grid.lines[start]} is a title: {quote(title)}.")
         start += 1
     first, second = top.row(start), top.row(start + 1)
-    has_header = _is_header(top, start) if job.header is None else job.header
+    has_header = grid.has_header if job.header is None else job.header
+    has_header = _is_header(top, start) if has_header is None else has_header
     if not has_header:
         headings, n_rows = [], 0
+    elif grid.labels and any(grid.labels):
+        headings, n_rows = _tagged_headings(first, grid.labels[: len(first)], first), 1
     elif _is_import_row(top.row(start + 2)):
         headings, n_rows = _tagged_headings(first, second, top.row(start + 2)), 3
     elif _is_import_row(second):

@@ -95,7 +95,7 @@ def read_table(grid: Grid, job: Job) -> Ballots:
     others = [column for column in table.columns if column not in used]
     count = find_count(table, others)
     if count in used:
-        raise ValueError(f"count={job.count!r} is also a column of a ranking.")
+        raise ValueError(f"{table.list_names([count])} is also a column of a ranking.")
     # An ordering at the end of a row may well stop early.
     if not any(
         q.layout == "ordering" and table.columns[-1] in q.columns for q in questions
@@ -120,7 +120,7 @@ def _doubt_short_rows(table: Table) -> None:
 
 def _find_questions(table: Table) -> list[Question]:
     job = table.job
-    count = None if job.count is None else find_count(table, [])
+    count = find_count(table, [])
     free = [column for column in table.columns if column != count]
     finders = [
         ("ordering", find_ticks),

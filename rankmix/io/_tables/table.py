@@ -65,6 +65,12 @@ class Table:
         """Return a column's heading, or its number if it has none."""
         return self.headings[column].name or str(column + 1)
 
+    def key(self, column: int) -> str | int:
+        """Return what finds a column: a short name of its own, or its position."""
+        name = self.headings[column].name
+        is_unique = [heading.name for heading in self.headings].count(name) == 1
+        return name if is_unique and 0 < len(name) <= 30 else column
+
     def list_names(self, columns: Iterable[int]) -> str:
         """Name some columns in a message."""
         return quote_some(map(self.name, columns))
