@@ -29,7 +29,7 @@ from rankmix._estimators.variables import (
     with_covariance_type,
 )
 from rankmix._families.columns.gaussian import MIN_FLOOR
-from rankmix._model.imputation import Imputer, shaped_as
+from rankmix._model.imputation import Imputer, repeated, shaped_as
 from rankmix._model.summary import Summary, summarize
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.public import public
@@ -243,7 +243,7 @@ class MixedMixture(BaseMixture):
         if interval is not None:
             ends = imputer.intervals(rows, interval, rng)
             return tuple(shaped_as(table, columns, end) for end in ends)
-        copies = np.tile(np.arange(len(rows)), n_draws or 1)
+        copies = repeated(np.arange(len(rows)), n_draws or 1, len(columns))
         filled = imputer.draw(rows[copies], rng)
         draws = [
             filled.get(j, column.values[copies]) for j, column in enumerate(columns)

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
@@ -18,7 +17,7 @@ from rankmix._data.source import Source
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.given import as_matrix, check_centers, check_spreads
 from rankmix._families.ranking import RankingFamily
-from rankmix._model.imputation import Imputer
+from rankmix._model.imputation import Imputer, repeated
 from rankmix._model.summary import Summary, summarize
 from rankmix._utils.checks import check_count
 
@@ -77,7 +76,8 @@ class RankingMixture(BaseMixture):
         if n_draws is None:
             return model.layout.as_rows(imputer.best(data.inverse))
         drawn = imputer.draw(
-            np.tile(data.inverse, n_draws), model.generator(random_state)
+            repeated(data.inverse, n_draws, self.n_features_in_),
+            model.generator(random_state),
         )
         return model.layout.as_rows(drawn).reshape(n_draws, len(data.inverse), -1)
 

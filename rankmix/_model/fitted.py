@@ -21,7 +21,7 @@ from rankmix._fitting.problem import Mixture, Problem, Settings
 from rankmix._fitting.weights import Labels, Noise, WeightRule
 from rankmix._model.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._rankings.collapse import distinct_rows
-from rankmix._utils.checks import check_count, check_index, make_generator
+from rankmix._utils.checks import check_cells, check_count, check_index, make_generator
 
 CRITERIA = ("aic", "bic", "icl", "mdl")
 
@@ -230,6 +230,7 @@ class FittedMixture(Design):
     def sample(self, n_samples: int, random_state: Any) -> tuple[NDArray, NDArray]:
         """Draw complete rows in the form of X, and the component of each."""
         check_count(n_samples, "n_samples")
+        check_cells(f"n_samples={n_samples}", n_samples, self.layout.header.width)
         rng, (weights, parameters) = self.generator(random_state), self.mixture
         labels = rng.choice(len(weights), n_samples, p=weights)
         pairs = zip(self.family.factors, parameters, strict=True)

@@ -23,15 +23,25 @@ from rankmix._fitting.search import fit_mixture
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.scoring import add_up
 from rankmix._model.table_search import settle_tables
-from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.checks import (
+    MAX_COMPONENTS,
+    MAX_RUNS,
+    check_cells,
+    check_choice,
+    check_count,
+)
 from rankmix._utils.threads import single_threaded_blas
 from rankmix._utils.warning import warn
 from rankmix.exceptions import DegenerateComponentWarning
 
+# So many components may be asked of any rows; the spare ones get a warning.
+MOST_SPARE_COMPONENTS = 100
+
 
 def check_settings(settings: Settings) -> None:
-    for name in ("n_components", "n_init", "max_iter"):
-        check_count(getattr(settings, name), name)
+    check_count(settings.n_components, "n_components", maximum=MAX_COMPONENTS)
+    check_count(settings.n_init, "n_init", maximum=MAX_RUNS)
+    check_count(settings.max_iter, "max_iter")
     for name in ("tol", "min_component_size"):
         value = check_scalar(getattr(settings, name), name, numbers.Real, min_val=0)
         if np.isnan(value):
@@ -56,12 +66,26 @@ def fit(
     """
     rng = design.generator()
     problem = design.problem(data, seed=int(rng.integers(1 << 62)))
+    _check_size(design.settings, len(problem))
     with single_threaded_blas():
         run, outcome = _search(problem, design.settings, rng, start, explore)
     run = by_weight(problem, run)
     outcome |= {"history": run.history, "converged": run.converged}
     model = design.filled(run.mixture, problem.scoring_seed, known=data.known)
     return with_outcome(model, data, outcome | {"n_iter": len(run.history)})
+
+
+def _check_size(settings: Settings, n_rows: int) -> None:
+    n_components = settings.n_components
+    if n_components > max(2 * n_rows, MOST_SPARE_COMPONENTS):
+        raise ValueError(
+            f"n_components={n_components} is far more than the {n_rows} distinct rows "
+            "of X can tell apart."
+        )
+    check_cells(
+        "The starts' memberships", settings.n_init, n_components, min(n_rows, 10**4)
+    )
+    check_cells("The memberships", n_components, n_rows)
 
 
 def with_outcome(

@@ -14,6 +14,7 @@ from rankmix._fitting.starts import draw_rows
 from rankmix._fitting.weights import log_of
 from rankmix._model.completions import Part, most_probable
 from rankmix._model.fitted import FittedMixture
+from rankmix._utils.checks import check_cells
 from rankmix._utils.chunks import column_slices, row_chunks
 
 Filled = dict[int, NDArray]
@@ -78,6 +79,11 @@ class Imputer:
         ranks = most_probable(rankings, joint, self.model.seed)
         for columns in column_slices(tuple(part[0].n_items for part in rankings)):
             yield ranks[:, columns]
+
+
+def repeated(rows: NDArray, n_draws: int, n_columns: int) -> NDArray:
+    check_cells(f"n_draws={n_draws} of each row", n_draws, len(rows), n_columns)
+    return np.tile(rows, n_draws)
 
 
 def _rank_intervals(

@@ -1,5 +1,6 @@
 """Keep results independent of the number of threads."""
 
+import os
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -10,6 +11,16 @@ from threadpoolctl import ThreadpoolController
 _lock = threading.Lock()
 _limit = ExitStack()
 _n_users = 0
+
+
+def _forget_other_threads() -> None:
+    """Free the lock, which at a fork may be held by a thread that the child lacks."""
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_other_threads)
 
 
 @cache

@@ -2,7 +2,6 @@
 
 import dataclasses
 import inspect
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -333,10 +332,13 @@ def _read_preflib(path: Path, description: str) -> RankingData:
 def _read_r_object(path: Path) -> Any:
     """Return the one object that an R data file holds."""
     rdata = import_extra("rdata", "datasets")
-    with warnings.catch_warnings():
-        # The files declare no encoding and use R classes; their numbers need neither.
-        warnings.filterwarnings("ignore", "Unknown encoding|Missing constructor")
-        (content,) = rdata.read_rda(path).values()
+    # The files declare no encoding and use R classes; their numbers need neither.
+    plain = dict.fromkeys(("matrix", "top_ordering"), lambda values, _: values)
+    constructors = {**plain, **rdata.conversion.DEFAULT_CLASS_MAP}
+    found = rdata.read_rda(
+        path, default_encoding="ascii", constructor_dict=constructors
+    )
+    (content,) = found.values()
     return content
 
 

@@ -165,7 +165,10 @@ class Draws(Mapping):
         return format_table(model, [*headings, f"of {self._size_text()}"], rows)
 
     def to_arviz(self) -> Any:
-        """Return the draws as ArviZ's ``posterior`` group, with named dimensions."""
+        """Return the draws as ArviZ's ``posterior`` group, with named dimensions.
+
+        A "/" in a name becomes the similar U+2215, which files allow.
+        """
         arviz = import_extra("arviz", "arviz")
         model, dims, coords = fitted_mixture(self.model), {}, {}
         if model.classes is not None:
@@ -179,9 +182,15 @@ class Draws(Mapping):
                 is_named = found.entries != tuple(map(str, range(len(found.entries))))
                 if is_named and len(set(found.entries)) == len(found.entries):
                     coords[dims[name][-1]] = list(found.entries)
+        # A slash separates groups in the files that ArviZ writes.
+        values = {_unslashed(name): draws for name, draws in self.items()}
+        names = {
+            "dims": {_unslashed(k): list(map(_unslashed, v)) for k, v in dims.items()},
+            "coords": {_unslashed(name): entries for name, entries in coords.items()},
+        }
         if int(arviz.__version__.partition(".")[0]) < 1:
-            return arviz.from_dict(posterior=self._values, dims=dims, coords=coords)
-        return arviz.from_dict({"posterior": self._values}, dims=dims, coords=coords)
+            return arviz.from_dict(posterior=values, **names)
+        return arviz.from_dict({"posterior": values}, **names)
 
     def _pooled(self, name: str) -> NDArray:
         values = self[name]
@@ -211,6 +220,10 @@ class Draws(Mapping):
         n_chains, n_draws = self["weights"].shape[:2]
         chains = f"{n_chains} chains of " if n_chains > 1 else ""
         return f"{chains}{n_draws:,} {self.method} draws"
+
+
+def _unslashed(name: str) -> str:
+    return name.replace("/", "\N{DIVISION SLASH}")
 
 
 def check_level(level: Any) -> None:

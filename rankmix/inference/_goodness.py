@@ -11,7 +11,7 @@ from rankmix._fitting.problem import Problem
 from rankmix._model import fitting
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.unwrapping import fitted_mixture
-from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.checks import check_cells, check_choice, check_count
 from rankmix._utils.public import public
 from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._replicates import check_resampling, run_replicates
@@ -142,6 +142,9 @@ def goodness_of_fit(
     fitted = fitted_mixture(model)
     problem = fitted.pose(fitted.read(X, sample_weight, presentation))
     check_resampling(problem, least=1)
+    check_cells(
+        "One replicate of so many judges", problem.total, problem.encoded.shape[1]
+    )
     method = _choose_method(fitted, problem, method)
     if isinstance(refit, str):
         refit = fitted.was_fitted_to(problem.encoded, problem.counts)

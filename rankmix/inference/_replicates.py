@@ -10,11 +10,14 @@ from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 
 from rankmix._fitting.problem import Problem
+from rankmix._utils.checks import MAX_RUNS, check_count
 from rankmix._utils.parallel import run_tasks
 from rankmix._utils.warning import warn
 
 # More than this share of unfinished refits could move a 95% interval.
 MAX_UNCONVERGED = 0.025
+# NumPy draws counts as 64-bit integers.
+MAX_JUDGES = 1e18
 
 
 def check_resampling(problem: Problem, least: int = 2) -> None:
@@ -23,6 +26,12 @@ def check_resampling(problem: Problem, least: int = 2) -> None:
             f"The rows that say anything weigh {problem.total:.3g} in all, which is "
             "too few to resample. Weights are frequencies, which count the judges; "
             "rankmix.metrics.effective_weights rescales survey weights."
+        )
+    if problem.total > MAX_JUDGES:
+        raise ValueError(
+            f"The weights sum to {problem.total:.3g}, and the limit of a resample is "
+            f"{MAX_JUDGES:.0e} judges. rankmix.metrics.effective_weights rescales "
+            "survey weights."
         )
 
 
@@ -46,6 +55,7 @@ def run_replicates(
     delay: float = 0.0,
 ) -> list:
     """Call ``replicate(*arguments, seed)``, which also says if its fit converged."""
+    check_count(n_draws, "n_draws", maximum=MAX_RUNS)
     tasks = [
         (*arguments, seed) for seed in rng.integers(1 << 62, size=n_draws).tolist()
     ]

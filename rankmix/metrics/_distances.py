@@ -10,7 +10,7 @@ from rankmix._core.distances import Metric, cross_distances, paired_distances
 from rankmix._core.mallows.kendall_pairs import kendall_distances
 from rankmix._data.ranks import read_ranks
 from rankmix._rankings.encoding import Rows
-from rankmix._utils.checks import check_choice
+from rankmix._utils.checks import check_cells, check_choice
 from rankmix._utils.chunks import row_chunks
 
 METRICS = {metric.name.lower(): metric for metric in Metric}
@@ -110,6 +110,7 @@ def pairwise_rank_distances(
             n_items = [ranks.shape[1] for ranks in first]
         second = _complete_rankings(Y, "Y", n_items)
         _check_same_sizes(first, second)
+    check_cells("The distances", len(first[0]), len(second[0]))
     distances = np.zeros((len(first[0]), len(second[0])))
     for rows, others in zip(first, second, strict=True):
         for chunk in row_chunks(len(rows), len(others) + MAX_PAIRED_ITEMS**2 // 2):

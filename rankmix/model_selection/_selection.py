@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import islice
 from numbers import Integral
 from typing import Any
 
@@ -21,7 +22,12 @@ from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import CRITERIA, Design, FittedMixture
 from rankmix._model.fitting import fit, tiny_components, warn_of_doubts, with_outcome
 from rankmix._model.unwrapping import is_mixture, steps_of
-from rankmix._utils.checks import check_choice, check_count, make_generator
+from rankmix._utils.checks import (
+    MAX_COMPONENTS,
+    check_choice,
+    check_count,
+    make_generator,
+)
 from rankmix._utils.parallel import run_tasks
 from rankmix._utils.public import public
 
@@ -193,13 +199,13 @@ def select_components(
 
 def check_sizes(n_components: Any) -> list[int]:
     if not isinstance(n_components, Iterable):
-        check_count(n_components, "n_components")
+        check_count(n_components, "n_components", maximum=MAX_COMPONENTS)
         return list(range(1, n_components + 1))
-    sizes = list(n_components)
+    sizes = list(islice(n_components, MAX_COMPONENTS + 1))
     if not sizes:
         raise ValueError("n_components is empty; give the numbers to try, as [1, 2].")
     for size in sizes:
-        check_count(size, "Each of n_components")
+        check_count(size, "Each of n_components", maximum=MAX_COMPONENTS)
     return sorted(set(map(int, sizes)))
 
 

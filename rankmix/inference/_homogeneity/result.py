@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from rankmix._data.ranks import learn_ranks
 from rankmix._rankings.encoding import Rows
-from rankmix._utils.checks import check_count, make_generator
+from rankmix._utils.checks import MAX_RUNS, check_count, make_generator
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 from rankmix._utils.warning import warn
@@ -121,7 +121,7 @@ def homogeneity_test(
     >>> homogeneity_test(X, random_state=0).pvalue > 0.05
     True
     """
-    check_count(n_draws, "n_draws")
+    check_count(n_draws, "n_draws", maximum=MAX_RUNS)
     layout, source = learn_ranks(X, "homogeneity_test", n_items, unranked)
     data, section = layout.observe(source, sample_weight, True), layout.rankings[0]
     columns = column_slices(section.sizes)

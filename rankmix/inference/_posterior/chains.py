@@ -78,7 +78,7 @@ def _run_in_threads(
 
     with progress, single_threaded_blas():
         try:
-            return Parallel(n_workers(n_jobs), require="sharedmem")(
+            return Parallel(n_workers(n_jobs), prefer="threads", require="sharedmem")(
                 delayed(_run_chain)(posed, settings, seed, report) for seed in seeds
             )
         finally:

@@ -16,7 +16,7 @@ from rankmix._model.evidence import unconnected_sets
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.parameters import key_of
 from rankmix._model.unwrapping import fitted_mixture
-from rankmix._utils.checks import check_choice, check_count
+from rankmix._utils.checks import MAX_RUNS, check_cells, check_choice, check_count
 from rankmix._utils.threads import single_threaded_blas
 from rankmix._utils.warning import warn
 from rankmix.inference._draws import Draws
@@ -136,6 +136,11 @@ def sample_posterior(
     _check_model(fitted)
     for name, count in (("n_draws", n_draws), ("n_chains", n_chains), ("thin", thin)):
         check_count(count, name)
+    n_values = len(fitted.mixture.weights) * (
+        fitted.layout.header.width + len(fitted.weights)
+    )
+    check_cells("n_draws for each of n_chains", n_draws, n_chains, n_values)
+    check_count(n_chains, "n_chains", maximum=MAX_RUNS)
     check_count(n_warmup, "n_warmup", minimum=0)
     priors = _check_priors(concentration_prior, weight_prior)
     n_steps = _check_auxiliary_steps(n_auxiliary_steps)
