@@ -14,10 +14,12 @@ from rankmix import (
     MallowsMixture,
     MixedMixture,
     MixtureClassifier,
+    PlackettLuceMixture,
     RankTransformer,
     inference,
     plotting,
 )
+from rankmix._model.unwrapping import fitted_mixture
 from rankmix.datasets import make_rankings
 from rankmix.metrics import kl_divergence
 from rankmix.model_selection import criterion_scorer, select_components
@@ -36,7 +38,11 @@ PLAIN = MallowsMixture(2, **QUICK)
 MIXED = MixedMixture(
     [("drink", MallowsMixture(), ITEMS)], 2, remainder="infer", **QUICK
 )
+BENTER = clone(MIXED).set_params(drink=PlackettLuceMixture(dampening=True))
+STAGEWISE = MallowsMixture(2, stagewise=True, **QUICK)
 WRAPPED = {
+    "benter": lambda: (clone(BENTER).fit(TABLE), TABLE),
+    "stagewise": lambda: (clone(STAGEWISE).fit(FRAME), FRAME),
     "mixed": lambda: (clone(MIXED).fit(TABLE), TABLE),
     "classifier": lambda: (MixtureClassifier(PLAIN).fit(FRAME, CLASSES), FRAME),
     "mixed classifier": lambda: (MixtureClassifier(MIXED).fit(TABLE, CLASSES), TABLE),
@@ -61,7 +67,8 @@ def test_every_question_has_an_answer(case):
     assert inference.goodness_of_fit(model, X, 4).refit
     assert kl_divergence(model, model, n_samples=20) == 0
     scores = [criterion_scorer(name)(model, X) for name in ("mdl", "bic")]
-    assert scores[1] - scores[0] == pytest.approx(4 * np.log(24))
+    has_centers = fitted_mixture(model).family.has_centers
+    assert scores[1] - scores[0] == pytest.approx(4 * np.log(24) * has_centers)
 
 
 def test_every_display_names_the_items(case):

@@ -104,6 +104,7 @@ class BaseMixture(
             random_state=self.random_state,
             classes=self._classes,
             noise=self._noise,
+            n_unreached=self._n_unreached,
             known=self._known and Known._make(self._known),
             weights=self.weights_,
             attributes=self._get_attributes(),
@@ -120,6 +121,7 @@ class BaseMixture(
         self._labels: tuple = header.labels
         self._classes: NDArray | None = model.classes
         self._noise: bool = model.noise
+        self._n_unreached: int = model.n_unreached
         self._known: Any = model.known and tuple(model.known)
         self.n_features_in_: int = header.width
         self.__dict__.pop("feature_names_in_", None)
@@ -319,6 +321,11 @@ class BaseMixture(
             if name in states:
                 states[name]["model"] = clone(estimator)
         layout = self._layout(model.layout.header, [*model.layout.variables], states)
+        if _ranking_axes(layout) != _ranking_axes(model.layout):
+            raise ValueError(
+                "warm_start continues the present fit, and the new keywords name a "
+                "model with other parameters. Set warm_start=False."
+            )
         data = layout.read(X, sample_weight)
         design, (weights, parameters) = self._design(layout), model.components
         if design.noise != model.noise:
@@ -351,3 +358,7 @@ class BaseMixture(
         """End `from_parameters`."""
         model = self._design(layout).filled(Mixture(weights, parameters), seed=0)
         return self.__rankmix_adopt__(model)
+
+
+def _ranking_axes(layout: Layout) -> list:
+    return [section.families()[0].axes for section in layout.rankings]

@@ -50,3 +50,16 @@ def check_spreads(
             f"{name} must lie from {low} to {high}; got {spreads.tolist()}."
         )
     return spreads
+
+
+def check_stages(
+    name: str, values: Any, n_components: int, sizes: tuple[int, ...], high: float
+) -> NDArray:
+    """Refuse what is not a value from 0 to `high` for each component and stage."""
+    stages, n_stages = np.asarray(values, dtype=np.float64), sum(sizes) - len(sizes)
+    if stages.shape != (n_components, n_stages):
+        raise ValueError(
+            f"{name} must give each component {n_stages} values, one for each position "
+            f"but the last of a ranking; got {values!r}."
+        )
+    return check_spreads((n_components, n_stages), name, stages, 0, high)

@@ -5,11 +5,13 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
+from rankmix._estimators.given import check_centers, check_stages
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.mallows import FAMILIES, MallowsFamily
 from rankmix._families.ranking import RankingFamily
-from rankmix._utils.checks import check_choice
+from rankmix._families.stages.kendall import StagewiseKendall
+from rankmix._utils.checks import check_choice, check_flag
 from rankmix._utils.public import public
 
 
@@ -36,6 +38,12 @@ class MallowsMixture(RankingMixture):
         - "footrule": the sum of the absolute differences of the ranks;
         - "spearman": the sum of their squares;
         - "ulam": items that must be taken out and put back elsewhere.
+    stagewise : bool, default=False
+        True, under "kendall", gives each position of the judge's list its own theta.
+        Position t goes to an item with a chance in proportion to
+        ``exp(-theta_t * V)``, where V counts the items left that the centre prefers
+        to it. It is exact for complete and top-k rows of up to 250 items and for any
+        row of up to 14. A longer row that leaves too much open is refused.
     %(ranking_keywords)s
     %(fitting_keywords)s
 
@@ -46,6 +54,9 @@ class MallowsMixture(RankingMixture):
     concentrations_ : ndarray of shape (n_components, n_rankings)
         Theta, not scaled by the number of items: 0 is pure noise. It is capped at 20,
         so that every ranking has a finite score.
+    stage_concentrations_ : ndarray of shape (n_components, n_features - n_rankings)
+        With `stagewise`, in place of `concentrations_`: theta at each position but the
+        last. A position that no row reaches has the value of the one before it.
     %(fitted_attributes)s
 
     See Also
@@ -74,13 +85,16 @@ class MallowsMixture(RankingMixture):
     """
 
     distance: str = "kendall"
+    stagewise: bool = False
 
     @classmethod
     def from_parameters(
         cls,
         weights: ArrayLike,
         centers: Any,
-        concentrations: ArrayLike,
+        concentrations: ArrayLike | None = None,
+        *,
+        stage_concentrations: ArrayLike | None = None,
         **keywords: Any,
     ) -> Self:
         """Build a fitted model from known parameters.
@@ -93,6 +107,9 @@ class MallowsMixture(RankingMixture):
             Ranks from 1. A data frame gives item names.
         concentrations : array-like of shape (n_components, n_rankings)
             Values of theta, from 0 to 20.
+        stage_concentrations : array-like, default=None
+            In their place, for a `stagewise` model: theta at each position but the
+            last, shaped (n_components, n_features - n_rankings).
         **keywords
             Keywords of the constructor, such as `distance` and `unranked`.
 
@@ -108,11 +125,36 @@ class MallowsMixture(RankingMixture):
         >>> round(model.score([[3, 1, 2]]), 3)
         -2.154
         """
-        spreads = "concentrations", concentrations, 0, MallowsFamily.max_theta
-        return cls._from_centers(weights, centers, spreads, keywords)
+        cap = MallowsFamily.max_theta
+        stagewise = keywords.setdefault("stagewise", stage_concentrations is not None)
+        wanted, other = concentrations, stage_concentrations
+        if stagewise:
+            wanted, other = other, wanted
+        if wanted is None or other is not None:
+            raise ValueError(
+                "Give either concentrations, or stage_concentrations for a model with "
+                "stagewise=True."
+            )
+        if not stagewise:
+            spreads = "concentrations", wanted, 0, cap
+            return cls._from_centers(weights, centers, spreads, keywords)
+        model, layout, shares, ranks = cls._blank(weights, centers, "centers", keywords)
+        name, sizes = "stage_concentrations", layout.rankings[0].sizes
+        attributes = {
+            "centers": check_centers(ranks, sizes, ties=False),
+            name: check_stages(name, wanted, len(shares), sizes, cap),
+        }
+        return model._filled(layout, shares, layout.from_attributes({"": attributes}))
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
         check_choice(self.distance, "distance", tuple(FAMILIES))
-        return [FAMILIES[self.distance](m, unranked) for m in sizes]
+        check_flag(self.stagewise, "stagewise")
+        if self.stagewise and self.distance != "kendall":
+            raise ValueError(
+                "stagewise=True splits Kendall's distance by position, so it needs "
+                f'distance="kendall"; got {self.distance!r}.'
+            )
+        family = StagewiseKendall if self.stagewise else FAMILIES[self.distance]
+        return [family(m, unranked) for m in sizes]

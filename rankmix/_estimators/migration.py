@@ -37,7 +37,7 @@ def _from_format_1(state: dict[str, Any], rankings: Mapping[str, Any]) -> None:
     if "weights_" not in state:
         return
     state.update(_labels=state.pop("_given_names", ()), _classes=None, _known=None)
-    state.update(_noise=False, noise_weight_=0.0)
+    state.update(_noise=False, noise_weight_=0.0, _n_unreached=0)
     if "_sizes" in state:
         state["unranked_"] = state.pop("_unranked")
         sizes = state.pop("_sizes")

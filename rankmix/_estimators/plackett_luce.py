@@ -1,19 +1,27 @@
 """The mixture of Plackett-Luce models."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._data.sections.base import Attributes
+from rankmix._estimators.given import check_stages
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.plackett_luce.family import PlackettLuce
 from rankmix._families.ranking import RankingFamily
+from rankmix._families.stages.benter import MAX_DAMPENING, Benter
+from rankmix._utils.checks import check_flag
+from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 
 
 @public("rankmix")
 @with_shared_text
+@dataclass(eq=False, repr=False, kw_only=True)
 class PlackettLuceMixture(RankingMixture):
     """Mixture of Plackett-Luce models.
 
@@ -26,6 +34,11 @@ class PlackettLuceMixture(RankingMixture):
     ----------
     n_components : int, default=1
         The number of groups.
+    dampening : bool, default=False
+        True is Benter's model, in which judges may choose later places with less
+        care: position t goes in proportion to ``worths_ ** dampening_[t]``. It is
+        exact for complete and top-k rows of up to 250 items and for any row of up to
+        14. A longer row that leaves too much open is refused.
     %(ranking_keywords)s
     %(fitting_keywords)s
 
@@ -34,7 +47,12 @@ class PlackettLuceMixture(RankingMixture):
     worths_ : ndarray of shape (n_components, n_features)
         Each item's probability of coming first. They sum to 1 in each ranking.
     centers_ : ndarray of shape (n_components, n_features)
-        The most probable ranking, as ranks from 1: the items by decreasing worth.
+        The items by decreasing worth, as ranks from 1. Without `dampening` it is the
+        most probable ranking.
+    dampening_ : ndarray of shape (n_features - n_rankings,)
+        Only with `dampening`: the power at each position but the last, which all
+        components share. The first is 1, 0 is a blind choice, and the cap is 5. A
+        position that no row reaches has the value of the one before it.
     %(fitted_attributes)s
 
     Examples
@@ -47,12 +65,15 @@ class PlackettLuceMixture(RankingMixture):
     array([[0.73, 0.24, 0.03]])
     """
 
-    centers_: NDArray
-    worths_: NDArray
+    dampening: bool = False
 
     @classmethod
     def from_parameters(
-        cls, weights: ArrayLike, worths: ArrayLike, **keywords: Any
+        cls,
+        weights: ArrayLike,
+        worths: ArrayLike,
+        dampening: ArrayLike = False,
+        **keywords: Any,
     ) -> Self:
         """Build a fitted model from its parameters.
 
@@ -63,6 +84,8 @@ class PlackettLuceMixture(RankingMixture):
         worths : array-like of shape (n_components, n_features)
             Positive numbers, which are scaled to sum to 1 in each ranking. The
             columns of a data frame give the item names.
+        dampening : array-like of shape (n_features - n_rankings,), default=False
+            The powers of Benter's model, from 0 to 5. Each ranking's first is 1.
         **keywords
             Passed to the constructor.
 
@@ -77,13 +100,46 @@ class PlackettLuceMixture(RankingMixture):
         >>> PlackettLuceMixture.from_parameters([1], [[1, 6, 3]]).centers_
         array([[3, 1, 2]])
         """
+        keywords["dampening"] = dampening is not False
         model, layout, shares, values = cls._blank(weights, worths, "worths", keywords)
         if not (np.isfinite(values) & (values > 0)).all():
             raise ValueError(f"worths must be positive and finite; got {worths!r}.")
-        parameters = layout.from_attributes({"": {"worths": values}})
-        return model._filled(layout, shares, parameters)
+        attributes = {"worths": values}
+        if model.dampening:
+            sizes = layout.rankings[0].sizes
+            attributes["dampening"] = _check_dampening(dampening, len(shares), sizes)
+        return model._filled(layout, shares, layout.from_attributes({"": attributes}))
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
-        return [PlackettLuce(size, unranked) for size in sizes]
+        check_flag(self.dampening, "dampening")
+        family = Benter if self.dampening else PlackettLuce
+        return [family(size, unranked) for size in sizes]
+
+    def _get_attributes(self) -> dict[str, Attributes]:
+        attributes = super()._get_attributes()
+        if "dampening" in attributes[""]:
+            attributes[""]["dampening"] = np.tile(
+                self.dampening_, (len(self.weights_), 1)
+            )
+        return attributes
+
+    def _set_attributes(self, attributes: Mapping[str, Attributes]) -> None:
+        super()._set_attributes(attributes)
+        if "dampening" in attributes[""]:
+            # Inside, every component holds a copy.
+            self.dampening_: NDArray = attributes[""]["dampening"][0]
+
+
+def _check_dampening(given: Any, n_components: int, sizes: tuple[int, ...]) -> NDArray:
+    """Return a copy for each component; `MixedMixture` gives them so already."""
+    rows = np.tile(given, (n_components, 1)) if np.ndim(given) == 1 else given
+    rows = check_stages("dampening", rows, n_components, sizes, MAX_DAMPENING)
+    firsts = [cut.start for cut in column_slices(tuple(size - 1 for size in sizes))]
+    if (rows != rows[0]).any() or (rows[0, firsts] != 1).any():
+        raise ValueError(
+            "dampening must be the same for all components, and 1 at the first "
+            f"position of each ranking; got {given!r}."
+        )
+    return rows

@@ -136,6 +136,9 @@ class RankingMixture(BaseMixture):
         return {"": {name: getattr(self, f"{name}_") for name in self._attribute_names}}
 
     def _set_attributes(self, attributes: Mapping[str, Attributes]) -> None:
+        # Keywords decide which attributes there are, and may have changed.
+        for name in vars(self).get("_attribute_names", ()):
+            self.__dict__.pop(f"{name}_", None)
         self._attribute_names = tuple(dict.fromkeys(["centers", *attributes[""]]))
         self.unranked_: str = self._states[""]["unranked"]
         self.__dict__.update(

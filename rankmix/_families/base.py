@@ -85,6 +85,10 @@ class Family(ABC):
     def n_parameters(self) -> int:
         """Return the number of continuous parameters of one component alone."""
 
+    def n_unreached(self, data: Any, n_components: int) -> int:
+        """Count the parameters of a mixture on which none of these rows depends."""
+        return 0
+
     def share(self, data: Any, parameters: Parameters, claims: NDArray) -> Parameters:
         """End the M step of B whole mixtures; here `claims` is (B, K, n).
 

@@ -101,6 +101,9 @@ class Product:
     def n_parameters(self) -> int:
         return sum(factor.n_parameters() for factor in self.factors)
 
+    def n_unreached(self, data: tuple, n_components: int) -> int:
+        return sum(f.n_unreached(d, n_components) for f, d in self._each(data))
+
     def coordinates(self, parameters: tuple) -> tuple[NDArray, ...]:
         return tuple(f.coordinates(p) for f, p in self._each(parameters))
 

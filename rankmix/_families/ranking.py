@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Iterator
 from math import lgamma, log
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.random import Generator
@@ -40,6 +40,9 @@ class RankingFamily(Family):
     max_items = 1000
     # Whether rows may carry the order in which their items were shown.
     reads_presentation = False
+    # The attributes that have a column for each "item", or for each "position" but the
+    # last. Any other has one value for the whole ranking.
+    axes: ClassVar[dict[str, str]] = {"centers": "item", "worths": "item"}
 
     def __init__(self, n_items: int, unranked: str) -> None:
         self.n_items = self.n_columns = n_items
@@ -53,7 +56,7 @@ class RankingFamily(Family):
     def to_attributes(self, parameters: Parameters) -> dict[str, Any]:
         """Return the parameters in the user's terms, with "centers" from 1 among them.
 
-        Each is (C, m) with a value per item, (C,) with one, or a tuple of C tuples.
+        Each is (C, columns) if `axes` names it, else (C,) or a tuple of C tuples.
         """
 
     @abstractmethod

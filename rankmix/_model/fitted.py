@@ -103,6 +103,7 @@ class FittedMixture(Design):
     # How the fit went, under the names of the estimator's attributes.
     outcome: Mapping[str, Any] = field(default_factory=dict)
     known: Known | None = None  # the labels that a classifier was fitted with
+    n_unreached: int = 0  # the parameters on which no training row depends
     steps: tuple = ()  # the fitted steps of a pipeline before the mixture
 
     @cached_property
@@ -134,7 +135,7 @@ class FittedMixture(Design):
     @property
     def n_parameters(self) -> int:
         own = len(self.weights) * (self.family.n_parameters() + 1) - 1 + self.noise
-        return own + self.family.n_shared
+        return own + self.family.n_shared - self.n_unreached
 
     @cached_property
     def rankings(self) -> list[Ranking]:

@@ -71,7 +71,12 @@ def fit(
         run, outcome = _search(problem, design.settings, rng, start, explore)
     run = by_weight(problem, run)
     outcome |= {"history": run.history, "converged": run.converged}
-    model = design.filled(run.mixture, problem.scoring_seed, known=data.known)
+    model = design.filled(
+        run.mixture,
+        problem.scoring_seed,
+        known=data.known,
+        n_unreached=problem.family.n_unreached(problem.data, len(run.claims)),
+    )
     return with_outcome(model, data, outcome | {"n_iter": len(run.history)})
 
 

@@ -14,7 +14,8 @@ class Parameter(NamedTuple):
     variable: str
     key: str
     values: NDArray  # with the components on axis 0, unless it is a single number
-    # What each further axis runs over: "item", "ranking", "column" or "category".
+    # What each further axis runs over: "item", "position", "ranking", "column" or
+    # "category".
     axis: str = ""
     entries: tuple[str, ...] = ()
 
@@ -53,17 +54,25 @@ def _listed(model: FittedMixture) -> Iterator[tuple[str, Parameter]]:
         if kind == "categorical":
             yield from _chances(name, columns, is_single, **attributes)
             continue
-        headings = tuple(
-            split_heading([names[p] for p in ranking.positions])[0] or str(j)
-            for j, ranking in enumerate(r for r in model.rankings if r.variable == name)
-        )
+        rankings = [ranking for ranking in model.rankings if ranking.variable == name]
+        axes = {"item": tuple(columns), "column": tuple(columns)}
+        axes |= _ranking_axes([[names[p] for p in r.positions] for r in rankings])
         for key, values in attributes.items():
             if isinstance(values, tuple):
                 continue
-            axis, entries = "item" if headings else "column", tuple(columns)
-            if headings and values.shape[1] == len(headings):
-                axis, entries = "ranking", headings
-            yield key_of(name, key), Parameter(name, key, values, axis, entries)
+            axis = rankings[0].family.axes.get(key, "ranking") if rankings else "column"
+            yield key_of(name, key), Parameter(name, key, values, axis, axes[axis])
+
+
+def _ranking_axes(rankings: list[list[str]]) -> dict[str, tuple[str, ...]]:
+    """Name a variable's rankings and their positions, given their columns' names."""
+    headings = [split_heading(items)[0] or str(j) for j, items in enumerate(rankings)]
+    positions = (
+        f"{heading}: position {t}" if rankings[1:] else f"position {t}"
+        for heading, items in zip(headings, rankings, strict=True)
+        for t in range(1, len(items))
+    )
+    return {"ranking": tuple(headings), "position": tuple(positions)}
 
 
 def _chances(

@@ -26,7 +26,8 @@ class Draws(Mapping):
     model's attribute without the underscore, and is shaped
     ``(n_chains, n_draws, *shape of the attribute)``; the bootstrap has one chain.
     Read it as ``draws.weights`` or ``draws["weights"]``. The parameters of a
-    `MixedMixture` are named ``variable__key``, as in ``draws["age__means"]``.
+    `MixedMixture` are named ``variable__key``, as in ``draws["age__means"]``. What
+    the components share, as ``dampening``, is repeated for each of them.
 
     Attributes
     ----------

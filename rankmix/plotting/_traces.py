@@ -98,7 +98,7 @@ class TraceDisplay:
             The result of ``sample_posterior``, or of ``bootstrap``.
         parameters : sequence of str, default=None
             The names in `draws` to show. The default leaves out those with a value
-            per item, and the weight of a single component.
+            per item or position, and the weight of a single component.
         ax : Axes or array-like of Axes, default=None
             See :meth:`plot`.
 
@@ -111,7 +111,7 @@ class TraceDisplay:
         if parameters is None:
             # A value per item is more lines than anyone can follow.
             names = [name for name in draws if name != "weights"]
-            parameters = [name for name in names if known[name].axis != "item"]
+            parameters = [n for n in names if known[n].axis not in ("item", "position")]
             if draws.weights.shape[2] > 1 or "noise_weight" in draws:
                 parameters = ["weights", *parameters]
             parameters = parameters or [n for n in names if known[n].key != "centers"]

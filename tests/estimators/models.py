@@ -13,6 +13,8 @@ MAIN_MODELS = {
     "mallows": MallowsMixture,
     "clustered": ClusteredMallows,
     "plackett-luce": PlackettLuceMixture,
+    "benter": partial(PlackettLuceMixture, dampening=True),
+    "stagewise": partial(MallowsMixture, stagewise=True),
 }
 ALL_MODELS = MAIN_MODELS | {
     "clustered-hamming": partial(ClusteredMallows, distance="hamming"),
@@ -25,6 +27,13 @@ def over(models):
     quick = {"n_init": 3, "patience": 0, "random_state": 0}
     makers = [partial(model, **quick) for model in models.values()]
     return pytest.mark.parametrize("make", makers, ids=list(models))
+
+
+def given_parameters(model):
+    """Return a fit's arrays as `from_parameters` takes them, without the weights."""
+    names = set(model._attribute_names) - {"group_sizes"}
+    names -= {"centers"} if "worths" in names else set()
+    return {name: getattr(model, f"{name}_") for name in names}
 
 
 def two_groups(n=80, m=4, partial_share=0.4, seed=0):

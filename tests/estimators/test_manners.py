@@ -16,7 +16,13 @@ from threadpoolctl import threadpool_limits
 from rankmix import ISRMixture
 from rankmix._fitting import search
 from rankmix.datasets import load_quiz
-from tests.estimators.models import ALL_MODELS, MAIN_MODELS, over, two_groups
+from tests.estimators.models import (
+    ALL_MODELS,
+    MAIN_MODELS,
+    given_parameters,
+    over,
+    two_groups,
+)
 
 X, LABELS = two_groups()
 
@@ -85,10 +91,7 @@ def test_a_fitted_model_pickles_without_private_names(make):
 @over(MAIN_MODELS)
 def test_from_parameters_rebuilds_a_fit(make):
     model = make(2).fit(X)
-    names = [name for name in model._attribute_names if name != "group_sizes"]
-    if "worths" in names:
-        names = ["worths"]
-    values = {name: getattr(model, f"{name}_") for name in names}
+    values = given_parameters(model)
     rebuilt = type(model).from_parameters(weights=model.weights_, **values)
     assert_allclose(rebuilt.score_samples(X), model.score_samples(X))
 

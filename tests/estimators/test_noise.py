@@ -16,7 +16,7 @@ from rankmix import (
 from rankmix.datasets import make_rankings
 from rankmix.metrics import kl_divergence
 from rankmix.model_selection import select_components
-from tests.estimators.models import ALL_MODELS, MAIN_MODELS, over
+from tests.estimators.models import ALL_MODELS, MAIN_MODELS, given_parameters, over
 from tests.oracle import allows, assert_counts_follow, rankings
 from tests.real_data import load
 
@@ -28,13 +28,8 @@ X, LABELS = TRUTH.sample(1200, random_state=0)
 
 
 def without_noise(model):
-    names = [n for n in ("worths", "centers") if hasattr(model, f"{n}_")][:1]
-    names += [n for n in ("concentrations", "reliabilities") if hasattr(model, f"{n}_")]
-    values = [getattr(model, f"{name}_") for name in names]
-    keywords = model.get_params() | {"noise": False}
-    return model.from_parameters(
-        model.weights_ / model.weights_.sum(), *values, **keywords
-    )
+    keywords = model.get_params() | given_parameters(model) | {"noise": False}
+    return model.from_parameters(model.weights_ / model.weights_.sum(), **keywords)
 
 
 @over(ALL_MODELS)

@@ -54,6 +54,12 @@ TRUTHS = {
     "plackett_luce": lambda: PlackettLuceMixture.from_parameters(
         WEIGHTS, [[64, 16, 4, 1], [1, 4, 16, 64]], **QUICK
     ),
+    "benter": lambda: PlackettLuceMixture.from_parameters(
+        WEIGHTS, [[64, 16, 4, 1], [1, 4, 16, 64]], [1, 0.8, 0.5], **QUICK
+    ),
+    "stagewise": lambda: MallowsMixture.from_parameters(
+        WEIGHTS, CENTERS, stage_concentrations=[[1.8, 1.2, 0.6]] * 2, **QUICK
+    ),
     "mixed": mixed,
 }
 every_estimator = pytest.mark.parametrize("name", TRUTHS)

@@ -124,14 +124,20 @@ class RankingSection(Section):
         return tuple(family.from_attributes(part) for family, part in pairs)
 
     def by_ranking(self, attributes: Attributes) -> list[Attributes]:
-        """Cut up the arrays, which have a column for each item or for each ranking."""
+        """Cut up the arrays, in which the rankings stand side by side."""
+        axes = self.families()[0].axes
+        cuts: dict[str, Sequence] = {
+            "item": column_slices(self.sizes),
+            "position": column_slices(tuple(size - 1 for size in self.sizes)),
+            "ranking": range(len(self.sizes)),
+        }
         return [
             {
-                key: value[:, j if value.shape[1] == len(self.sizes) else columns]
+                key: value[:, cuts[axes.get(key, "ranking")][j]]
                 for key, value in attributes.items()
                 if isinstance(value, np.ndarray)
             }
-            for j, columns in enumerate(column_slices(self.sizes))
+            for j in range(len(self.sizes))
         ]
 
     def decode(self, values: NDArray) -> list[NDArray]:

@@ -1,0 +1,1 @@
+"""Kernels of the models that fill the positions one by one."""

@@ -1,0 +1,291 @@
+"""Sum over the ways to fill a row's positions from the front.
+
+A row is a graph. A node is a set of items that may be left, an edge chooses one of
+them, and every walk from node 0 to the end is the start of some completions. Nodes are
+numbered so that edges lead upwards, and the end is one past the last. Rows of one
+shape share their graph, and differ in the choice that each edge stands for.
+"""
+
+import numpy as np
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, exp, log
+from libc.stdint cimport int16_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memmove, memset
+
+from rankmix._core.random cimport pick, stream
+
+# A sum above this has lost nothing that matters to underflow.
+cdef double SMALL = 1e-250
+
+
+cdef struct Graph:
+    Py_ssize_t n_nodes
+    const int* starts  # (n_nodes + 1,): each node's first edge
+    const int* targets
+    const int* choices
+
+
+cdef class Walks:
+    """The graphs of some rows.
+
+    Shape s has the `edge_starts` from ``first_nodes[s]`` to ``first_nodes[s + 1]``,
+    and the `targets` from ``first_targets[s]``. Row r has the `choices` from
+    ``first_choices[r]``, once `list_sets` has given the means to number them.
+    """
+
+    cdef const Py_ssize_t[::1] shapes, first_nodes, first_targets, first_choices
+    cdef const int[::1] edge_starts, targets
+    cdef public const int[::1] choices
+    cdef Py_ssize_t n_edges, max_edges
+
+    def __init__(
+        self, shapes, first_nodes, edge_starts, first_targets, targets, first_choices
+    ):
+        self.shapes, self.first_choices = shapes, first_choices
+        self.first_nodes, self.edge_starts = first_nodes, edge_starts
+        self.first_targets, self.targets = first_targets, targets
+        self.max_edges = np.diff(first_targets).max()
+        self.choices = np.empty(0, dtype=np.intc)
+        self.n_edges = first_choices[len(shapes)]
+
+    # A row that says nothing may point just past the end of the arrays.
+    @cython.boundscheck(False)
+    cdef inline Graph graph(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t shape = self.shapes[row], first = self.first_nodes[shape]
+        return Graph(
+            self.first_nodes[shape + 1] - first - 1,
+            &self.edge_starts[first],
+            &self.targets[0] + self.first_targets[shape],
+            &self.choices[0] + self.first_choices[row],
+        )
+
+    def list_sets(self, const int16_t[:, ::1] orders, const int16_t[::1] places):
+        """Return the set of every node and its stage, and every edge's node and item.
+
+        Each edge of a shape takes the item that stands at its place in `orders`.
+        """
+        cdef Py_ssize_t n = orders.shape[0], m = orders.shape[1], row, node, edge, child
+        cdef Py_ssize_t n_nodes = (np.diff(self.first_nodes) - 1)[self.shapes].sum()
+        cdef Py_ssize_t root = 0, n_done = 0
+        cdef uint8_t[::1] everything = np.packbits(np.ones(m, bool), bitorder="little")
+        cdef Py_ssize_t width = everything.shape[0]
+        # Whole words let the caller compare a set as a number.
+        cdef uint8_t[:, ::1] sets = np.zeros((n_nodes, (width + 7) // 8 * 8), np.uint8)
+        cdef int16_t[::1] stages = np.zeros(n_nodes, dtype=np.int16)
+        cdef int[::1] nodes = np.empty(self.n_edges, dtype=np.intc)
+        cdef int16_t[::1] items = np.empty(self.n_edges, dtype=np.int16)
+        cdef int16_t item
+        cdef const int16_t* own_places = NULL
+        cdef Graph graph
+        with nogil:
+            for row in range(n):
+                graph = self.graph(row)
+                if graph.n_nodes:
+                    own_places = &places[self.first_targets[self.shapes[row]]]
+                    memcpy(&sets[root, 0], &everything[0], width)
+                for node in range(graph.n_nodes):
+                    for edge in range(graph.starts[node], graph.starts[node + 1]):
+                        item = orders[row, own_places[edge]]
+                        nodes[n_done], items[n_done] = root + node, item
+                        n_done += 1
+                        if graph.targets[edge] < graph.n_nodes:
+                            child = root + graph.targets[edge]
+                            memcpy(&sets[child, 0], &sets[root + node, 0], width)
+                            sets[child, item >> 3] ^= 1 << (item & 7)
+                            stages[child] = stages[root + node] + 1
+                root += graph.n_nodes
+        return sets.base, stages.base, nodes.base, items.base
+
+    def log_probs(self, const double[:, ::1] log_chances):
+        """Return (C, n) from the log-probability (C, choices) of every choice."""
+        cdef Py_ssize_t k, row, edge, n = self.shapes.shape[0]
+        log_probs = np.empty((log_chances.shape[0], n))
+        cdef double[:, ::1] out = log_probs
+        cdef Summer summer = Summer(self, log_chances)
+        cdef Graph graph
+        cdef double total
+        for k in range(log_chances.shape[0]):
+            with nogil:
+                for row in range(n):
+                    graph = self.graph(row)
+                    if is_path(graph):
+                        total = 0
+                        for edge in range(graph.n_nodes):
+                            total += log_chances[k, graph.choices[edge]]
+                        out[k, row] = total
+                    else:
+                        out[k, row] = summer.sum_walks(graph, k, False)
+            PyErr_CheckSignals()
+        return log_probs
+
+    def choice_weights(
+        self, const double[:, ::1] log_chances, const double[:, ::1] claims
+    ):
+        """Return how many judges (C, choices) are expected to have made each choice."""
+        cdef Py_ssize_t k, row, edge, n = self.shapes.shape[0]
+        weights = np.zeros((log_chances.shape[0], log_chances.shape[1]))
+        cdef double[:, ::1] out = weights
+        cdef Summer summer = Summer(self, log_chances)
+        cdef Graph graph
+        cdef double claim
+        for k in range(log_chances.shape[0]):
+            with nogil:
+                for row in range(n):
+                    graph, claim = self.graph(row), claims[k, row]
+                    if is_path(graph):
+                        for edge in range(graph.n_nodes):
+                            out[k, graph.choices[edge]] += claim
+                    elif claim > 0:
+                        summer.sum_walks(graph, k, True)
+                        summer.add_flows(graph, claim, &out[k, 0])
+            PyErr_CheckSignals()
+        return weights
+
+    def draw(
+        self,
+        const double[:, ::1] log_chances,
+        const Py_ssize_t[::1] rows,
+        const Py_ssize_t[::1] labels,
+        const int16_t[::1] items,
+        Py_ssize_t m,
+        uint64_t seed,
+    ):
+        """Draw a walk for each row and label; return the positions, m where open.
+
+        `items` are those of the choices. Equal pairs in a run share their sums.
+        """
+        cdef Py_ssize_t index, node, edge, position
+        positions = np.full((rows.shape[0], m), m, dtype=np.int16)
+        cdef int16_t[:, ::1] out = positions
+        cdef Summer summer = Summer(self, log_chances)
+        cdef Graph graph
+        cdef uint64_t state
+        with nogil:
+            for index in range(rows.shape[0]):
+                graph, state = self.graph(rows[index]), stream(seed, index)
+                if not index or (
+                    rows[index] != rows[index - 1] or labels[index] != labels[index - 1]
+                ):
+                    summer.sum_walks(graph, labels[index], True)
+                node = position = 0
+                while node < graph.n_nodes:
+                    edge = graph.starts[node]
+                    edge += pick(
+                        &state, &summer.shares[edge], graph.starts[node + 1] - edge
+                    )
+                    out[index, items[graph.choices[edge]]] = position
+                    node, position = graph.targets[edge], position + 1
+        return positions
+
+
+cdef inline bint is_path(Graph graph) noexcept nogil:
+    return graph.starts[graph.n_nodes] == graph.n_nodes
+
+
+cdef class Summer:
+    """Scratch space for the rows that allow more than one walk."""
+
+    cdef const double[:, ::1] log_chances
+    cdef double[::1] chances  # of the one component `loaded`
+    cdef Py_ssize_t loaded
+    cdef double[::1] by_node
+    cdef double[::1] shares  # the chance of each edge, given its node and the row
+
+    def __init__(self, Walks walks, log_chances):
+        self.log_chances, self.loaded = log_chances, -1
+        self.chances = np.empty(self.log_chances.shape[1] + 1)
+        self.by_node = np.empty(walks.max_edges + 1)
+        self.shares = np.empty(walks.max_edges + 1)
+
+    cdef double sum_walks(self, Graph graph, Py_ssize_t k, bint share) noexcept nogil:
+        """Return the log-probability of the row; with `share`, fill `shares` too."""
+        cdef Py_ssize_t node, edge
+        cdef double total
+        cdef double* ahead = &self.by_node[0]
+        cdef double* shares = &self.shares[0]
+        cdef double* chances = &self.chances[0]
+        if self.loaded != k:
+            self.loaded = k
+            for edge in range(self.log_chances.shape[1]):
+                chances[edge] = exp(self.log_chances[k, edge])
+        ahead[graph.n_nodes] = 1
+        for node in range(graph.n_nodes - 1, -1, -1):
+            total = 0
+            for edge in range(graph.starts[node], graph.starts[node + 1]):
+                shares[edge] = chances[graph.choices[edge]] * ahead[graph.targets[edge]]
+                total += shares[edge]
+            ahead[node] = total
+            if share:
+                total = 1 / max(total, 1e-300)
+                for edge in range(graph.starts[node], graph.starts[node + 1]):
+                    shares[edge] *= total
+        return log(ahead[0]) if ahead[0] > SMALL else self.sum_logs(graph, k)
+
+    cdef double sum_logs(self, Graph graph, Py_ssize_t k) noexcept nogil:
+        """Do the same slowly, for a row too improbable for plain numbers."""
+        cdef Py_ssize_t node, edge, first, end
+        cdef double total, largest
+        cdef double* ahead = &self.by_node[0]
+        cdef double* shares = &self.shares[0]
+        ahead[graph.n_nodes] = 0
+        for node in range(graph.n_nodes - 1, -1, -1):
+            first, end = graph.starts[node], graph.starts[node + 1]
+            total, largest = 0, -INFINITY
+            for edge in range(first, end):
+                shares[edge] = self.log_chances[k, graph.choices[edge]]
+                shares[edge] += ahead[graph.targets[edge]]
+                largest = max(largest, shares[edge])
+            for edge in range(first, end):
+                shares[edge] = exp(shares[edge] - largest)
+                total += shares[edge]
+            for edge in range(first, end):
+                shares[edge] /= total
+            ahead[node] = largest + log(total)
+        return ahead[0]
+
+    cdef void add_flows(self, Graph graph, double claim, double* totals) noexcept nogil:
+        """Send `claim` judges through the graph, as `shares` divides them."""
+        cdef Py_ssize_t node, edge
+        cdef double flow
+        cdef double* arrived = &self.by_node[0]
+        memset(arrived, 0, (graph.n_nodes + 1) * sizeof(double))
+        arrived[0] = claim
+        for node in range(graph.n_nodes):
+            for edge in range(graph.starts[node], graph.starts[node + 1]):
+                flow = arrived[node] * self.shares[edge]
+                arrived[graph.targets[edge]] += flow
+                totals[graph.choices[edge]] += flow
+
+
+def draw_tails(
+    int16_t[:, ::1] orderings,
+    const Py_ssize_t[::1] n_placed,
+    const Py_ssize_t[::1] labels,
+    const double[:, :, ::1] odds,
+    bint by_item,
+    uint64_t seed,
+):
+    """Fill, in place, the positions of each ordering behind its first `n_placed`.
+
+    `odds` (C, m - 1, m) has for each stage the odds of each item, or else of each
+    place among the items left, which keep their order.
+    """
+    cdef Py_ssize_t m = orderings.shape[1], row, stage, place, column
+    cdef double[::1] weights = np.empty(m)
+    cdef int16_t* left
+    cdef int16_t item
+    cdef uint64_t state
+    with nogil:
+        for row in range(orderings.shape[0]):
+            state = stream(seed, row)
+            for stage in range(n_placed[row], m - 1):
+                left = &orderings[row, stage]
+                for place in range(m - stage):
+                    column = left[place] if by_item else place
+                    weights[place] = odds[labels[row], stage, column]
+                place = pick(&state, &weights[0], m - stage)
+                item = left[place]
+                memmove(left + 1, left, place * sizeof(int16_t))
+                left[0] = item
