@@ -291,11 +291,16 @@ def as_categories(values: Iterable) -> NDArray:
     return np.array(categories, dtype=object if has_text else None)
 
 
-def read_categories(column: Column, categories: NDArray) -> tuple[NDArray, NDArray]:
-    """Encode a column without its unseen categories, and mark the rows with any."""
+def find_categories(column: Column, categories: NDArray) -> tuple[list, NDArray]:
+    """Return each distinct cell's indices, None where unseen, and each row's cell."""
     cells, inverse = _read_cells(column, members_of)
     lookup = _Lookup(categories.tolist())
-    found = [[lookup.find(member) for member in cell] for cell in cells]
+    return [[lookup.find(member) for member in cell] for cell in cells], inverse
+
+
+def read_categories(column: Column, categories: NDArray) -> tuple[NDArray, NDArray]:
+    """Encode a column without its unseen categories, and mark the rows with any."""
+    found, inverse = find_categories(column, categories)
     unseen = np.array([None in indices for indices in found])[inverse]
     sets = [[index for index in indices if index is not None] for indices in found]
     return pack(sets, len(categories))[inverse], unseen

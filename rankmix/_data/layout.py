@@ -3,13 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._data.cells import as_array, as_cells, read_columns
+from rankmix._data.covariates import MEMBERSHIP, Covariates, set_aside
 from rankmix._data.header import Header, places_of_items
+from rankmix._data.names import named_table
 from rankmix._data.observations import Observations
 from rankmix._data.presentation import check_presentation
 from rankmix._data.sections.base import Attributes, Section, Variable
@@ -73,6 +75,17 @@ class Layout(ABC):
     def family(self) -> Product:
         return Product([f for section in self.sections for f in section.families()])
 
+    @property
+    def covariates(self) -> Covariates | None:
+        """The coder of the columns that predict the component, if any do."""
+        return (
+            Covariates(self.states[MEMBERSHIP]) if MEMBERSHIP in self.states else None
+        )
+
+    def without_covariates(self) -> Self:
+        states = {key: s for key, s in self.states.items() if key != MEMBERSHIP}
+        return type(self)(self.header, self.variables, states)
+
     def open(self, X: Any) -> Source:
         """Return X with the columns of `fit`, in their order."""
         source, table = self._checked(X)
@@ -112,7 +125,8 @@ class Layout(ABC):
             owner = self.header.owner
             raise TypeError(f"Only ISRMixture takes presentation; got {owner}.")
         doubts = Doubts(learning)
-        yield from self._encode(source, doubts)
+        pieces, covariates = self._encode(source, doubts), self.covariates
+        yield from covariates.append(pieces, source, doubts) if covariates else pieces
         doubts.warn()
 
     def decode(self, values: Iterator[NDArray]) -> dict[int, NDArray]:
@@ -165,6 +179,12 @@ class RankLayout(Layout):
 
     def _checked(self, X: Any) -> tuple[Source, Any]:
         source = open_source(X)
+        if covariates := self.covariates:
+            source = set_aside(source, covariates.names)
+            if getattr(source.table, "shape", ())[1:] == (0,):
+                # Covariates alone stand for judges who have not answered yet.
+                blank = np.full((len(source.covariates), self.header.width), np.nan)
+                source = source._replace(table=named_table(blank, self.header.labels))
         return source, as_ranks(source.table, self.header.owner)
 
     def _reads_presentation(self) -> bool:

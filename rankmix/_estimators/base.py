@@ -1,7 +1,7 @@
 """scikit-learn's surface, common to every mixture."""
 
 from abc import ABCMeta, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -17,6 +17,7 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from rankmix._data.covariates import MEMBERSHIP, Covariates, covariate_names
 from rankmix._data.header import Header
 from rankmix._data.layout import Layout
 from rankmix._data.observations import Known, Observations
@@ -28,6 +29,7 @@ from rankmix._fitting.weights import FIRST_NOISE
 from rankmix._model.evidence import warn_of_blank_rows, warn_of_weak_evidence
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.fitting import check_settings, fit, warn_of_doubts
+from rankmix._model.membership import Membership
 from rankmix._model.scoring import RowScores, join
 from rankmix._utils.checks import check_flag
 
@@ -50,6 +52,7 @@ class BaseMixture(
     """
 
     noise: bool = False
+    membership: Sequence[str] | None = None
     algorithm: str = "auto"
     n_init: int = 10
     patience: int | str = "auto"
@@ -87,6 +90,8 @@ class BaseMixture(
         """Check the keywords and read X, changing nothing in the estimator."""
         self._check_keywords()
         layout, source = self._learn(X, sample_weight)
+        if names := covariate_names(self.membership):
+            layout.states[MEMBERSHIP] = Covariates.learn(source, names, sample_weight)
         data = layout.observe(source, sample_weight, learning=True)
         warn_of_weak_evidence(layout, data)
         return self._design(layout), data
@@ -98,8 +103,13 @@ class BaseMixture(
         owner = type(self).__name__
         header = Header(owner, self.n_features_in_, labels, features is not None)
         variables = [Variable._make(variable) for variable in self._variables]
+        layout, membership = self._layout(header, variables, self._states), None
+        if covariates := layout.covariates:
+            logit = self.membership_intercept_, self.membership_coef_
+            membership = Membership(covariates, *logit)
         return FittedMixture(
-            layout=self._layout(header, variables, self._states),
+            layout=layout,
+            membership=membership,
             settings=self._settings(),
             random_state=self.random_state,
             classes=self._classes,
@@ -130,6 +140,13 @@ class BaseMixture(
         self.weights_: NDArray = model.weights
         self.noise_weight_ = model.noise_weight
         self.n_parameters_ = model.n_parameters
+        for name in ("intercept", "coef", "features"):
+            self.__dict__.pop(f"membership_{name}_", None)
+        if model.membership:
+            self.membership_intercept_: NDArray = model.membership.intercepts
+            self.membership_coef_: NDArray = model.membership.slopes
+            features = model.membership.covariates.features
+            self.membership_features_ = np.array(features, dtype=object)
         self.__dict__.update(
             {f"{name}_": value for name, value in model.outcome.items()}
         )
@@ -203,7 +220,8 @@ class BaseMixture(
             return model.labels(scores.memberships.argmax(axis=1))
 
         found = join(map(labels, model.stream(X)))
-        warn_of_blank_rows(n_blank, len(found))
+        # With covariates, a judge who has not answered is a question worth asking.
+        warn_of_blank_rows(0 if model.membership else n_blank, len(found))
         return found
 
     def predict_proba(self, X: Any) -> NDArray:
@@ -274,7 +292,8 @@ class BaseMixture(
         -------
         X : ndarray of shape (n_samples, n_features)
             Ranks count from 1. Cells are floats, or objects if a category is text.
-            Columns outside the model are NaN.
+            Columns outside the model are NaN. With `membership`, the components are
+            drawn by their mean shares, and no covariates are.
         labels : ndarray of shape (n_samples,)
             The component that each row came from, or -1 for noise.
         """
@@ -316,6 +335,12 @@ class BaseMixture(
                 f"warm_start continues a fit of {len(model.weights)} components, so "
                 f"n_components cannot become {n_components}."
             )
+        names = model.membership.covariates.names if model.membership else ()
+        if covariate_names(self.membership) != names:
+            raise ValueError(
+                f"warm_start continues a fit with membership={list(names) or None}, "
+                "which cannot change."
+            )
         states = {name: dict(state) for name, state in self._states.items()}
         for name, estimator in self._ranking_estimators().items():
             if name in states:
@@ -327,7 +352,7 @@ class BaseMixture(
                 "model with other parameters. Set warm_start=False."
             )
         data = layout.read(X, sample_weight)
-        design, (weights, parameters) = self._design(layout), model.components
+        design, (weights, parameters) = self._design(layout), model.start
         if design.noise != model.noise:
             weights = weights / weights.sum() * (1 - FIRST_NOISE * design.noise)
         return self._fit(design, data, Mixture(weights, parameters))
@@ -352,6 +377,10 @@ class BaseMixture(
             )
         if keywords.setdefault("n_components", len(shares)) != len(shares):
             raise ValueError(f"n_components must be {len(shares)}, one per weight.")
+        if covariate_names(keywords.get("membership")):
+            raise ValueError(
+                "from_parameters takes no membership: its coefficients come from fit."
+            )
         return cls(**keywords), shares
 
     def _filled(self, layout: Layout, weights: NDArray, parameters: tuple) -> Self:

@@ -22,6 +22,7 @@ from rankmix._estimators.shared_text import with_shared_text
 from rankmix._estimators.variables import (
     check_distinct,
     column_labels,
+    covariate_positions,
     declared_variables,
     implied_variables,
     inferred_variables,
@@ -276,9 +277,10 @@ class MixedMixture(BaseMixture):
         header = Header.learn(type(self).__name__, source, table.shape[1])
         columns, declared = read_columns(table, header.keys), self.variables is not None
         variables = declared_variables(self.variables, header.keys) if declared else []
+        covariates = covariate_positions(self.membership, header.labels, variables)
         inferred, n_ranks = [], sum(source.n_items)
         if not declared or self.remainder == "infer":
-            inferred = inferred_variables(columns, variables)
+            inferred = inferred_variables(columns, variables, covariates)
             if source.is_record and inferred and inferred[0].positions[0] < n_ranks:
                 raise ValueError(
                     "The model of a ranking is never inferred. Name it, as in "

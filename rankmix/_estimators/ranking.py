@@ -8,12 +8,13 @@ from typing import Any, Self
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
 
+from rankmix._data.covariates import covariate_names, set_aside
 from rankmix._data.header import Header
 from rankmix._data.layout import Layout, RankLayout
 from rankmix._data.names import consensus_text
 from rankmix._data.ranks import learn_ranks, rank_layout
 from rankmix._data.sections.base import Attributes
-from rankmix._data.source import Source
+from rankmix._data.source import Source, open_source
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.given import as_matrix, check_centers, check_spreads
 from rankmix._families.ranking import RankingFamily
@@ -124,7 +125,8 @@ class RankingMixture(BaseMixture):
 
     def _learn(self, X: Any, sample_weight: ArrayLike | None) -> tuple[Layout, Source]:
         owner = type(self).__name__
-        return learn_ranks(X, owner, self.n_items, self.unranked, clone(self))
+        source = set_aside(open_source(X), covariate_names(self.membership))
+        return learn_ranks(source, owner, self.n_items, self.unranked, clone(self))
 
     def _layout(self, header: Header, variables: list, states: dict) -> Layout:
         return RankLayout(header, variables, states)

@@ -15,7 +15,12 @@ n_items : tuple of int, default=None
         Add a component of judges who answer uniformly at random. Its label is -1, and
         it is the last column of `predict_proba`.""",
     "fitting_keywords": """\
-algorithm : {"auto", "em", "sem"}, default="auto"
+membership : list of str, default=None
+        Columns of the data frame, or covariates of the record, that predict the
+        component by a multinomial logit. They are not items. A category gets a feature
+        for each level but the first. A missing cell or an unseen level counts as the
+        training mean, with a warning.
+    algorithm : {"auto", "em", "sem"}, default="auto"
         Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"
         chooses by estimated cost.
     n_init : int, default=10
@@ -41,9 +46,15 @@ algorithm : {"auto", "em", "sem"}, default="auto"
         1 shows a progress bar.""",
     "fitted_attributes": """\
 weights_ : ndarray of shape (n_components,)
-        The share of each component, decreasing.
+        The share of each component, decreasing; with `membership`, its mean share.
     noise_weight_ : float
         The share of noise, or 0.0. It and `weights_` sum to 1.
+    membership_coef_ : ndarray of shape (n_components, n_membership_features)
+        With `membership`: the slopes of each component's log-odds against component 0.
+    membership_intercept_ : ndarray of shape (n_components,)
+        With `membership`: those log-odds where every feature is 0.
+    membership_features_ : ndarray of shape (n_membership_features,)
+        With `membership`: the names of the features, as "age" or "region_north".
     log_likelihood_ : float
         The total over the training rows.
     log_likelihood_error_ : float

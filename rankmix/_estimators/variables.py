@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from rankmix._data.cells import Column, infer_kind
+from rankmix._data.covariates import covariate_names
 from rankmix._data.sections.base import Variable
 from rankmix._data.suspects import looks_like_id
 from rankmix._estimators.ranking import RankingMixture
@@ -60,6 +61,11 @@ def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
                     f"The estimator of {name!r} only names a family, so it cannot have "
                     "noise=True: noise is a component of the MixedMixture."
                 )
+            if covariate_names(kind.membership):
+                raise ValueError(
+                    f"The estimator of {name!r} only names a family, so it cannot have "
+                    "membership. Give that to the MixedMixture."
+                )
             kind = "ranking"
         elif not isinstance(kind, str) or kind not in COLUMN_KINDS:
             raise ValueError(
@@ -74,10 +80,10 @@ def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
 
 
 def inferred_variables(
-    columns: Sequence[Column], declared: Sequence[Variable]
+    columns: Sequence[Column], declared: Sequence[Variable], covariates: set[int]
 ) -> list[Variable]:
     """Make a variable of each column that is not declared, named after it."""
-    taken = {position for variable in declared for position in variable.positions}
+    taken = covariates.union(*(variable.positions for variable in declared))
     found = []
     for position, column in enumerate(columns):
         if position not in taken:
@@ -142,6 +148,22 @@ def column_labels(variables: Any, names: Sequence[str] | None) -> list:
         names = list(listed)
     unnamed = list(range(len(names)))
     return unnamed if list(names) == list(map(column_name, unnamed)) else list(names)
+
+
+def covariate_positions(
+    membership: Any, labels: Sequence, declared: Sequence[Variable]
+) -> set[int]:
+    """Return the columns that predict the component, which no variable may model."""
+    names = covariate_names(membership)
+    positions = {j for j, label in enumerate(labels) if label in names}
+    for variable in declared:
+        if both := positions.intersection(variable.positions):
+            raise ValueError(
+                f"Column {labels[min(both)]!r} is in membership and in the variable "
+                f"{variable.name!r}. It can predict the component or be modelled, not "
+                "both."
+            )
+    return positions
 
 
 def check_distinct(variables: Sequence[Variable], labels: Sequence) -> None:

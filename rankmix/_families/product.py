@@ -36,6 +36,11 @@ class Product:
     def split(self, encoded: NDArray) -> list[NDArray]:
         return [encoded[:, columns] for columns in self.columns]
 
+    def join(self, parts: Sequence[NDArray], like: NDArray) -> NDArray:
+        """Undo `split`, keeping the covariates that end the rows of `like`."""
+        joined = np.hstack([*parts, like[:, self.columns[-1].stop :]])
+        return joined.astype(like.dtype, copy=False)
+
     def prepare(self, encoded: NDArray) -> tuple:
         return tuple(f.prepare(part) for f, part in self._each(self.split(encoded)))
 
@@ -66,8 +71,9 @@ class Product:
         return tuple(f.improve(d, p, claims) for f, d, p in parts)
 
     def perturb(self, parameters: tuple, rng: Generator) -> tuple:
-        """Perturb one factor, chosen at random."""
-        index = int(rng.integers(len(self.factors)))
+        """Perturb one factor, chosen at random among those with centres."""
+        movable = [j for j, factor in enumerate(self.factors) if factor.has_centers]
+        index = movable[rng.integers(len(movable))] if movable else 0
         moved = self.factors[index].perturb(parameters[index], rng)
         return (*parameters[:index], moved, *parameters[index + 1 :])
 

@@ -116,7 +116,8 @@ def _run(batch: Batch, place: int, history: list[float], converged: bool) -> Run
 def _expect(problem: Problem, weights: NDArray, parameters: Parameters) -> Batch:
     """Take the E step; `parameters` has all B * K components on axis 0."""
     log_probs = problem.family.log_probs(problem.data, parameters)
-    claims, objective = problem.expect(sum(log_probs[1:], log_probs[0]), weights)
+    log_prob = sum(log_probs[1:], log_probs[0])
+    claims, objective = problem.expect(log_prob, weights, parameters)
     objective += problem.family.log_prior(parameters).reshape(weights.shape).sum(axis=1)
     parameters, log_probs = map_arrays(
         lambda a: a.reshape(*weights.shape, *a.shape[1:]), (parameters, log_probs)
@@ -129,7 +130,9 @@ def _maximize(problem: Problem, batch: Batch) -> tuple[NDArray, Parameters]:
     parameters = problem.family.update(problem.data, *current)
     if problem.family.n_shared:
         parameters = problem.family.share(problem.data, parameters, batch.claims)
-    return batch.claims.sum(axis=2) / problem.total, parameters
+    weights = batch.claims.sum(axis=2) / problem.total
+    parameters = problem.rule.refitted(parameters, batch.claims, batch.weights, weights)
+    return weights, parameters
 
 
 def _step(problem: Problem, batch: Batch) -> Batch:

@@ -100,9 +100,12 @@ class Problem:
         wanted = np.clip(self.total, len(self), max(self.max_chains, len(self)))
         return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
 
-    def expect(self, log_prob: NDArray, weights: NDArray) -> tuple[NDArray, NDArray]:
+    def expect(
+        self, log_prob: NDArray, weights: NDArray, parameters: Parameters
+    ) -> tuple[NDArray, NDArray]:
         """Return the claims (B, K, n) and log-likelihoods (B,) of B mixtures."""
         log_prob = log_prob.reshape(*weights.shape, -1)
+        log_prob = self.rule.tilted(log_prob, weights, parameters)
         return self.rule.expect(log_prob, weights, self.counts)
 
     def subsample(self, n_draws: int, rng: Generator) -> "Problem":

@@ -56,7 +56,9 @@ def _expect(problem: Problem, mixture: Mixture) -> tuple[NDArray, float]:
     log_prob = problem.family.rough_log_prob(
         problem.data, mixture.parameters, problem.scoring_seed
     )
-    claims, log_likelihood = problem.expect(log_prob, mixture.weights[None])
+    claims, log_likelihood = problem.expect(
+        log_prob, mixture.weights[None], mixture.parameters
+    )
     return claims[0], log_likelihood[0]
 
 
@@ -69,7 +71,8 @@ class _Sampler:
         self.counts = (problem.counts / copies)[rows]
         self.mixture, self.rng = start, rng
         self.claims: NDArray = np.empty((0, len(rows)))
-        self.log_offsets = problem.rule.take(rows).log_offsets()
+        self.rule = problem.rule.take(rows)
+        self.log_offsets = self.rule.log_offsets()
         # Components that the rule supplies take rows too, but are never updated.
         weights, parameters = problem.rule.completed(problem.family, *start)
         self.fitted = slice(len(start.weights))
@@ -94,7 +97,9 @@ class _Sampler:
         claims = put(self.claims, slice(self.fitted.stop, None), 0)
         parameters = tuple(chain.update(part, claims) for chain, part in parts)
         weights = self.claims.sum(axis=1) / self.counts.sum()
-        self.mixture = take(Mixture(weights, parameters), self.fitted)
+        shares, parameters, claims = take((weights, parameters, claims), self.fitted)
+        change = claims[None], self.mixture.weights[None], shares[None]
+        self.mixture = Mixture(shares, self.rule.refitted(parameters, *change))
         self.whole = self.whole._replace(weights=weights)
         self.claims = self.claims[self.fitted]
         return log_likelihood
@@ -107,6 +112,11 @@ class _Sampler:
         floor = 0.5 / len(self.counts)
         joint = np.log(np.maximum(weights, floor))[:, None] + self.log_offsets
         joint = joint + sum(chain.log_prob(part) for chain, part in parts)
+        joint[self.fitted] = self.rule.tilted(
+            joint[None, self.fitted],
+            self.mixture.weights[None],
+            self.mixture.parameters,
+        )[0]
         largest = joint.max(axis=0)
         chances = np.exp(joint - largest)
         labels = draw_rows(chances.T, self.rng)

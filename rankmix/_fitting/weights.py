@@ -54,6 +54,16 @@ class WeightRule:
         """Return the claims (B, K, n) and log-likelihoods (B,) of B mixtures."""
         return expectation(np.ascontiguousarray(log_prob), log_of(weights), counts)
 
+    def tilted(self, log_prob: NDArray, weights: NDArray, parameters: Any) -> NDArray:
+        """Add to `log_prob` (B, K, n) what fitted values add to rows' log-weights."""
+        return log_prob
+
+    def refitted(
+        self, parameters: Any, claims: NDArray, old: NDArray, new: NDArray
+    ) -> Any:
+        """Take the M step of those values, as the weights (B, K) go from old to new."""
+        return parameters
+
     def normalized(self, weights: NDArray, previous: NDArray | None = None) -> NDArray:
         """Make shares of positive numbers, which may have moved from `previous`."""
         return weights / weights.sum(axis=-1, keepdims=True)

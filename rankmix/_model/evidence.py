@@ -18,6 +18,7 @@ from rankmix._utils.warning import warn
 from rankmix.exceptions import WeakEvidenceWarning
 
 MAX_LISTED = 8
+MERELY_LARGEST = "is merely the largest component"
 
 
 def warn_of_weak_evidence(layout: Layout, data: Observations) -> None:
@@ -27,7 +28,8 @@ def warn_of_weak_evidence(layout: Layout, data: Observations) -> None:
         return  # the fit refuses such rows
     warn_of_survey_weights(data.weights, len(data.encoded))
     is_blank = ~informative[data.inverse] & (data.weights > 0)
-    warn_of_blank_rows(int(is_blank.sum()), len(is_blank))
+    basis = "rests on their covariates alone" if layout.covariates else MERELY_LARGEST
+    warn_of_blank_rows(int(is_blank.sum()), len(is_blank), basis)
     names = np.array(layout.column_names, dtype=object)
     for _, sets in _linked_sets(layout, data.encoded[data.counts > 0]):
         alone = [names[positions[0]] for positions in sets if len(positions) == 1]
@@ -43,11 +45,11 @@ def warn_of_weak_evidence(layout: Layout, data: Observations) -> None:
         warn(" ".join([*findings, message]), WeakEvidenceWarning)
 
 
-def warn_of_blank_rows(n_blank: int, n_rows: int) -> None:
+def warn_of_blank_rows(n_blank: int, n_rows: int, basis: str = MERELY_LARGEST) -> None:
     if n_blank:
         warn(
             f"{n_blank:,} of the {n_rows:,} rows say nothing: each is empty, or ties "
-            "all its items. Their label is merely the largest component.",
+            f"all its items. Their label {basis}.",
             WeakEvidenceWarning,
         )
 

@@ -17,8 +17,10 @@ from rankmix._data.source import open_source
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.product import Product
 from rankmix._families.ranking import RankingFamily
+from rankmix._fitting.logit import Logit
 from rankmix._fitting.problem import Mixture, Problem, Settings
 from rankmix._fitting.weights import Labels, Noise, WeightRule
+from rankmix._model.membership import Membership
 from rankmix._model.scoring import RowScores, Totals, add_up, score_rows
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._utils.checks import check_cells, check_count, check_index, make_generator
@@ -79,11 +81,15 @@ class Design:
             rows, counts, rule = rows[kept], counts[kept], rule.take(kept)
         if self.noise:
             rule = Noise(self.family.log_uniform(self.family.prepare(rows)))
+        if covariates := self.layout.covariates:
+            rule = Logit(rule, covariates.design(rows))
         return Problem(self.family, rows, counts, rule, seed)
 
     def filled(self, mixture: Mixture, seed: int, **rest: Any) -> "FittedMixture":
         """Return the model that has these parameters."""
         total = mixture.weights.sum()
+        if covariates := self.layout.covariates:
+            rest["membership"] = Membership.of(covariates, mixture)
         return FittedMixture(
             **{f.name: getattr(self, f.name) for f in fields(Design)},
             weights=mixture.weights / (max(total, 1) if self.noise else total),
@@ -104,6 +110,7 @@ class FittedMixture(Design):
     outcome: Mapping[str, Any] = field(default_factory=dict)
     known: Known | None = None  # the labels that a classifier was fitted with
     n_unreached: int = 0  # the parameters on which no training row depends
+    membership: Membership | None = None  # with it, `weights` are the mean shares
     steps: tuple = ()  # the fitted steps of a pipeline before the mixture
 
     @cached_property
@@ -117,6 +124,29 @@ class FittedMixture(Design):
         if not self.noise:
             return self.components
         return Mixture(*Noise.completed(self.family, *self.components))
+
+    @property
+    def start(self) -> Mixture:
+        """The components as a search takes them: with any tilts as last parameters."""
+        weights, parameters = self.components
+        tilts = [self.membership.tilts(weights)] if self.membership else []
+        return Mixture(weights, (*parameters, *tilts))
+
+    @cached_property
+    def marginal(self) -> "FittedMixture":
+        """The model of a judge whose covariates are not known; it reads none."""
+        if not self.membership:
+            return self
+        return replace(self, layout=self.layout.without_covariates(), membership=None)
+
+    def shares(self, encoded: NDArray) -> NDArray:
+        """Return the weights of `mixture` for each row, (K, n); or (K, 1) if alike."""
+        if not self.membership:
+            return self.mixture.weights[:, None]
+        shares = self.membership.shares(encoded, self.weights)
+        return np.vstack(
+            [shares, np.full((int(self.noise), len(encoded)), self.noise_weight)]
+        )
 
     @property
     def noise_weight(self) -> float:
@@ -135,6 +165,7 @@ class FittedMixture(Design):
     @property
     def n_parameters(self) -> int:
         own = len(self.weights) * (self.family.n_parameters() + 1) - 1 + self.noise
+        own += self.membership.slopes[1:].size if self.membership else 0
         return own + self.family.n_shared - self.n_unreached
 
     @cached_property
@@ -199,7 +230,7 @@ class FittedMixture(Design):
         return bool(np.isclose(total, fitted, rtol=1e-9, atol=slack))
 
     def score(self, encoded: NDArray) -> RowScores:
-        return score_rows(self.family, self.components, encoded, self.seed, self.noise)
+        return score_rows(self.family, self.components, encoded, self.seed, self.shares)
 
     def score_each(self, encoded: NDArray) -> RowScores:
         """Score rows that may repeat."""

@@ -11,6 +11,8 @@ from sklearn.utils import check_scalar
 
 from rankmix._data.observations import Observations
 from rankmix._families.parameters import arrays
+from rankmix._fitting.logit import Logit
+from rankmix._fitting.logit_search import fit_with_logit, with_carrier
 from rankmix._fitting.problem import (
     Mixture,
     Problem,
@@ -129,9 +131,7 @@ def refit(
         model.settings, n_components=len(model.weights), n_jobs=1, verbose=0
     )
     check_settings(settings)
-    run = _search(problem, settings, rng, None if afresh else model.components, search)[
-        0
-    ]
+    run = _search(problem, settings, rng, None if afresh else model.start, search)[0]
     return model.filled(run.mixture, model.seed), run
 
 
@@ -143,7 +143,11 @@ def _search(
     explore: bool,
 ) -> tuple[Run, dict]:
     given = [] if start is None else [start]
-    run, algorithm = fit_mixture(problem, settings, rng, given, explore)
+    if isinstance(problem.rule, Logit):
+        problem = with_carrier(problem, settings.n_components)
+        run, algorithm = fit_with_logit(problem, settings, rng, given, explore)
+    else:
+        run, algorithm = fit_mixture(problem, settings, rng, given, explore)
     run, tables = settle_tables(problem, settings, rng, run)
     return run, {
         "algorithm": algorithm,
@@ -162,9 +166,12 @@ def warn_of_doubts(model: FittedMixture, data: Observations) -> None:
         message = "The best run did not converge. Raise max_iter, or tol."
         warn(message, ConvergenceWarning)
     n_components = len(model.weights)
+    counts = data.counts * model.family.informative(data.encoded)
+    if model.membership and n_components > 1:
+        problem = model.problem(data, model.seed)
+        model.membership.warn_of_doubts(problem.encoded, problem.counts, model.weights)
     if n_components == 1 or model.classes is not None:
         return
-    counts = data.counts * model.family.informative(data.encoded)
     small = tiny_components(model, counts.sum())
     values = [a.reshape(len(a), -1) for a in arrays(model.components.parameters)]
     joined = np.hstack(values)

@@ -70,7 +70,9 @@ class Imputer:
 
     def _best_rankings(self) -> Iterator[NDArray]:
         """Complete the rankings together, given what the other variables say."""
-        joint = np.tile(log_of(self.model.mixture.weights), (len(self.encoded), 1))
+        joint = (
+            np.zeros((len(self.encoded), 1)) + log_of(self.model.shares(self.encoded)).T
+        )
         rankings = [part for part in self.parts if isinstance(part[0], RankingFamily)]
         for family, part, parameters in self.parts:
             if not isinstance(family, RankingFamily):

@@ -22,7 +22,9 @@ class Parameter(NamedTuple):
     def label(self, index: tuple[int, ...]) -> str:
         """Name one entry, as in ``pet: probabilities[cat]``."""
         name = f"{self.variable}: {self.key}" if self.variable else self.key
-        if not index or (self.values[0].size == 1 and self.axis != "category"):
+        if not index or (
+            self.values[0].size == 1 and self.axis not in ("category", "feature")
+        ):
             return name
         entries = (self.entries[i] if self.entries else str(i) for i in index)
         return f"{name}[{', '.join(entries)}]"
@@ -38,6 +40,13 @@ def parameters_of(model: FittedMixture) -> dict[str, Parameter]:
     if model.noise:
         shares["noise_weight"] = np.array(model.noise_weight)
     found = {key: Parameter("", key, values) for key, values in shares.items()}
+    if model.membership:
+        covariates, intercepts, slopes = model.membership
+        features = "feature", tuple(covariates.features)
+        found["membership_intercept"] = Parameter(
+            "", "membership_intercept", intercepts
+        )
+        found["membership_coef"] = Parameter("", "membership_coef", slopes, *features)
     return found | dict(_listed(model))
 
 

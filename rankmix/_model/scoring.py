@@ -1,6 +1,6 @@
 """From a mixture and encoded rows to memberships, likelihoods and their errors."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,9 +10,11 @@ from scipy.special import entr
 from rankmix._families.parameters import concatenate
 from rankmix._families.product import Product
 from rankmix._fitting.problem import Mixture
-from rankmix._fitting.weights import with_rest
 from rankmix._utils.chunks import row_chunks
 from rankmix._utils.threads import single_threaded_blas
+
+# From encoded rows to their weights (K, n) or (K, 1), with a last line for any noise.
+Shares = Callable[[NDArray], NDArray]
 
 
 class RowScores(NamedTuple):
@@ -34,31 +36,30 @@ class Totals(NamedTuple):
 
 
 def score_rows(
-    family: Product, mixture: Mixture, encoded: NDArray, seed: int, noise: bool
+    family: Product, mixture: Mixture, encoded: NDArray, seed: int, shares: Shares
 ) -> RowScores:
     with single_threaded_blas():
         chunks = row_chunks(*encoded.shape)
         return concatenate(
-            [_score(family, mixture, encoded[c], seed, noise) for c in chunks]
+            [_score(family, mixture, encoded[c], seed, shares) for c in chunks]
         )
 
 
 def _score(
-    family: Product, mixture: Mixture, encoded: NDArray, seed: int, noise: bool
+    family: Product, mixture: Mixture, encoded: NDArray, seed: int, shares: Shares
 ) -> RowScores:
-    data, weights = family.prepare(encoded), mixture.weights
+    data, weights = family.prepare(encoded), shares(encoded)
     score = family.score(data, mixture.parameters, seed)
     log_prob, informative = score.log_prob, family.informative(encoded)
-    if noise:
+    if len(weights) > len(log_prob):
         log_prob = np.vstack([log_prob, family.log_uniform(data)])
-        weights = with_rest(weights)
     with np.errstate(divide="ignore"):
-        joint = log_prob + np.log(weights)[:, None]
+        joint = log_prob + np.log(weights)
     largest = joint.max(axis=0)
     memberships = np.exp(joint - largest)
     # A running sum rounds alike for one row and for many.
     mass = memberships.cumsum(axis=0)[-1]
-    memberships = np.where(informative, memberships / mass, weights[:, None])
+    memberships = np.where(informative, memberships / mass, weights)
     fitted = memberships[: len(mixture.weights)]
     # The components' estimates share their random numbers, so their errors add.
     return RowScores(

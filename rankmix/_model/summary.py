@@ -24,13 +24,17 @@ def component_name(model: FittedMixture, k: int) -> str:
 
 def summarize(model: FittedMixture, headings: list[str], lines: list) -> Summary:
     """List each component's `lines` after its name and its share."""
+    blanks, lines = [""] * (len(headings) - 1), [list(own) for own in lines]
+    if model.membership:
+        for k in range(1, len(lines)):
+            texts = model.membership.describe(k, component_name(model, 0))
+            lines[k] += [[*blanks, text] for text in texts]
     rows = [
         [*(["", ""] if j else [component_name(model, k), f"{weight:.1%}"]), *line]
         for k, weight in enumerate(model.weights)
         for j, line in enumerate(lines[k])
     ]
     if model.noise:
-        blanks = [""] * (len(headings) - 1)
         rows.append(
             ["noise", f"{model.noise_weight:.1%}", *blanks, "answers at random"]
         )

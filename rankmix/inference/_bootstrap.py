@@ -107,4 +107,8 @@ def _replicate(
         values = align(
             values, membership_costs(reference[drawn], memberships, sample.counts)
         )
+    if model.membership:
+        # Another component may be the first now.
+        for key in ("membership_intercept", "membership_coef"):
+            values[key] = values[key] - values[key][0]
     return values, run.converged

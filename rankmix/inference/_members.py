@@ -183,7 +183,7 @@ def _mean_score(
 def _chances(
     model: FittedMixture, encoded: NDArray, log_prob: NDArray, completed: Any
 ) -> NDArray:
-    layout, family = model.layout, model.family
+    layout, family = model.marginal.layout, model.family
     if completed.shape != (shape := (len(encoded), layout.header.width)):
         raise ValueError(
             f"completed has rows of shape {completed.shape}; X has {shape}."
@@ -193,7 +193,7 @@ def _chances(
     new = np.concatenate(list(layout.chunks(source)))
     parts = family.factors, family.split(encoded), family.split(new)
     filled, agrees = zip(*map(_put_in, *parts), strict=True)
-    log_ratio = model.score_each(np.hstack(filled)).log_prob - log_prob
+    log_ratio = model.score_each(family.join(filled, encoded)).log_prob - log_prob
     # Two estimates, or rounding, can put a ratio a little above 1.
     return np.exp(np.minimum(log_ratio, 0)) * np.all(agrees, axis=0)
 

@@ -26,16 +26,17 @@ Pieces = Iterator[tuple[NDArray, NDArray]]
 def simulate(
     model: FittedMixture, problem: Problem, rng: Generator, n_copies: int = 1
 ) -> Pieces:
-    """Yield new rows for every judge, with that judge's missing cells and label."""
+    """Yield new rows for every judge, with its missing cells, label and covariates."""
     family, (weights, parameters), rows = model.family, model.mixture, problem.encoded
     for index in _repeated(rounded(n_copies * problem.counts, rng), rows.shape[1]):
-        if np.ndim(offsets := problem.rule.take(index).log_offsets()):
-            labels = draw_rows(weights * np.exp(offsets).T, rng)
+        offsets = problem.rule.take(index).log_offsets()
+        if model.membership or np.ndim(offsets):
+            labels = draw_rows((model.shares(rows[index]) * np.exp(offsets)).T, rng)
         else:
             labels = rng.choice(len(weights), len(index), p=weights)
         parts = zip(family.factors, family.split(rows[index]), parameters, strict=True)
         drawn = [_draw_like(*factor, labels, rng) for factor in parts]
-        yield np.hstack(drawn).astype(rows.dtype, copy=False), index
+        yield family.join(drawn, rows[index]), index
 
 
 def collect(problem: Problem, pieces: Pieces, each: NDArray | None = None) -> Problem:
@@ -78,7 +79,7 @@ def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Prob
             else _blank_like(f, fill_cells(f, part, p, labels, rng), part)
             for f, part, p in parts
         ]
-        return np.hstack(filled), index
+        return family.join(filled, rows[index]), index
 
     copies = np.ceil(problem.counts - 1e-9).clip(min=1)
     pieces = map(settled, _repeated(copies, rows.shape[1]))

@@ -46,7 +46,7 @@ def expects_enough_rows(model: FittedMixture, rows: NDArray, counts: NDArray) ->
     rng = np.random.default_rng(0)
     picks = rng.choice(len(patterns), N_PROBES, p=n_possible / n_possible.sum())
     probes, inverse = distinct_rows(_patterns(model, patterns[picks], rng))
-    chances = np.exp(model.score(probes).log_prob[inverse])
+    chances = np.exp(model.marginal.score(probes).log_prob[inverse])
     expected = np.bincount(pattern, counts)[picks] * chances
     return bool(np.mean(1 / np.maximum(expected, 1e-100)) <= 1 + 1e-9)
 
@@ -67,7 +67,10 @@ def pearson_of_rows(model: FittedMixture, rows: NDArray, counts: NDArray) -> flo
     Within a pattern the expected counts sum to the observed ones. So the sum of
     (O - E)^2 / E is that of O^2 / E less n, to which unseen rows add nothing.
     """
-    rows, counts = collapsed(rows, counts)  # labels keep equal rows apart
+    # Labels and covariates keep equal answers apart. Here they are pooled, and expected
+    # by the mean shares; the replicates are treated alike, so the test keeps its level.
+    model, rows = model.marginal, np.hstack(model.family.split(rows))
+    rows, counts = collapsed(rows, counts)
     pattern = distinct_rows(_patterns(model, rows))[1]
     sizes = np.bincount(pattern, counts)[pattern]
     log_prob = model.score(rows).log_prob

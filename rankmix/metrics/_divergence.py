@@ -45,6 +45,8 @@ def kl_divergence(
     It is exact where at most 400,000 rows are possible: one ranking of nine items,
     or four of four. Otherwise it is an estimate from `n_samples` draws.
 
+    A model with `membership` stands for its mixture by the mean shares, `weights_`.
+
     Parameters
     ----------
     model_a, model_b : estimator
@@ -74,7 +76,7 @@ def kl_divergence(
     0.368
     """
     check_count(n_samples, "n_samples", minimum=2)
-    a, b = fitted_mixture(model_a), fitted_mixture(model_b)
+    a, b = fitted_mixture(model_a).marginal, fitted_mixture(model_b).marginal
     space, other = _space(a), _space(b)
     _check_alike(a, b, space, other)
     if any(set(levels) - set(other[columns]) for columns, levels in space.items()):

@@ -259,9 +259,7 @@ def learn_from(
         patience = int(SHARE_OF_PATIENCE * full)
         if not patience:
             return alone
-    grown = fit(
-        with_settings(alone, n_init=1, patience=patience), data, smaller.components
-    )
+    grown = fit(with_settings(alone, n_init=1, patience=patience), data, smaller.start)
 
     def merit(model: FittedMixture) -> tuple[bool, float]:
         is_sound = not tiny_components(model, problem.total).any()
@@ -272,7 +270,7 @@ def learn_from(
     if fits := [m for m in (alone, grown) if m.outcome["log_likelihood"] >= floor]:
         return max(fits, key=merit)
     # Halving a component writes the same distribution with more of them.
-    mixture = grow(smaller.components, len(alone.weights))
+    mixture = grow(smaller.start, len(alone.weights))
     mixture = take(mixture, np.argsort(-mixture.weights, kind="stable"))
     halved = with_outcome(
         alone.filled(mixture, smaller.seed), data, {**smaller.outcome}

@@ -21,6 +21,8 @@ from rankmix._utils.chunks import row_chunks
 class WeightedRows(NamedTuple):
     codes: NDArray
     weights: NDArray  # in judges
+    # The mean share of each component among these judges, if covariates decide it.
+    shares: NDArray | None = None
 
 
 def observed_rows(
@@ -45,7 +47,10 @@ def observed_rows(
             f"No row of X with a positive weight{where} says anything about ranking "
             f"{ranking}. Leave out X to plot the model alone."
         )
-    return WeightedRows(*collapsed(codes[used], weights[used]))
+    shares = None
+    if model.membership:
+        shares = np.average(model.shares(distinct[used]), axis=1, weights=weights[used])
+    return WeightedRows(*collapsed(codes[used], weights[used]), shares)
 
 
 def expected_rows(
@@ -53,7 +58,11 @@ def expected_rows(
 ) -> WeightedRows:
     """Return the model's rankings, hidden as `like` is: all of them, or a sample."""
     *_, family, parameters, _ = model.ranking(ranking)
-    m, unranked, shares = family.n_items, family.unranked, mixing(model, component)
+    m, unranked, shares = (
+        family.n_items,
+        family.unranked,
+        mixing(model, component, like.shares),
+    )
     in_order = np.broadcast_to(np.arange(m), like.codes.shape)
     patterns, totals = collapsed(
         hide_like(in_order, like.codes, unranked), like.weights
@@ -77,7 +86,9 @@ def expected_rows(
     return WeightedRows(ranks, weights * like.weights.sum())
 
 
-def mixing(model: FittedMixture, component: int | None) -> NDArray:
+def mixing(
+    model: FittedMixture, component: int | None, shares: NDArray | None
+) -> NDArray:
     """Return the weights of the whole mixture, or all weight on one component."""
-    weights = model.mixture.weights
+    weights = model.mixture.weights if shares is None else shares
     return weights if component is None else np.eye(len(weights))[component]

@@ -110,14 +110,14 @@ class HeatMapDisplay(metaclass=ABCMeta):
         model = fitted_mixture(estimator)
         title, names = title_and_items(model, ranking, item_names, component)
         unranked = model.ranking(ranking).family.unranked
-        observed, is_complete = None, True
+        observed, is_complete, shares = None, True, None
         if X is not None:
             rows = observed_rows(model, X, sample_weight, ranking, component)
-            observed = cls._count(rows, unranked)
+            observed, shares = cls._count(rows, unranked), rows.shares
             is_complete = bool(Rows(rows.codes, unranked).is_complete.all())
         if is_complete:
             tables = cls._of_model(model, ranking)
-            fitted = np.tensordot(mixing(model, component), tables, axes=1)
+            fitted = np.tensordot(mixing(model, component, shares), tables, axes=1)
         else:
             fitted = cls._count(
                 expected_rows(model, rows, ranking, component), unranked

@@ -173,6 +173,8 @@ def sample_posterior(
 def _check_model(model: FittedMixture) -> None:
     if model.classes is not None:
         reason = "its chains would deal out the rows whose class is known"
+    elif model.membership:
+        reason = "it has no prior for the coefficients of membership"
     elif not all(isinstance(family, Family) for family in model.family.factors):
         reason = f"it has no prior for the parameters of this {model.name}"
     else:
