@@ -29,7 +29,7 @@ def main():
     for m in (10, 12, 14, 16):
         n = 2 ** (23 - m)
         rows = rng.random((n, m)).argsort(axis=1).astype(np.int16)
-        arguments = rows, m, rows[:1], np.ones(1)
+        arguments = rows, rows[:1], np.ones(1)
         times = [best_time(lane_log_prob, *arguments, width) for width in widths]
         print(
             f"{m:5}" + "".join(f"{n * m * 2 ** (m - 1) / t / 1e9:10.2f}" for t in times)

@@ -109,6 +109,13 @@ class Family(ABC):
         """
         return Score(self.log_prob(data, parameters))
 
+    def step_log_prob(self, data: Any, parameters: Parameters) -> NDArray:
+        """Return `log_prob` for a step of EM, which will ask again nearby.
+
+        It may be interpolated, if its error is far below EM's tolerance.
+        """
+        return self.log_prob(data, parameters)
+
     def rough_log_prob(self, data: Any, parameters: Parameters, seed: int) -> NDArray:
         """Score well enough to tell SEM's runs apart, where `score` is slow."""
         return self.score(data, parameters, seed).log_prob

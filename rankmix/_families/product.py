@@ -55,7 +55,8 @@ class Product:
         return tuple(f.initialize(part, claims) for f, part in self._each(data))
 
     def log_probs(self, data: tuple, parameters: tuple) -> tuple[NDArray, ...]:
-        return tuple(f.log_prob(d, p) for f, d, p in self._each(data, parameters))
+        parts = self._each(data, parameters)
+        return tuple(f.step_log_prob(d, p) for f, d, p in parts)
 
     def update(
         self, data: tuple, parameters: tuple, claims: NDArray, log_probs: tuple

@@ -16,8 +16,8 @@ from rankmix._families.consensus import Consensus
 from rankmix._families.isr import ISR
 from rankmix._families.isr.rows import Method
 from rankmix._rankings.completions import all_completions
-from rankmix._rankings.encoding import encode, invert
-from tests.oracle import READINGS, event_probabilities, isr_pmf, partial_rows, rankings
+from rankmix._rankings.encoding import encode
+from tests.oracle import READINGS, event_probabilities, isr_pmf, partial_rows
 
 N = np.nan
 PIS = st.sampled_from([0.5, 0.62, 0.8, 0.99, 1 - 1e-8])
@@ -30,6 +30,12 @@ def consensus(center, pi):
 def random_consensus(m, rng, n=3):
     centers = np.array([rng.permutation(m) for _ in range(n)], dtype=np.int16)
     return Consensus(centers, rng.uniform(0, 3, n))
+
+
+def all_shapes(m):
+    """Return the codes of one row for each way to cut m items into blocks."""
+    starts = (2 * np.arange(2 ** (m - 1))[:, None] + 1) >> np.arange(m) & 1
+    return np.maximum.accumulate(starts * np.arange(m), axis=1).astype(np.int16)
 
 
 @st.composite
@@ -56,18 +62,41 @@ def test_lattice_of_runs_equals_the_sort(case):
     assert_allclose(scores[0], np.log(expected), rtol=0, atol=1e-10)
 
 
-@pytest.mark.parametrize("k", [1, 2, 3, 4, 6])
-def test_lanes_equal_the_sort_at_every_width(k):
-    center, X = (3, 1, 6, 2, 5, 4), rankings(6)[::37].astype(float)
-    X[k < X] = N
-    orderings, parameters = invert(encode(X, "last")), consensus(center, 0.7)
-    portable = lane_log_prob(orderings, k, *parameters, width=1)
-    expected = event_probabilities(isr_pmf(center, 0.7), X, "last")
+@pytest.mark.parametrize("pi", [0.7, 1 - 1e-8])
+def test_lanes_equal_the_sort_for_every_shape_and_width(pi):
+    center, rng = (3, 1, 6, 2, 5, 4), np.random.default_rng(5)
+    X = np.array([rng.permutation(row) + 1.0 for row in all_shapes(6) for _ in "abc"])
+    codes, parameters = encode(X, "last"), consensus(center, pi)
+    portable = lane_log_prob(codes, *parameters, width=1)
+    expected = event_probabilities(isr_pmf(center, pi), X, "last")
     assert_allclose(portable[0], np.log(expected), rtol=0, atol=1e-10)
     for width in (2, 4, 8):
         if width <= WIDEST:
-            wide = lane_log_prob(orderings, k, *parameters, width=width)
-            assert_array_equal(wide, portable)
+            assert_array_equal(lane_log_prob(codes, *parameters, width=width), portable)
+
+
+@pytest.mark.parametrize("theta", [0.9, 20.0])
+def test_lookup_lanes_and_runs_agree_on_every_shape_of_nine_items(theta):
+    rng = np.random.default_rng(6)
+    codes, family = rng.permuted(all_shapes(9), axis=1), ISR(9, "last")
+    parameters = Consensus(random_consensus(9, rng, n=1).centers, np.array([theta]))
+    runs = block_log_prob(codes, codes[:, :0].copy(), *parameters, 1 << 16)
+    for other in (
+        family.log_prob(family.prepare(codes), parameters),
+        lane_log_prob(codes, *parameters),
+    ):
+        assert_allclose(other, runs, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(("m", "k"), [(10, 5), (12, 4), (15, 3)])
+def test_lookup_takes_short_lists_of_more_items(m, k):
+    rng = np.random.default_rng(7)
+    codes, family = np.minimum(random_consensus(m, rng, n=4).centers, k), ISR(m, "last")
+    rows = family.prepare(codes)
+    parameters = random_consensus(m, rng)._replace(thetas=np.array([0, 1.3, 20]))
+    assert (rows.routes.method == Method.LOOKUP).all()
+    runs = block_log_prob(codes, codes[:, :0].copy(), *parameters, 1 << 16)
+    assert_allclose(family.log_prob(rows, parameters), runs, rtol=0, atol=1e-10)
 
 
 @given(cases(), st.data())
@@ -90,21 +119,11 @@ def test_values_that_rankcluster_gives(ranks, probability):
     assert model.score([ranks]) == pytest.approx(log(probability), abs=1e-12)
 
 
-@given(partial_rows(9, "last", max_rows=2))
-def test_lookup_and_lattice_agree_at_nine_items(X):
-    family, codes = ISR(9, "last"), encode(X, "last")
-    parameters = random_consensus(9, np.random.default_rng(0), n=1)
-    lattice = block_log_prob(codes, codes[:, :0].copy(), *parameters, 1 << 16)
-    assert_allclose(
-        family.log_prob(family.prepare(codes), parameters), lattice, atol=1e-10
-    )
-
-
 @pytest.mark.parametrize(
     ("row", "unranked", "method"),
     [
         ([1, 2, 3, 4, 5, 6, 7, N, N, N, N], "last", Method.LANES),
-        ([1, 1, 3, 4, 4, 4, 4, 4, N, N, N], "last", Method.BLOCKS),
+        ([1, 1, 3, 4, 4, 4, 4, 4, N, N, N], "last", Method.LANES),
         ([1, N, 3, 4, N, N, 7, 8, 9, 9, N], "gaps", Method.COMPLETIONS),
         ([1, N, 2, 3, 4, 5, 6, 7, 8, N, 9], "anywhere", Method.COMPLETIONS),
     ],
@@ -156,26 +175,3 @@ def test_nothing_underflows_at_the_cap(m, shown):
     # A complete row of 100 items is estimated, unless its presentation is known.
     slack = 3 if m == 100 and not shown else 1e-4
     assert scores[0] < scores[1] < scores[2] == pytest.approx(0, abs=slack)
-
-
-def test_derivatives_of_the_lookup_match_differences():
-    rng = np.random.default_rng(3)
-    family, parameters = ISR(6, "last"), random_consensus(6, rng)
-    rows = family.prepare(np.minimum(rankings(6)[::11] - 1, 3))
-    claims, log_prob = rng.random((3, len(rows))), family.log_prob(rows, parameters)
-    arguments = rows, parameters, claims, log_prob
-    numeric = super(ISR, family).derivatives(*arguments)
-    assert_allclose(family.derivatives(*arguments), numeric, rtol=0.01)
-
-
-@pytest.mark.parametrize("m", [6, 10])
-def test_climbing_ends_where_no_move_gains(m):
-    rng = np.random.default_rng(4)
-    family, start = ISR(m, "last"), random_consensus(m, rng)
-    rows = family.prepare(np.minimum(random_consensus(m, rng, n=12).centers, 4))
-    claims = rng.random((3, 12))
-    centers = family.improve(rows, start, claims).centers
-    assert (centers != start.centers).any()
-    here = family.rate_centers(rows, centers[:, None], start.thetas, claims)
-    near = family.rate_centers(rows, family.neighbours(centers), start.thetas, claims)
-    assert (near <= here + 1e-4).all()

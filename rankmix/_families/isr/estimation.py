@@ -104,6 +104,7 @@ def _estimate(
         (filtered, ~rows.is_shown & says_little),
         (annealed, ~rows.is_shown & ~says_little),
     ):
+        # In nanoseconds: a step of a replicate takes about 5 for each pair of items.
         costs = np.full(chosen.sum(), 5.0 * m * m * n_replicates * n_steps)
         for part in split_calls(np.flatnonzero(chosen), costs):
             subset = rows.subset(part)

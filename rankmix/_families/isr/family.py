@@ -8,7 +8,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import expit, logit
 
+from rankmix._core.isr.climbing import climb
 from rankmix._core.isr.gibbs import draw_rankings
+from rankmix._core.isr.poll import vote_margins
+from rankmix._core.ordering import best_orderings
 from rankmix._families.base import Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.isr.chain import ISRChain, random_times
@@ -16,8 +19,8 @@ from rankmix._families.isr.estimation import careful_estimate, rough_estimate
 from rankmix._families.isr.rows import MAX_ITEMS, ISRRows, complete_row_cost
 from rankmix._families.isr.scoring import (
     exact_log_prob,
-    pattern_lookup,
     release_large_lookups,
+    scorer,
 )
 from rankmix._families.ranking import MAX_LISTED_COMPLETIONS, kernel_seed
 from rankmix._rankings.encoding import invert
@@ -25,6 +28,11 @@ from rankmix._rankings.times import split_times, with_times
 
 # A row is scored exactly if that takes at most this many nanoseconds per component.
 MAX_EXACT_COST = 6e6
+# The nanoseconds of one EM step on kept curves, for a component and for each row.
+STEP_COST, STEP_ROW_COST = 1000.0, 6.0
+# New curves and moves on centres score all rows so often for each step of a component,
+# as counted over whole fits of 5 to 12 items.
+PASSES_PER_STEP = 0.7
 
 
 class ISR(ConsensusFamily):
@@ -54,6 +62,9 @@ class ISR(ConsensusFamily):
     def log_prob(self, data: ISRRows, parameters: Consensus) -> NDArray:
         return exact_log_prob(data, parameters)
 
+    def step_log_prob(self, data: ISRRows, parameters: Consensus) -> NDArray:
+        return data.curves.log_prob(scorer(data), *parameters)
+
     def score(self, data: ISRRows, parameters: Consensus, seed: int) -> Score:
         score = self._score(data, parameters, seed, MAX_EXACT_COST, careful_estimate)
         release_large_lookups()
@@ -62,39 +73,36 @@ class ISR(ConsensusFamily):
     def rough_log_prob(
         self, data: ISRRows, parameters: Consensus, seed: int
     ) -> NDArray:
+        # This is about what a rough estimate of a row takes, in nanoseconds.
         max_cost = 300.0 * self.n_items**2
         return self._score(data, parameters, seed, max_cost, rough_estimate).log_prob
 
     def cost(self, data: ISRRows) -> float:
-        m = self.n_items
-        if data.all_in_lookup:
-            return len(data) * (40.0 + m**3 / 4)
-        if data.routes.cost.max() > MAX_EXACT_COST:
+        routes = data.routes
+        if routes.cost.max() > MAX_EXACT_COST:
             return np.inf
-        # A step scores the rows four times, and now and then tries every centre near.
-        return float(data.routes.cost.sum() + 100 * len(data)) * (4 + m * m / 8)
+        # Rows whose votes are not trusted let more of the m^2 moves through the screen.
+        n_passes = PASSES_PER_STEP + (1 - data.is_plain.mean()) * self.n_items**2 / 8
+        on_curves = STEP_COST + STEP_ROW_COST * len(data)
+        return float(on_curves + n_passes * routes.cost.sum())
 
-    def derivatives(
+    def initialize(self, data: ISRRows, claims: NDArray) -> Consensus:
+        """Start from the rows' votes, as each centre on the way would need curves."""
+        centers, thetas = super().initialize(data, claims)
+        margins = vote_margins(data.mean_ranks, claims)
+        return Consensus(best_orderings(margins, centers, exact_up_to=0), thetas)
+
+    def update(
         self, data: ISRRows, parameters: Consensus, claims: NDArray, log_prob: NDArray
-    ) -> tuple[NDArray, NDArray]:
-        if not data.all_in_lookup:
-            return super().derivatives(data, parameters, claims, log_prob)
-        return pattern_lookup(data).derivatives(data.codes, *parameters, claims)
+    ) -> Consensus:
+        thetas = data.curves.best_thetas(scorer(data), *parameters, claims)
+        return Consensus(parameters.centers, thetas)
 
     def climb(
         self, data: ISRRows, centers: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
-        if not data.all_in_lookup:
-            return super().climb(data, centers, thetas, claims)
-        step = max(1, 20_000 // len(data))
-        return np.concatenate(
-            [
-                pattern_lookup(data).climb(data.codes, centers[c], thetas[c], claims[c])
-                for c in (
-                    slice(start, start + step) for start in range(0, len(thetas), step)
-                )
-            ]
-        )
+        voters = data.mean_ranks, data.is_plain.view(np.uint8)
+        return climb(scorer(data), data.curves, *voters, centers, thetas, claims)
 
     def rate_centers(
         self, data: ISRRows, candidates: NDArray, thetas: NDArray, claims: NDArray

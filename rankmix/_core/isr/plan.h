@@ -1,0 +1,32 @@
+/* One half of a row's lattice, as plans.pyx lays it out for lanes_body.h. */
+
+#ifndef RANKMIX_PLAN_H
+#define RANKMIX_PLAN_H
+
+/* Chances stand in numbered slots: these two, then wins[i][j], the chance that a
+ * comparison puts i before j, and then the result of each operation. */
+enum { ZERO, ONE, FIRST_WIN };
+
+/* The front's edges are followed one by one, and the back's for all states of the front
+ * at once. This many items in front make the best of both. */
+enum { FRONT_ITEMS = 4 };
+
+typedef struct {
+    /* The half holds the items from `first` to before `last`. */
+    int first, last, n_states, n_edges, n_operations;
+    /* The last so many states hold all those items. */
+    int n_full;
+    int is_untied;
+    /* Three slots a, b, c for each, which gives a + b * c. */
+    const int *operations;
+    /* In the order of their targets. Front: the source. Back: the source, the item, and
+     * two slots to multiply. */
+    const int *edges;
+    /* First the end of each state's incoming edges. Then, in the front, the slot of the
+     * chance that each item of the back loses to it all; in the back, its first item. */
+    const int *by_state;
+    /* Front: the slot of each edge's chance, for each first item of the back. */
+    const int *by_follower;
+} Half;
+
+#endif

@@ -1,0 +1,63 @@
+"""Exact ISR probabilities of one set of rows, for the kernels that fit to them."""
+
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int16_t
+from libc.string cimport memcpy
+
+from rankmix._core.isr.lookup cimport PatternLookup
+
+
+@cython.final
+cdef class Scorer:
+    """Scores by the lookup, or by calling ``source(rows, centers, thetas)``.
+
+    A look-up is so quick that a call to Python would outweigh it; a lattice is not.
+    """
+
+    def __cinit__(self, const int16_t[:, ::1] codes, source):
+        self.codes, self.all_rows = codes, np.arange(codes.shape[0])
+        if isinstance(source, PatternLookup):
+            self.lookup = source
+        else:
+            self.by_routes = source
+
+    def log_prob(self, const int16_t[:, ::1] centers, const double[::1] thetas):
+        """Return the log-probability of each row under each component, (C, n)."""
+        cdef Py_ssize_t c, n = self.codes.shape[0]
+        result = np.empty((centers.shape[0], n))
+        cdef double[:, ::1] out = result
+        for c in range(centers.shape[0] if n else 0):
+            self.fill(
+                &self.all_rows[0], n, &centers[c, 0], 1, &thetas[c], 1, &out[c, 0]
+            )
+        return result
+
+    cdef int fill(
+        self,
+        const Py_ssize_t* rows,
+        Py_ssize_t n,
+        const int16_t* centers,
+        int n_centers,
+        const double* thetas,
+        int n_thetas,
+        double* out,
+    ) except -1:
+        """Write the log-probabilities (n_centers, n_thetas, n) of some rows."""
+        cdef Py_ssize_t c, m = self.codes.shape[1]
+        cdef double[:, ::1] values
+        if self.lookup is not None:
+            for c in range(n_centers):
+                self.lookup.fill(
+                    self.codes, rows, n, centers + c * m, thetas, n_thetas, out
+                )
+                out += n_thetas * n
+            return 0
+        values = self.by_routes(
+            np.array(<Py_ssize_t[:n]><Py_ssize_t*>rows),
+            np.repeat(<int16_t[:n_centers, :m]><int16_t*>centers, n_thetas, axis=0),
+            np.tile(<double[:n_thetas]><double*>thetas, n_centers),
+        )
+        memcpy(out, &values[0, 0], n_centers * n_thetas * n * sizeof(double))
+        return 0
