@@ -56,9 +56,10 @@ MAIN_KINDS = list(product(("complete", "top-k"), (200, 3000)))
 OTHER_KINDS = [("ties", 800), ("subsets", 800), ("two rankings", 400)]
 MIXTURES = [(300, (0.85, 0.15)), (2000, (0.45, 0.3, 0.25)), (600, (0.25,) * 4)]
 DOUBTFUL = [
-    *((family, "either", 300, (0.5, 0.5), "weak") for family in FAMILIES[1:]),
-    ("continuum", "either", 300),
-    ("continuum", "either", 1500),
+    ("any", "either", 200, (0.5, 0.5), "weak"),
+    ("any", "either", 1000, (0.5, 0.5), "weak"),
+    ("continuum", "either", 200),
+    ("continuum", "either", 1000),
     ("careless", "either", 600),
 ]
 PARTS = {
@@ -134,6 +135,8 @@ def draw_ranks(cell, m, rng):
 
 def draw_sample(cell, rng):
     """Return a record of 5 to 10 items; segments get at least 7 to differ on."""
+    if cell.family == "any":
+        cell = cell._replace(family=str(rng.choice(FAMILIES[1:])))
     m = int(rng.integers(5 if len(cell.shares) == 1 else 7, 11))
     X, sizes, unranked = draw_ranks(cell, m, rng), (m,), "last"
     rows = rng.choice(["complete", "top-k"]) if cell.rows == "either" else cell.rows
