@@ -85,6 +85,13 @@ def _hit_the_limit(found: Segmentation) -> bool:
     return is_largest and results["within_pvalue"][found.best_index_] <= SEGMENT_LEVEL
 
 
+def _is_explained_by_noise(found: Segmentation) -> bool:
+    """Tell whether the judges differ, but those of a fit's one segment do not."""
+    within = found.results_["within_pvalue"][found.best_index_]
+    has_noise = fitted_mixture(found.best_estimator_).noise
+    return has_noise and found.n_segments == 1 and within > SEGMENT_LEVEL
+
+
 def _headline(found: Segmentation) -> str:
     judges = f"{found.n_judges:,.0f} judges"
     if found.n_segments > 1:
@@ -94,6 +101,8 @@ def _headline(found: Segmentation) -> str:
         return f"{found.n_segments} segments{limit} among {judges}{doubt}."
     if np.isnan(found.pvalue):
         return f"One segment, as the answers of these {judges} cannot show more."
+    if _is_explained_by_noise(found):
+        return f"One segment among {judges}, beside some who answer at random."
     if found.pvalue <= LEVEL:
         return (
             f"One segment: these {judges} differ, but no split into groups was found."
@@ -113,6 +122,8 @@ def _table(found: Segmentation) -> list[str]:
         ]
         rows += [[*figures, " ".join(orders[:1])]]
         rows += [["", "", "", order] for order in orders[1:]]
+    if model.noise:
+        rows += [["noise", f"{model.noise_weight:.1%}", "", "answers at random"]]
     if found.n_segments == 1:
         rows = [[*row[:2], row[3]] for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -149,8 +160,7 @@ def _on_the_number(found: Segmentation) -> str:
         text += f" Its MDL is {gain:,.0f} below that of any fit with fewer segments."
     if np.isnan(within):
         return f"{text} The segments are too small to be tested in turn."
-    # Only a fit with a component of noise has a test of its one segment.
-    if within > SEGMENT_LEVEL and within != found.pvalue and found.n_segments == 1:
+    if _is_explained_by_noise(found):
         return f"{text} Random answers explain the differences (p = {within:.3f})."
     if within > SEGMENT_LEVEL and found.n_segments > 1:
         return (

@@ -5,13 +5,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import chdtrc
 
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import warn_of_doubts
+from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.parallel import run_tasks
-from rankmix._utils.warning import warn
+from rankmix._utils.warning import each_warning_once, warn
 from rankmix.exceptions import WeakEvidenceWarning
 from rankmix.inference._homogeneity.null import weigh_evidence
 from rankmix.inference._homogeneity.result import CANNOT_TELL, N_DRAWS
@@ -94,7 +96,8 @@ def find_segments(
         check_choice(n_components, "n_components", ("auto",))
     sizes = sorted({1, *check_sizes(MAX_SEGMENTS if is_auto else n_components)})
     progress, seed = _Progress(verbose), fixed_seed(random_state)
-    contenders = enter_contenders(estimators, X, sample_weight, seed)
+    with each_warning_once():
+        contenders = enter_contenders(estimators, X, sample_weight, seed)
     first, rng = contenders[0], np.random.default_rng(seed)
     pvalue = weigh_evidence(first.rankings, first.problem.counts, N_DRAWS, rng).pvalue
     if np.isnan(pvalue):
@@ -195,10 +198,22 @@ class _Fits:
             self.rows[index]["within_pvalue"] = whole
             return whole <= LEVEL
         least = np.nan
-        for shares in memberships.T[: len(model.weights)]:
-            counts = contender.problem.counts * shares
-            found = weigh_evidence(contender.rankings, counts, N_DRAWS, rng)
-            least = self.rows[index]["within_pvalue"] = np.fmin(least, found.pvalue)
+        for k, shares in enumerate(memberships.T):
+            rankings, counts = contender.rankings, contender.problem.counts * shares
+            if k < len(model.weights):
+                pvalue = weigh_evidence(rankings, counts, N_DRAWS, rng).pvalue
+            else:
+                # A small segment can pass for noise, but its judges share a taste.
+                pvalue = _no_taste_pvalue(rankings, counts)
+            least = self.rows[index]["within_pvalue"] = np.fmin(least, pvalue)
             if least <= SEGMENT_LEVEL:
                 return True
         return False
+
+
+def _no_taste_pvalue(rankings: list[Rows], counts: NDArray) -> float:
+    """Test that all items have the same mean rank, as Friedman does."""
+    ranks = np.hstack([r.mean_ranks - (r.codes.shape[1] - 1) / 2 for r in rankings])
+    totals, spread = counts @ ranks, ranks.T @ (counts[:, None] * ranks)
+    solution, _, n_free, _ = np.linalg.lstsq(spread, totals, rcond=1e-9)
+    return float(chdtrc(max(n_free, 1), max(totals @ solution, 0)))

@@ -168,13 +168,13 @@ def test_every_form_of_the_same_judges_gives_one_result():
         assert_array_equal(test.null_distribution, first.null_distribution)
 
 
-@pytest.mark.filterwarnings("ignore::rankmix.exceptions.WeakEvidenceWarning")
 def test_the_null_narrows_with_the_root_of_the_weight():
     X, _ = ONE["plackett-luce"].sample(400, random_state=0)
-    few, many = (
-        homogeneity_test(X, 99, sample_weight=np.full(400, weight), random_state=0)
-        for weight in (0.55, 8.8)
-    )
+    with pytest.warns(UserWarning, match="effective_weights"):
+        few, many = (
+            homogeneity_test(X, 99, sample_weight=np.full(400, weight), random_state=0)
+            for weight in (0.55, 8.8)
+        )
     ratio = few.null_distribution.mean() / many.null_distribution.mean()
     assert ratio == pytest.approx(4, rel=0.2)
 

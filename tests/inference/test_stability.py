@@ -12,6 +12,7 @@ from rankmix import MallowsMixture, MixtureClassifier, RankTransformer
 from rankmix._model import fitting
 from rankmix.inference import stability
 from rankmix.inference._stability import adjusted_rand
+from rankmix.metrics import effective_weights
 from tests.inference.models import QUICK, TRUTHS, as_orderings, every_estimator, fitted
 
 
@@ -77,12 +78,20 @@ def test_workers_counts_and_row_order_change_nothing():
 
 def test_pipelines_classifiers_and_fractional_weights():
     X, y = TRUTHS["mallows"]().sample(200, random_state=0)
-    names, weights = as_orderings(X), np.linspace(0.5, 1.4, 200)
+    names, weights = as_orderings(X), effective_weights(np.linspace(1, 3, 200))
     pipeline = make_pipeline(RankTransformer("ordering"), MallowsMixture(2, **QUICK))
-    found = stability(pipeline.fit(names), names, 2, sample_weight=weights)
+    pipeline.fit(names, mallowsmixture__sample_weight=weights)
+    found = stability(pipeline, names, 2, sample_weight=weights)
     assert found.jaccard.min() > 0.8
     classifier = MixtureClassifier(MallowsMixture(**QUICK)).fit(X, y)
     assert stability(classifier, X, 2).jaccard.min() > 0.8
+
+
+def test_noise_is_no_component_to_judge():
+    _, X = fitted("mallows")
+    found = stability(MallowsMixture(2, noise=True, **QUICK).fit(X), X, 2)
+    assert found.jaccard.shape == (2,)
+    assert found.jaccard.min() > 0.75
 
 
 def test_one_component_is_stable_and_the_result_pickles():

@@ -21,6 +21,7 @@ from rankmix import (
 from rankmix.datasets import RankingData, make_rankings
 from rankmix.exceptions import WeakEvidenceWarning
 from rankmix.inference import homogeneity_test
+from rankmix.metrics import effective_weights
 from rankmix.model_selection import _segments, find_segments
 from tests.inference.models import QUICK
 
@@ -138,13 +139,14 @@ def test_workers_counts_and_row_order_change_nothing():
     assert not hasattr(estimators[0], "weights_")
 
 
+@pytest.mark.filterwarnings("ignore:.* rows say nothing")
 def test_a_record_brings_its_rankings_its_reading_and_fractional_counts():
     centers = [[1, 2, 3, 4, 1, 2, 3], [4, 3, 2, 1, 2, 3, 1]]
     truth = ISRMixture.from_parameters(
         [0.6, 0.4], centers, np.full((2, 2), 0.92), n_items=(4, 3)
     )
     drawn = make_rankings(truth, 300, kind="subset", missing=0.15, random_state=0)
-    counts = np.linspace(0.6, 1.2, 300)
+    counts = effective_weights(np.linspace(1, 3, 300))
     record = RankingData(drawn.data, counts, n_items=(4, 3), unranked="anywhere")
     found = find_segments(record, ISRMixture(**QUICK), random_state=0, verbose=0)
     assert_array_equal(found.best_estimator_.centers_, centers)
@@ -169,6 +171,34 @@ def test_other_variables_may_stand_beside_the_ranking():
     found = find_segments(np.column_stack([age, X]), mixed, random_state=0, verbose=0)
     assert found.n_segments == 2
     assert " > " in words(found)
+
+
+def test_careless_judges_are_no_segment_under_noise():
+    truth = MallowsMixture.from_parameters(
+        [0.8, 0.2], [np.arange(1, 8)] * 2, [[1], [0]]
+    )
+    estimator = MallowsMixture(noise=True, **QUICK)
+    found = find_segments(truth.sample(500, 0)[0], estimator, random_state=0, verbose=0)
+    assert found.pvalue <= 0.05
+    assert found.n_segments == len(found.stability.jaccard) == 1
+    assert f"noise {found.best_estimator_.noise_weight_:.1%}" in words(found)
+    assert words(found).startswith("One segment among 500 judges, beside some who")
+
+
+def test_a_small_segment_does_not_pass_for_noise():
+    centers = [np.arange(1, 8), [6, 4, 7, 1, 3, 2, 5]]
+    truth = MallowsMixture.from_parameters([0.88, 0.12], centers, [[1], [1]])
+    estimator = MallowsMixture(noise=True, **QUICK)
+    found = find_segments(truth.sample(400, 0)[0], estimator, random_state=0, verbose=0)
+    assert found.n_segments == 2
+
+
+def test_each_doubt_about_the_data_is_raised_once():
+    X = np.vstack([normal_utilities(60, 1)[0], np.full((3, 7), np.nan)])
+    X[:30, 0] = -99
+    with pytest.warns(UserWarning, match="-99|say nothing") as caught:
+        find_segments(X, n_components=1, random_state=0, verbose=0)
+    assert len(caught) == 2
 
 
 def test_progress_shows_only_on_long_work(monkeypatch, capsys):

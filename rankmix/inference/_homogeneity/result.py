@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._data.ranks import learn_ranks
+from rankmix._data.weights import warn_of_survey_weights
 from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import MAX_RUNS, check_count, make_generator
 from rankmix._utils.chunks import column_slices
@@ -124,6 +125,7 @@ def homogeneity_test(
     check_count(n_draws, "n_draws", maximum=MAX_RUNS)
     layout, source = learn_ranks(X, "homogeneity_test", n_items, unranked)
     data, section = layout.observe(source, sample_weight, True), layout.rankings[0]
+    warn_of_survey_weights(data.weights, len(data.encoded))
     columns = column_slices(section.sizes)
     rankings = [Rows(data.encoded[:, items], section.unranked) for items in columns]
     found = weigh_evidence(rankings, data.counts, n_draws, make_generator(random_state))
