@@ -1,6 +1,8 @@
 """Find the groups behind ranking data, with scikit-learn estimators."""
 
 from rankmix._data.notations.transformer import RankTransformer
+from rankmix._data.tasks.record import RankingTasks
+from rankmix._estimators.best_worst import BestWorstMixture
 from rankmix._estimators.classifier import MixtureClassifier
 from rankmix._estimators.clustered_mallows import ClusteredMallows
 from rankmix._estimators.isr import ISRMixture
@@ -9,6 +11,7 @@ from rankmix._estimators.mixed import MixedMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
 
 __all__ = [
+    "BestWorstMixture",
     "ClusteredMallows",
     "ISRMixture",
     "MallowsMixture",
@@ -16,5 +19,6 @@ __all__ = [
     "MixtureClassifier",
     "PlackettLuceMixture",
     "RankTransformer",
+    "RankingTasks",
 ]
 __version__ = "0.1.0"

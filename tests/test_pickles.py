@@ -11,11 +11,14 @@ import rankmix
 from tests.pickles import results
 
 FOLDER = Path(__file__).parent / "pickles"
+# The names that a released version did not have yet.
+ADDED_SINCE = {"0.1.0": {"BestWorstMixture", "RankingTasks"}}
 
 
 def test_this_version_has_stored_every_estimator():
-    stored = {path.stem for path in (FOLDER / rankmix.__version__).glob("*.pkl")}
-    assert stored == set(rankmix.__all__)
+    version = rankmix.__version__
+    stored = {path.stem for path in (FOLDER / version).glob("*.pkl")}
+    assert stored == set(rankmix.__all__) - ADDED_SINCE.get(version, set())
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")

@@ -102,6 +102,8 @@ class Layout(ABC):
                 shown = self.header.arrange(shown, places)
             source = source._replace(presentation=shown)
             places = places[:n_items]
+            if source.tasks is not None:
+                source = source._replace(tasks=source.tasks.renumbered(places))
         else:
             self.header.check(source)
         for section in self.rankings:
@@ -124,6 +126,8 @@ class Layout(ABC):
         if source.presentation is not None and not self._reads_presentation():
             owner = self.header.owner
             raise TypeError(f"Only ISRMixture takes presentation; got {owner}.")
+        if source.presentation is not None and source.tasks is not None:
+            raise TypeError("presentation is for rows of rankings, not for tasks.")
         doubts = Doubts(learning)
         pieces, covariates = self._encode(source, doubts), self.covariates
         yield from covariates.append(pieces, source, doubts) if covariates else pieces
@@ -192,6 +196,9 @@ class RankLayout(Layout):
 
     def _encode(self, source: Source, doubts: Doubts) -> Iterator[NDArray]:
         section, ranks, times = self.rankings[0], source.table, source.presentation
+        if source.tasks is not None:
+            yield section.encode_tasks(source.tasks)
+            return
         if times is not None:
             reading = section.sizes, section.unranked, self.header.labels
             times = check_presentation(times, ranks, *reading)
@@ -216,15 +223,23 @@ class TableLayout(Layout):
     def _encode(self, source: Source, doubts: Doubts) -> Iterator[NDArray]:
         # Training rows are all held anyway, and each distinct cell is read only once.
         n_rows, width = source.table.shape
+        holder = None
+        if source.tasks is not None:
+            shown = set(np.unique(source.tasks.items).tolist())
+            holder = next((s for s in self.rankings if shown & {*s.positions}), None)
+            # Judges who skipped every task are read from the blank table.
+            packed = holder.encode_tasks(source.tasks) if holder else np.empty(0)
         for rows in (
             [slice(0, n_rows)] if doubts.learning else row_chunks(n_rows, width)
         ):
             columns = read_columns(source.table, self.header.keys, rows)
             parts = [
-                section.encode([columns[p] for p in section.positions], doubts)
+                packed[rows]
+                if section is holder
+                else section.encode([columns[p] for p in section.positions], doubts)
                 for section in self.sections
             ]
-            yield np.hstack(parts, dtype=np.float64)
+            yield np.hstack(parts, dtype=np.float64 if holder is None else object)
 
 
 def with_covariates(source: Source) -> Source:

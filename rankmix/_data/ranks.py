@@ -10,6 +10,8 @@ from rankmix._data.layout import RankLayout
 from rankmix._data.sections.base import Variable
 from rankmix._data.source import Source, open_source
 from rankmix._data.validation import as_ranks
+from rankmix._rankings.encoding import FREE
+from rankmix._rankings.tasks import spread_out
 from rankmix._utils.chunks import column_slices
 
 
@@ -50,8 +52,16 @@ def read_ranks(
     n_items: Any = None,
     unranked: str = "auto",
 ) -> Ranks:
-    """Check and encode X as an estimator would, but keep its rows apart."""
+    """Check and encode X as an estimator would, but keep its rows apart.
+
+    Tasks become a row each, with the weight of their judge.
+    """
     layout, source = learn_ranks(X, "rankmix", n_items, unranked)
+    if (tasks := source.tasks) is not None:
+        codes = spread_out(tasks.items, tasks.codes, layout.header.width)
+        weights = source.weights(sample_weight, tasks.n_judges)[tasks.judges]
+        values = np.where(codes == FREE, np.float32("nan"), codes + 1)
+        return Ranks(values, [codes], weights, "anywhere")
     codes, section = (
         np.concatenate(list(layout.chunks(source, learning=True))),
         layout.rankings[0],

@@ -72,15 +72,9 @@ class RankingData:
         return len(self.data)
 
     def __getitem__(self, rows: Any) -> Self:
-        rows = np.atleast_1d(np.arange(len(self))[rows])
-        counts, frame = np.asarray(self.counts), inspect.currentframe()
-        caller = frame.f_back.f_globals if frame and frame.f_back else {}
-        # Choosing rows is harmless. Only a splitter takes them for single judges.
-        is_split = caller.get("__name__", "").startswith("sklearn.")
-        is_collapsed = (counts > 1).any() and not (counts % 1).any()
-        if is_split and is_collapsed and len(rows) < len(self):
-            warn(_SPLIT, UserWarning)
-        data, covariates = _take(self.data, rows), _take(self.covariates, rows)
+        counts = np.asarray(self.counts)
+        rows = split_rows(rows, counts)
+        data, covariates = take_rows(self.data, rows), take_rows(self.covariates, rows)
         return replace(self, data=data, counts=counts[rows], covariates=covariates)
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
@@ -90,9 +84,21 @@ class RankingData:
         )
 
 
-def _take(table: Any, rows: NDArray) -> Any:
+def split_rows(key: Any, counts: NDArray) -> NDArray:
+    """Return the rows that a key selects, for a record's ``__getitem__``."""
+    rows, frame = np.atleast_1d(np.arange(len(counts))[key]), inspect.currentframe()
+    frame = frame and frame.f_back and frame.f_back.f_back
+    # Choosing rows is harmless. Only a splitter takes them for single judges.
+    is_split = frame and frame.f_globals.get("__name__", "").startswith("sklearn.")
+    is_collapsed = (counts > 1).any() and not (counts % 1).any()
+    if is_split and is_collapsed and len(rows) < len(counts):
+        warn(_SPLIT, UserWarning)
+    return rows
+
+
+def take_rows(table: Any, rows: NDArray) -> Any:
     if isinstance(table, dict):
-        return {name: _take(column, rows) for name, column in table.items()}
+        return {name: take_rows(column, rows) for name, column in table.items()}
     if isinstance(table, list):
         return [table[row] for row in rows]
     return None if table is None else getattr(table, "iloc", table)[rows]

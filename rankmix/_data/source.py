@@ -5,9 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._data.names import NamedArray
+from rankmix._data.names import NamedArray, named_table
 from rankmix._data.record import RankingData
+from rankmix._data.tasks.record import RankingTasks
 from rankmix._data.validation import READINGS, check_weights
+from rankmix._rankings.tasks import Tasks
 from rankmix._utils.checks import check_choice
 
 
@@ -22,6 +24,8 @@ class Source(NamedTuple):
     counts: ArrayLike | None = None
     covariates: Any = None
     presentation: Any = None
+    # With tasks, the table is blank, and only has the judges' index and the items.
+    tasks: Tasks | None = None
 
     @property
     def is_record(self) -> bool:
@@ -57,6 +61,11 @@ def open_source(X: Any, presentation: Any = None) -> Source:
         names = columns if all(isinstance(c, str) for c in columns) else names
         sizes = tuple(np.ravel(X.n_items).tolist())
         return Source(table, names, sizes, X.unranked, X.counts, X.covariates)
+    if isinstance(X, RankingTasks):
+        names, blank = tuple(X.item_names), np.broadcast_to(np.float32("nan"), X.shape)
+        table, sizes = named_table(blank, names, X.judges), (len(names),)
+        source = Source(table, names, sizes, "anywhere", X.counts, X.covariates)
+        return source._replace(tasks=X.__rankmix_tasks__())
     if isinstance(X, NamedArray):
         return Source(np.asarray(X), X.item_names, X.n_items)
     if np.ma.is_masked(X):

@@ -33,6 +33,12 @@ def check_centers(centers: NDArray, sizes: tuple[int, ...], ties: bool) -> NDArr
     return centers
 
 
+def check_worths(worths: NDArray) -> NDArray:
+    if not (np.isfinite(worths) & (worths > 0)).all():
+        raise ValueError(f"worths must be positive and finite; got {worths.tolist()}.")
+    return worths
+
+
 def check_spreads(
     shape: tuple[int, int], name: str, values: ArrayLike, low: float, high: float
 ) -> NDArray:

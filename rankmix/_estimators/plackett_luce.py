@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rankmix._data.sections.base import Attributes
-from rankmix._estimators.given import check_stages
+from rankmix._estimators.given import check_stages, check_worths
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.plackett_luce.family import PlackettLuce
@@ -102,9 +102,7 @@ class PlackettLuceMixture(RankingMixture):
         """
         keywords["dampening"] = dampening is not False
         model, layout, shares, values = cls._blank(weights, worths, "worths", keywords)
-        if not (np.isfinite(values) & (values > 0)).all():
-            raise ValueError(f"worths must be positive and finite; got {worths!r}.")
-        attributes = {"worths": values}
+        attributes = {"worths": check_worths(values)}
         if model.dampening:
             sizes = layout.rankings[0].sizes
             attributes["dampening"] = _check_dampening(dampening, len(shares), sizes)

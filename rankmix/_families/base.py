@@ -25,7 +25,7 @@ class Score(NamedTuple):
 
     log_prob: NDArray  # (C, n)
     row_error: NDArray | float = 0.0  # (C, n), independent between rows
-    shared_error: NDArray | float = 0.0  # (C, 1), common to all rows: a normaliser's
+    shared_error: NDArray | float = 0.0  # (C, 1 or n), common to rows: a normaliser's
 
 
 class Family(ABC):
@@ -101,6 +101,10 @@ class Family(ABC):
     def draw(self, parameters: Parameters, labels: NDArray, rng: Generator) -> NDArray:
         """Draw as `sample` does, but return values, where those are not the codes."""
         return self.sample(parameters, labels, rng)
+
+    def chain_cost(self, data: Any) -> float:
+        """Estimate the nanoseconds of one row's chain in one iteration of SEM."""
+        return 15.0 * self.n_columns**2
 
     def score(self, data: Any, parameters: Parameters, seed: int) -> Score:
         """Score any rows: exactly where affordable, else by a labelled estimate.

@@ -8,6 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from rankmix._families.laws import Law
 from rankmix._families.parameters import count, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
@@ -46,6 +47,10 @@ class ConsensusFamily(RankingFamily):
     def initial_theta(self) -> float:
         """Return a theta that is neither near uniform nor near certain."""
         return 1.0
+
+    def law(self, parameters: Consensus) -> Law:
+        assert self.law_kind is not None
+        return Law.of_centers(self.law_kind, *parameters)
 
     def centers(self, parameters: Consensus) -> NDArray:
         return parameters.centers

@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 from rankmix._families.base import Chain, Family, Score
 from rankmix._families.parameters import Parameters
+from rankmix._families.tasks.base import JudgeFamily
+from rankmix._families.tasks.forms import family_for
 from rankmix._utils.chunks import column_slices
 
 
@@ -33,8 +35,25 @@ class Product:
     def _each(self, *tuples: Sequence) -> Iterator[tuple[Any, ...]]:
         return zip(self.factors, *tuples, strict=True)
 
+    def reading(self, encoded: NDArray) -> "Product":
+        """Return the product with these parameters that reads rows of this form.
+
+        A ranking's place may be taken by one cell that holds a judge's tasks.
+        """
+        if encoded.dtype == object and len(encoded):
+            for index, columns in enumerate(self.columns):
+                if isinstance(cell := encoded[0, columns.start], bytes):
+                    factors: list[Any] = list(self.factors)
+                    factors[index] = family_for(cell, factors[index])
+                    return Product(factors)
+        return self
+
     def split(self, encoded: NDArray) -> list[NDArray]:
-        return [encoded[:, columns] for columns in self.columns]
+        parts = [encoded[:, columns] for columns in self.columns]
+        if encoded.dtype != object:
+            return parts
+        pairs = self._each(parts)
+        return [p if isinstance(f, JudgeFamily) else p.astype(float) for f, p in pairs]
 
     def join(self, parts: Sequence[NDArray], like: NDArray) -> NDArray:
         """Undo `split`, keeping the covariates that end the rows of `like`."""
@@ -45,7 +64,8 @@ class Product:
         return tuple(f.prepare(part) for f, part in self._each(self.split(encoded)))
 
     def informative(self, encoded: NDArray) -> NDArray:
-        parts = self._each(self.split(encoded))
+        family = self.reading(encoded)
+        parts = family._each(family.split(encoded))
         return np.any([f.informative(part) for f, part in parts], axis=0)
 
     def features(self, data: tuple) -> NDArray:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rankmix._families.base import Chain, Family
+from rankmix._families.laws import Law
 from rankmix._families.parameters import Parameters, count, take
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.completions import (
@@ -21,6 +22,7 @@ from rankmix._rankings.completions import (
 )
 from rankmix._rankings.encoding import FREE, Rows
 from rankmix._rankings.hiding import hide_like
+from rankmix._rankings.tasks import spread_out
 from rankmix._utils.chunks import row_chunks
 
 MAX_ENUMERATED_ITEMS = 8
@@ -43,6 +45,10 @@ class RankingFamily(Family):
     # The attributes that have a column for each "item", or for each "position" but the
     # last. Any other has one value for the whole ranking.
     axes: ClassVar[dict[str, str]] = {"centers": "item", "worths": "item"}
+    # The `Metric` or `Kind` of `law`. Without one, partial orders can only be listed.
+    law_kind: int | None = None
+    # Whether `update` reads the `log_prob` that it is given.
+    updates_from_scores = True
 
     def __init__(self, n_items: int, unranked: str) -> None:
         self.n_items = self.n_columns = n_items
@@ -82,8 +88,64 @@ class RankingFamily(Family):
         A sweep gives every open item about one move. An exact draw does as well.
         """
 
-    def prepare(self, encoded: NDArray) -> Rows:
+    def prepare(self, encoded: NDArray) -> Any:
         return Rows(encoded, self.unranked)
+
+    def prepare_shown(self, items: NDArray, codes: NDArray) -> Any:
+        """Prepare tasks, as listed in `Tasks`, for scores and M steps."""
+        return self.prepare(spread_out(items, codes, self.n_items))
+
+    def sample_shown(
+        self, items: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        """Draw for tasks a key for each item shown; the smallest comes first."""
+        keys = np.empty(items.shape, dtype=np.int16)
+        for rows in row_chunks(len(items), self.n_items):
+            ranks = self.sample(parameters, labels[rows], rng)
+            keys[rows] = np.take_along_axis(ranks, items[rows], axis=1)
+        return keys
+
+    def law(self, parameters: Parameters) -> Law:
+        """Describe the components to the kernels on partial orders, if `law_kind`."""
+        raise NotImplementedError
+
+    @property
+    def of_rankings(self) -> "RankingFamily":
+        """The family whose rows are single rankings: this, unless a row has tasks."""
+        return self
+
+    def answers(self, encoded: NDArray) -> tuple[NDArray, sparse.csr_array]:
+        """Return the codes of single answers, and their counts (n, answers) by row."""
+        return self.codes(encoded), sparse.csr_array(sparse.identity(len(encoded)))
+
+    def rows_for(
+        self, data: Any, one: Parameters, weights: NDArray, rng: Generator
+    ) -> tuple[Any, NDArray, bool]:
+        """Return data and weights for `of_rankings`, and whether they are imputed."""
+        return data, weights, False
+
+    def narrowed(
+        self, encoded: NDArray, parameters: Parameters, log_prior: NDArray, seed: int
+    ) -> tuple["RankingFamily", NDArray, NDArray]:
+        """Restate the search for most probable completions for `of_rankings`.
+
+        `log_prior` (n, K) weighs the components, and takes in what the new rows omit.
+        """
+        return self, encoded, log_prior + self.offer_effect(encoded, parameters, seed).T
+
+    def offer_effect(
+        self, encoded: NDArray, parameters: Parameters, seed: int
+    ) -> NDArray:
+        """Return the log (C, n) of a row's probability over that of its completions.
+
+        It is zero unless an answer depends on which other items were on offer.
+        """
+        return np.zeros((count(parameters), len(encoded)))
+
+    def agrees(self, encoded: NDArray, ranks: NDArray) -> NDArray:
+        """Mark the complete rankings that are completions of their rows."""
+        codes = self.codes(encoded)
+        return np.asarray((hide_like(ranks, codes, self.unranked) == codes).all(axis=1))
 
     def codes(self, encoded: NDArray) -> NDArray:
         """Return the rows' codes, without whatever else the family encodes."""
@@ -101,7 +163,7 @@ class RankingFamily(Family):
             return sparse.csr_array(np.ones(codes[:1].shape, dtype=bool))
         return sparse.csr_array(codes != FREE)
 
-    def features(self, data: Rows) -> NDArray:
+    def features(self, data: Any) -> NDArray:
         return data.mean_ranks * (12**0.5 / self.n_items)
 
     def chain(
@@ -150,7 +212,7 @@ class RankingFamily(Family):
         first = take(like, [0])
         return self.with_coordinates(first, np.zeros_like(self.coordinates(first)))
 
-    def log_uniform(self, data: Rows) -> NDArray:
+    def log_uniform(self, data: Any) -> NDArray:
         """Return the log-probability (n,) of each row under `uniform`."""
         return data.log_n_completions - lgamma(self.n_items + 1)
 

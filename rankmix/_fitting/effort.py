@@ -88,4 +88,5 @@ def plan(
 
 def _chain_cost(problem: Problem) -> float:
     """Return the nanoseconds that one chain takes in one iteration of SEM."""
-    return 15.0 * sum(factor.n_columns**2 for factor in problem.family.factors)
+    parts = zip(problem.family.factors, problem.data, strict=True)
+    return sum(factor.chain_cost(data) for factor, data in parts)

@@ -82,7 +82,8 @@ def _linked_sets(
     layout: Layout, encoded: NDArray
 ) -> Iterator[tuple[RankingSection, list[list[int]]]]:
     """Yield the columns of X in each set, for the rankings that have several sets."""
-    parts = iter(zip(layout.family.factors, layout.family.split(encoded), strict=True))
+    whole = layout.family.reading(encoded)
+    parts = iter(zip(whole.factors, whole.split(encoded), strict=True))
     for section in layout.sections:
         factors = [next(parts) for _ in section.families()]
         if not isinstance(section, RankingSection):

@@ -70,7 +70,8 @@ class Design:
         if (known := data.known) is not None:
             rows, counts, is_labelled = rows[known.rows], known.counts, known.codes >= 0
             rule = Labels(known.codes, known.allowed)
-        informative = self.family.informative(rows) & (counts > 0)
+        family = self.family.reading(rows)
+        informative = family.informative(rows) & (counts > 0)
         if not informative.any():
             raise ValueError(
                 "No row of X with a positive weight says anything: each is empty, "
@@ -80,10 +81,10 @@ class Design:
         if not kept.all():
             rows, counts, rule = rows[kept], counts[kept], rule.take(kept)
         if self.noise:
-            rule = Noise(self.family.log_uniform(self.family.prepare(rows)))
+            rule = Noise(family.log_uniform(family.prepare(rows)))
         if covariates := self.layout.covariates:
             rule = Logit(rule, covariates.design(rows))
-        return Problem(self.family, rows, counts, rule, seed)
+        return Problem(family, rows, counts, rule, seed)
 
     def filled(self, mixture: Mixture, seed: int, **rest: Any) -> "FittedMixture":
         """Return the model that has these parameters."""
@@ -230,7 +231,8 @@ class FittedMixture(Design):
         return bool(np.isclose(total, fitted, rtol=1e-9, atol=slack))
 
     def score(self, encoded: NDArray) -> RowScores:
-        return score_rows(self.family, self.components, encoded, self.seed, self.shares)
+        family = self.family.reading(encoded)
+        return score_rows(family, self.components, encoded, self.seed, self.shares)
 
     def score_each(self, encoded: NDArray) -> RowScores:
         """Score rows that may repeat."""

@@ -26,9 +26,9 @@ class Imputer:
     """Distinct encoded rows under a fitted mixture. `rows` are indices of them."""
 
     def __init__(self, model: FittedMixture, encoded: NDArray) -> None:
-        self.model, self.encoded, family = model, encoded, model.family
+        self.model, self.encoded, family = model, encoded, model.family.reading(encoded)
         self.parts: list[Part] = [
-            (f, part.astype(np.int16) if isinstance(f, RankingFamily) else part, p)
+            (f, part.astype(np.int16) if _is_codes(f, part) else part, p)
             for f, part, p in zip(
                 family.factors, family.split(encoded), model.mixture[1], strict=True
             )
@@ -78,6 +78,11 @@ class Imputer:
             if not isinstance(family, RankingFamily):
                 score = family.score(family.prepare(part), parameters, self.model.seed)
                 joint += score.log_prob.T
+        for index, (family, part, parameters) in enumerate(rankings):
+            family, part, joint = family.narrowed(
+                part, parameters, joint, self.model.seed
+            )
+            rankings[index] = family, part, parameters
         ranks = most_probable(rankings, joint, self.model.seed)
         for columns in column_slices(tuple(part[0].n_items for part in rankings)):
             yield ranks[:, columns]
@@ -88,12 +93,17 @@ def repeated(rows: NDArray, n_draws: int, n_columns: int) -> NDArray:
     return np.tile(rows, n_draws)
 
 
+def _is_codes(family: Any, part: NDArray) -> bool:
+    return isinstance(family, RankingFamily) and part.dtype != object
+
+
 def _rank_intervals(
     part: Part, memberships: NDArray, level: float, rng: Generator
 ) -> NDArray:
     family, codes, parameters = part
-    ends = np.array([codes, codes])
-    partial = np.flatnonzero(~family.prepare(codes).is_complete)
+    known = family.codes(codes)
+    ends = np.array([known, known])
+    partial = np.flatnonzero(~family.of_rankings.prepare(known).is_complete)
     for chunk in row_chunks(len(partial), N_RANK_DRAWS * family.n_items):
         rows = np.tile(partial[chunk], N_RANK_DRAWS)
         labels = draw_rows(memberships[rows], rng)

@@ -75,7 +75,7 @@ def _winners(surveys: list[Survey]) -> Consensus:
 
 
 def _clustered(problem: Problem) -> dict[int, ClusteredFamily]:
-    factors = enumerate(problem.family.factors)
+    factors = enumerate(getattr(f, "of_rankings", f) for f in problem.family.factors)
     return {index: f for index, f in factors if isinstance(f, ClusteredFamily)}
 
 
@@ -94,21 +94,23 @@ def _replaces(problem: Problem, settings: Settings, rival: Run, run: Run) -> boo
 
 def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Survey]]:
     """Search for each component, in each factor that has tables."""
-    parameters = run.mixture.parameters
+    parameters, factors, data = run.mixture[1], problem.family.factors, problem.data
     return {
         index: [
-            _survey(family, problem.data[index], take(parameters[index], [k]), row, rng)
+            _survey(factors[index], data[index], take(parameters[index], [k]), row, rng)
             for k, row in enumerate(run.claims)
         ]
-        for index, family in _clustered(problem).items()
+        for index in _clustered(problem)
     }
 
 
 def _survey(
-    family: ClusteredFamily, data: Any, one: Consensus, weights: NDArray, rng: Generator
+    factor: Any, data: Any, one: Consensus, weights: NDArray, rng: Generator
 ) -> Survey:
-    imputed = not family.can_survey(data)
-    if imputed:
+    family: ClusteredFamily = factor.of_rankings
+    data, weights, imputed = factor.rows_for(data, one, weights, rng)
+    if not family.can_survey(data):
+        imputed = True
         labels = np.zeros(len(data), dtype=np.intp)
         data = family.prepare(family.complete(data.codes, one, labels, rng))
     fits = family.survey(data, one.centers[0], float(one.thetas[0]), weights)

@@ -13,9 +13,21 @@ def distinct_rows(rows: NDArray) -> tuple[NDArray, NDArray]:
     rows = np.ascontiguousarray(rows)
     if len(rows) <= 1:
         return rows, np.zeros(len(rows), dtype=np.intp)
-    whole_rows = rows.view(f"V{rows.itemsize * rows.shape[1]}").ravel()
+    keys = _numbered(rows) if rows.dtype == object else rows
+    whole_rows = keys.view(f"V{keys.itemsize * keys.shape[1]}").ravel()
     _, first, inverse = np.unique(whole_rows, return_index=True, return_inverse=True)
     return rows[first], inverse
+
+
+def _numbered(rows: NDArray) -> NDArray:
+    """Put in place of each judge's packed tasks their number in sorted order."""
+    columns = [
+        np.unique(column, return_inverse=True)[1]
+        if isinstance(column[0], bytes)
+        else column
+        for column in rows.T
+    ]
+    return np.ascontiguousarray(np.array(columns, dtype=np.float64).T)
 
 
 def total_weights(inverse: NDArray, weights: NDArray) -> NDArray:

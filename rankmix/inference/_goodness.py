@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem
 from rankmix._model import fitting
 from rankmix._model.fitted import FittedMixture
@@ -80,7 +81,8 @@ def goodness_of_fit(
     Each drawn row lacks what its observed row lacks: ties, gaps and the end of a
     top-k row keep their positions, and under ``unranked="anywhere"`` the same items
     stay unranked. So the test also assumes that what a judge leaves out says nothing
-    about the judge's ranking.
+    about the judge's ranking. With `RankingTasks`, each drawn judge answers the tasks
+    of an observed one.
 
     Parameters
     ----------
@@ -103,6 +105,8 @@ def goodness_of_fit(
         and numbers by quartile. "auto" is "rankings" if the expected counts of the
         possible rows have a harmonic mean of at least 1, since rare rows cost it its
         power. Else it is "pairs" under ``unranked="anywhere"``, else "positions".
+        Tasks are counted by "pairs", and by what a judge puts first and last in each
+        two tasks.
     refit : bool or "auto", default="auto"
         True refines the model on X and on each replicate, and so allows for its
         parameters being estimates. False tests the parameters as they stand. "auto"
@@ -167,17 +171,19 @@ def goodness_of_fit(
 
 def _choose_method(model: FittedMixture, problem: Problem, method: str) -> str:
     """Choose by the model and the patterns of missing ranks, which replicates share."""
-    countable = len(model.rankings) == len(model.family.factors)
+    rankings = [f for f in problem.family.factors if isinstance(f, RankingFamily)]
+    singles = [family for family in rankings if family.of_rankings is family]
+    countable = len(singles) == len(problem.family.factors)
     if method == "rankings" and not countable:
         raise ValueError(
-            'method="rankings" needs a model of rankings alone. Use "positions" or '
-            '"pairs", which also count the other variables.'
+            'method="rankings" needs a model of rankings alone, and no tasks. Use '
+            '"positions" or "pairs", which also count the other variables.'
         )
     if method != "auto":
         return method
     if countable and expects_enough_rows(model, problem.encoded, problem.counts):
         return "rankings"
-    readings = {ranking.family.unranked for ranking in model.rankings}
+    readings = {family.unranked for family in rankings}
     return "pairs" if "anywhere" in readings else "positions"
 
 

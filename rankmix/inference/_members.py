@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
-from scipy.special import entr, gammaln
+from scipy.special import entr, gammaln, logsumexp
 
 from rankmix._data.source import open_source
 from rankmix._families.columns.numbers import NumberFamily
@@ -14,7 +14,6 @@ from rankmix._families.ranking import RankingFamily
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.imputation import Imputer
 from rankmix._model.unwrapping import fitted_mixture
-from rankmix._rankings.hiding import hide_like
 from rankmix._utils.checks import check_choice
 from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._cells import category_bits
@@ -154,7 +153,7 @@ def imputation_probabilities(
 
 
 def _typicality(model: FittedMixture, rows: NDArray, component: int) -> NDArray:
-    family, seed = model.family, model.seed
+    family, seed = model.family.reading(rows), model.seed
     parameters = take(model.mixture.parameters, [component])
     parts = zip(family.factors, family.split(rows), parameters, strict=True)
     rng = np.random.default_rng(seed)
@@ -168,10 +167,8 @@ def _mean_score(
 ) -> NDArray:
     if isinstance(family, RankingFamily):
         data = family.prepare(part)
-        log_prob = family.score(data, one, seed).log_prob[0] - data.log_n_completions
-        return np.where(
-            family.informative(part), log_prob, -gammaln(family.n_items + 1)
-        )
+        gain = family.score(data, one, seed).log_prob[0] - family.log_uniform(data)
+        return np.where(family.informative(part), gain, 0) - gammaln(family.n_items + 1)
     labels = np.zeros(len(part), dtype=np.intp)
     fillings = (fill_cells(family, part, one, labels, rng) for _ in range(N_FILLINGS))
     return np.mean(
@@ -183,7 +180,7 @@ def _mean_score(
 def _chances(
     model: FittedMixture, encoded: NDArray, log_prob: NDArray, completed: Any
 ) -> NDArray:
-    layout, family = model.marginal.layout, model.family
+    layout, family = model.marginal.layout, model.family.reading(encoded)
     if completed.shape != (shape := (len(encoded), layout.header.width)):
         raise ValueError(
             f"completed has rows of shape {completed.shape}; X has {shape}."
@@ -191,9 +188,17 @@ def _chances(
     # An array is what `impute` returns, so its lack of names is no cause for doubt.
     source = (layout.open if hasattr(completed, "columns") else open_source)(completed)
     new = np.concatenate(list(layout.chunks(source)))
-    parts = family.factors, family.split(encoded), family.split(new)
+    parts = family.factors, family.split(encoded), model.family.split(new)
     filled, agrees = zip(*map(_put_in, *parts), strict=True)
-    log_ratio = model.score_each(family.join(filled, encoded)).log_prob - log_prob
+    scores = model.score_each(family.join(filled, encoded))
+    effects = sum(
+        factor.offer_effect(part, own, model.seed).T
+        for factor, part, own in zip(*parts[:2], model.mixture[1], strict=True)
+        if isinstance(factor, RankingFamily)
+    )
+    log_ratio = scores.log_prob - log_prob
+    if np.any(effects):
+        log_ratio += logsumexp(effects, b=scores.memberships, axis=1)
     # Two estimates, or rounding, can put a ratio a little above 1.
     return np.exp(np.minimum(log_ratio, 0)) * np.all(agrees, axis=0)
 
@@ -203,10 +208,9 @@ def _put_in(family: Any, part: NDArray, new: NDArray) -> tuple[NDArray, NDArray]
     if isinstance(family, NumberFamily):
         return part, np.ones(len(part), dtype=bool)
     if isinstance(family, RankingFamily):
-        ranks, codes = family.codes(new), family.codes(part)
-        _refuse_open(~family.prepare(ranks).is_complete)
-        agrees = (hide_like(ranks, codes, family.unranked) == codes).all(axis=1)
-        return family.completed(part, ranks), agrees
+        ranks = family.of_rankings.codes(new)
+        _refuse_open(~family.of_rankings.prepare(ranks).is_complete)
+        return family.completed(part, ranks), family.agrees(part, ranks)
     _refuse_open(family.prepare(new).known.sum(axis=0) < len(family.n_levels))
     columns = zip(category_bits(family, part), category_bits(family, new), strict=True)
     allowed = [(old & bit).any(axis=1) | ~old.any(axis=1) for old, bit in columns]

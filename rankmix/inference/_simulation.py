@@ -16,6 +16,7 @@ from rankmix._fitting.problem import Problem
 from rankmix._fitting.starts import draw_rows
 from rankmix._model.fitted import FittedMixture
 from rankmix._rankings.collapse import distinct_rows, rounded
+from rankmix._rankings.tasks import row_width
 from rankmix._utils.chunks import row_chunks
 from rankmix.inference._cells import category_bits, encode_categories
 
@@ -27,8 +28,8 @@ def simulate(
     model: FittedMixture, problem: Problem, rng: Generator, n_copies: int = 1
 ) -> Pieces:
     """Yield new rows for every judge, with its missing cells, label and covariates."""
-    family, (weights, parameters), rows = model.family, model.mixture, problem.encoded
-    for index in _repeated(rounded(n_copies * problem.counts, rng), rows.shape[1]):
+    family, (weights, parameters), rows = problem.family, model.mixture, problem.encoded
+    for index in _repeated(rounded(n_copies * problem.counts, rng), row_width(rows)):
         offsets = problem.rule.take(index).log_offsets()
         if model.membership or np.ndim(offsets):
             labels = draw_rows((model.shares(rows[index]) * np.exp(offsets)).T, rng)
@@ -65,7 +66,7 @@ def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Prob
     One such cell does not say how another value would have been recorded, so no
     replicate could imitate it. If the model is true, so is the law of these draws.
     """
-    family, parameters, rows = model.family, model.mixture.parameters, problem.encoded
+    family, parameters, rows = problem.family, model.mixture.parameters, problem.encoded
     if len(model.rankings) == len(family.factors):
         return problem
     memberships = model.score(rows).memberships * np.exp(problem.rule.log_offsets()).T
@@ -82,7 +83,7 @@ def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Prob
         return family.join(filled, rows[index]), index
 
     copies = np.ceil(problem.counts - 1e-9).clip(min=1)
-    pieces = map(settled, _repeated(copies, rows.shape[1]))
+    pieces = map(settled, _repeated(copies, row_width(rows)))
     return collect(problem, pieces, problem.counts / copies)
 
 

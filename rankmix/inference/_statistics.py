@@ -82,7 +82,7 @@ def pearson_of_margins(
     model: FittedMixture, problem: Problem, method: str, rng: Generator
 ) -> float:
     """Return Pearson's two-sample statistic between the rows and simulated ones."""
-    family, (weights, parameters) = model.family, model.mixture
+    family, (weights, parameters) = problem.family, model.mixture
     markers = [
         _marker(factor, part, weights, rng)
         for factor, part in zip(family.factors, parameters, strict=True)
@@ -91,11 +91,13 @@ def pearson_of_margins(
 
     def margins(encoded: NDArray, frequencies: NDArray) -> NDArray:
         parts = family.split(encoded)
-        tables = [
-            count(factor.codes(part), frequencies)
-            for factor, part in zip(family.factors, parts, strict=True)
-            if isinstance(factor, RankingFamily)
-        ]
+        tables = []
+        for factor, part in zip(family.factors, parts, strict=True):
+            if isinstance(factor, RankingFamily):
+                codes, given = factor.answers(part)
+                tables.append(count(codes, given.T @ frequencies))
+                if factor.of_rankings is not factor:
+                    tables.append(_across_answers(codes, given, frequencies))
         if len(parts) > 1 or not tables:
             tables.append(_two_way_counts(markers, parts, frequencies))
         return np.concatenate([table.ravel() for table in tables])
@@ -142,6 +144,19 @@ def _position_counts(codes: NDArray, counts: NDArray) -> NDArray:
     return steps.reshape(m, m + 1).cumsum(axis=1)[:, :m]
 
 
+def _across_answers(codes: NDArray, given: Any, counts: NDArray) -> NDArray:
+    """Count an item first or last in one task with another so in another of a judge's.
+
+    Pooled tasks cannot show that judges keep to their own tastes.
+    """
+    ends = np.hstack([codes == 0, codes == codes.max(axis=1, keepdims=True)])
+    marks = sparse.csr_array(ends, dtype=float)
+    totals = given @ marks
+    table = totals.T @ totals.multiply(counts[:, None])
+    table -= marks.T @ marks.multiply((given.T @ counts)[:, None])
+    return np.triu(table.toarray())
+
+
 def _two_way_counts(
     markers: list[Marker], parts: list[NDArray], counts: NDArray
 ) -> NDArray:
@@ -164,10 +179,13 @@ def _marker(
     A ranking is one variable, whose levels are its first choices.
     """
     if isinstance(family, RankingFamily):
-        return lambda part: (
-            (family.codes(part) == 0).T & family.informative(part),
-            np.array([family.n_items]),
-        )
+
+        def firsts(part: NDArray) -> tuple[NDArray, NDArray]:
+            codes, given = family.answers(part)
+            marks = (codes == 0) & codes.any(axis=1, keepdims=True)
+            return (given @ marks).T, np.array([family.n_items])
+
+        return firsts
     if not isinstance(family, NumberFamily):
         return lambda part: (family.prepare(part).known, np.array(family.n_levels))
     labels = rng.choice(len(weights), N_DRAWS_FOR_BINS, p=weights)

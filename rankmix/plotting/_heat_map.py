@@ -109,25 +109,22 @@ class HeatMapDisplay(metaclass=ABCMeta):
         """
         model = fitted_mixture(estimator)
         title, names = title_and_items(model, ranking, item_names, component)
-        unranked = model.ranking(ranking).family.unranked
         observed, is_complete, shares = None, True, None
         if X is not None:
             rows = observed_rows(model, X, sample_weight, ranking, component)
-            observed, shares = cls._count(rows, unranked), rows.shares
-            is_complete = bool(Rows(rows.codes, unranked).is_complete.all())
+            observed, shares = cls._count(rows), rows.shares
+            is_complete = bool(Rows(rows.codes, rows.unranked).is_complete.all())
         if is_complete:
             tables = cls._of_model(model, ranking)
             fitted = np.tensordot(mixing(model, component, shares), tables, axes=1)
         else:
-            fitted = cls._count(
-                expected_rows(model, rows, ranking, component), unranked
-            )
+            fitted = cls._count(expected_rows(model, rows, ranking, component))
         return cls(fitted, observed, item_names=names, title=title).plot(ax=ax)
 
     @classmethod
-    def _count(cls, rows: WeightedRows, unranked: str) -> NDArray:
+    def _count(cls, rows: WeightedRows) -> NDArray:
         ranks = np.where(rows.codes == FREE, np.float32("nan"), rows.codes + 1)
-        return cls._of_rows(ranks, rows.weights, unranked)
+        return cls._of_rows(ranks, rows.weights, rows.unranked)
 
     def plot(
         self,

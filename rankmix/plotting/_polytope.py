@@ -122,12 +122,15 @@ class PolytopeDisplay:
         m, unranked = len(names), model.ranking(ranking).family.unranked
         _check_size(m)
         if X is None:
-            rows, observed = WeightedRows(all_rankings(m)[:1], np.ones(1)), None
+            rows, observed = (
+                WeightedRows(all_rankings(m)[:1], np.ones(1), unranked),
+                None,
+            )
         else:
             rows = observed_rows(model, X, sample_weight, ranking, component)
-            observed = _shares(rows, unranked)
+            observed = _shares(rows)
         expected = expected_rows(model, rows, ranking, component)
-        fitted = _shares(expected, unranked)
+        fitted = _shares(expected)
         return cls(fitted, observed, item_names=names, title=title).plot(ax=ax)
 
     def plot(self, ax: Any = None, *, color: Any = "C0") -> Self:
@@ -241,9 +244,9 @@ def _check_size(m: int) -> None:
         )
 
 
-def _shares(rows: WeightedRows, unranked: str) -> NDArray:
+def _shares(rows: WeightedRows) -> NDArray:
     """Return the share of each ranking, a row being spread over its completions."""
-    completions, owners = all_completions(rows.codes, unranked)
+    completions, owners = all_completions(rows.codes, rows.unranked)
     weights = (rows.weights / np.bincount(owners))[owners]
     rankings = all_rankings(rows.codes.shape[1])
     return (rankings[:, None] == completions).all(axis=2) @ weights / weights.sum()

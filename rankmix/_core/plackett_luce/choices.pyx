@@ -41,13 +41,14 @@ cdef class Choices:
     cdef const int16_t[:, ::1] order
     cdef const int16_t[::1] n_chosen, n_fixed
     cdef double[:, :, ::1] worths
-    cdef Py_ssize_t n, m, n_components, n_vectors, n_chunks
+    cdef Py_ssize_t n, m, n_listed, n_components, n_vectors, n_chunks
 
     def __init__(self, rows, const double[:, ::1] worths):
         cdef Py_ssize_t k, item
         self.order, self.n_fixed = rows.order, rows.n_fixed
         self.n_chosen = rows.n_chosen
-        self.n, self.m = self.order.shape[0], self.order.shape[1]
+        self.n, self.n_listed = self.order.shape[0], self.order.shape[1]
+        self.m = worths.shape[1]
         self.n_components = worths.shape[0]
         self.n_vectors = (self.n_components + WIDTH - 1) // WIDTH
         self.n_chunks = (self.n + CHUNK - 1) // CHUNK
@@ -67,7 +68,8 @@ cdef class Choices:
             n = min(end - first, <Py_ssize_t>TILE_ROWS)
             score_choices(
                 &self.order[first, 0], &self.n_chosen[first], &self.n_fixed[first], n,
-                self.m, &self.worths[vector, 0, 0], &inverses[vector, 0, 0], tile,
+                self.n_listed, &self.worths[vector, 0, 0], &inverses[vector, 0, 0],
+                tile,
             )
             for k in range(WIDTH * vector, min(WIDTH * (vector + 1), out.shape[0])):
                 for row in range(n):
@@ -84,8 +86,8 @@ cdef class Choices:
             lines[k] = &claims[min(WIDTH * vector + k, claims.shape[0] - 1), first]
         tally_choices(
             &self.order[first, 0], &self.n_chosen[first], &self.n_fixed[first],
-            min(self.n - first, <Py_ssize_t>CHUNK), self.m, &self.worths[vector, 0, 0],
-            lines, totals + 2 * WIDTH * self.m, totals,
+            min(self.n - first, <Py_ssize_t>CHUNK), self.n_listed,
+            &self.worths[vector, 0, 0], lines, totals + 2 * WIDTH * self.m, totals,
         )
 
 

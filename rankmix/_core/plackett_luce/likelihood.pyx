@@ -73,7 +73,7 @@ cdef visit_rows(rows, const double[:, ::1] worths, double[:, ::1] cells, bint ta
     cdef Py_ssize_t n = order.shape[0], m = order.shape[1], n_sets = rows.max_sets
     cdef Py_ssize_t n_chunks = (n + CHUNK - 1) // CHUNK, task, k, first, failures = 0
     cdef bint _large = rows.cost * worths.shape[0] > 2e5
-    totals = np.zeros((worths.shape[0], n_chunks, 2, m))
+    totals = np.zeros((worths.shape[0], n_chunks, 2, worths.shape[1]))
     cdef double[:, :, :, ::1] total = totals
     for task in prange(
         worths.shape[0] * n_chunks, nogil=True, schedule="dynamic",

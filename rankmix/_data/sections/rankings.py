@@ -13,7 +13,8 @@ from rankmix._data.sections.base import Attributes, Section, exact_numbers
 from rankmix._data.source import Source
 from rankmix._data.suspects import doubt_columns
 from rankmix._data.validation import check_n_items, inspect_ranks
-from rankmix._rankings.encoding import encode
+from rankmix._rankings.encoding import FREE, encode
+from rankmix._rankings.tasks import Tasks, pack
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.warning import Doubts
 
@@ -63,6 +64,7 @@ class RankingSection(Section):
             )
         keyword = self.state["model"].unranked
         is_read = source.is_record and not set(places).isdisjoint(self.positions)
+        is_read &= source.tasks is None  # which have no unranked items
         if is_read and source.reading(keyword) != self.unranked:
             raise ValueError(
                 f"The record's reading of unranked items is {source.unranked!r}, and "
@@ -106,6 +108,18 @@ class RankingSection(Section):
         for c in columns if doubts.learning and not first_row else ():
             doubt_columns(ranks[:, c], labels[c], doubts)
         return np.hstack([encode(ranks[:, c], self.unranked) for c in columns])
+
+    def encode_tasks(self, tasks: Tasks) -> NDArray:
+        """Encode tasks whose items are numbered by their columns in X."""
+        places = np.full(max(tasks.items.max(initial=0), *self.positions) + 1, FREE)
+        places[self.positions] = np.arange(len(self.positions))
+        own = tasks.renumbered(places)
+        if len(self.sizes) > 1 or (own.sizes != tasks.sizes).any():
+            raise ValueError(
+                "The items of RankingTasks make one ranking, but the model reads only "
+                f"some of them, or several rankings: its n_items is {self.sizes}."
+            )
+        return pack(own)
 
     def families(self) -> list:
         return self._families

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.clustered.chains import run_chains
 from rankmix._core.clustered.distances import MOST_ITEMS
+from rankmix._core.tasks.law import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import costs, hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
@@ -50,6 +51,7 @@ class ClusteredFamily(ConsensusFamily):
     ) -> None:
         super().__init__(n_items, unranked)
         self.kendall = distance == "kendall"
+        self.law_kind = Kind.GROUPED_KENDALL if self.kendall else Kind.GROUPED_HAMMING
         self.table, self.criterion = table, criterion
 
     def prepare(self, encoded: NDArray) -> ClusteredRows:

@@ -12,6 +12,7 @@ from rankmix._core.isr.climbing import climb
 from rankmix._core.isr.gibbs import draw_rankings
 from rankmix._core.isr.poll import vote_margins
 from rankmix._core.ordering import best_orderings
+from rankmix._core.tasks.law import Kind
 from rankmix._families.base import Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.isr.chain import ISRChain, random_times
@@ -38,6 +39,7 @@ PASSES_PER_STEP = 0.7
 class ISR(ConsensusFamily):
     max_items = MAX_ITEMS
     reads_presentation = True
+    law_kind = Kind.INSERTION
 
     def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
         centers = super().to_attributes(parameters)["centers"]

@@ -111,6 +111,10 @@ class MallowsFamily(ConsensusFamily):
     sorts_ties: ClassVar[bool] = True
 
     @property
+    def law_kind(self) -> int | None:  # type: ignore[override]
+        return self.metric
+
+    @property
     @abstractmethod
     def normalizer(self) -> Normalizer:
         """Return Z for this number of items. Costly ones are kept for all families."""

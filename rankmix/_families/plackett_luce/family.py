@@ -1,61 +1,42 @@
 """The Plackett-Luce family: each place goes to an item in proportion to its worth."""
 
-from typing import Any, NamedTuple
-
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.plackett_luce.sampling import estimate, swap_items
+from rankmix._core.tasks.law import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.estimates import average
 from rankmix._families.plackett_luce.rows import RaceRows
-from rankmix._families.ranking import RankingFamily, kernel_seed
+from rankmix._families.ranking import kernel_seed
+from rankmix._families.worths import MIN_WORTH, WorthFamily, Worths, normalized
 from rankmix._rankings.encoding import FREE, invert, ranks_of
 
 # The prior adds this many first places to each item.
 PRIOR_WINS = 0.01
-MIN_WORTH = 1e-100
 N_RUNS, N_PARTICLES = 16, 256
 MAX_INTEGRATED_ITEMS = 64
 # The nanoseconds that SEM spends on one item of a simulated completion.
 COMPLETION_COST = 200
 
 
-class Worths(NamedTuple):
-    worths: NDArray  # (C, m), each row summing to 1
-
-
-def normalized(worths: NDArray) -> Worths:
-    """Scale positive numbers to worths that the kernels can take."""
-    worths = np.maximum(worths / worths.sum(axis=1, keepdims=True), MIN_WORTH)
-    return Worths(np.ascontiguousarray(worths))
-
-
-class PlackettLuce(RankingFamily):
+class PlackettLuce(WorthFamily):
     """Items finish a race at exponential times, whose rates are their worths."""
+
+    law_kind = Kind.FROM_FRONT
 
     def prepare(self, encoded: NDArray) -> RaceRows:
         return RaceRows(encoded, self.unranked)
 
-    def to_attributes(self, parameters: Worths) -> dict[str, Any]:
-        centers = self.centers(parameters).astype(np.int64) + 1
-        return {"worths": parameters.worths, "centers": centers}
-
-    def from_attributes(self, attributes: dict[str, Any]) -> Worths:
-        return normalized(attributes["worths"])
-
-    def spread(self, attributes: dict[str, Any]) -> tuple[str, NDArray]:
-        return "top worth", attributes["worths"].max(axis=1)
-
-    def n_parameters(self) -> int:
-        return self.n_items - 1
+    def prepare_shown(self, items: NDArray, codes: NDArray) -> RaceRows:
+        """Let only the items shown race, as the others would change nothing."""
+        rows = RaceRows(codes, "anywhere")
+        rows.order = np.take_along_axis(items, rows.order, axis=1)
+        return rows
 
     def cost(self, data: RaceRows) -> float:
         return float(data.costs.sum()) if data.is_exact.all() else np.inf
-
-    def centers(self, parameters: Worths) -> NDArray:
-        return ranks_of(-parameters.worths)
 
     def initialize(self, data: RaceRows, claims: NDArray) -> Worths:
         """Take the M step from equal worths, with each item at its mean position."""
@@ -77,17 +58,14 @@ class PlackettLuce(RankingFamily):
     ) -> Worths:
         """Take the minorise-maximise step, with the finishing times as hidden data."""
         parts = [batch.statistics(parameters.worths, claims) for batch in data.batches]
-        wins, exposure = sum(parts[1:], parts[0])
+        return self.maximize(parameters, np.moveaxis(sum(parts[1:], parts[0]), 0, 2))
+
+    def maximize(self, parameters: Worths, totals: NDArray) -> Worths:
+        wins, exposure = totals[:, :, 0], totals[:, :, 1]
         return normalized((wins + PRIOR_WINS) / (exposure + PRIOR_WINS * self.n_items))
 
     def log_prior(self, parameters: Worths) -> NDArray:
         return PRIOR_WINS * np.log(self.n_items * parameters.worths).sum(axis=1)
-
-    def coordinates(self, parameters: Worths) -> NDArray:
-        return np.log(parameters.worths)
-
-    def with_coordinates(self, parameters: Worths, values: NDArray) -> Worths:
-        return normalized(np.exp(values - values.max(axis=1, keepdims=True)))
 
     def score(self, data: RaceRows, parameters: Worths, seed: int) -> Score:
         log_prob = self.log_prob(data, parameters)
@@ -116,6 +94,12 @@ class PlackettLuce(RankingFamily):
     def sample(self, parameters: Worths, labels: NDArray, rng: Generator) -> NDArray:
         worths = parameters.worths[labels]
         return ranks_of(rng.standard_exponential(worths.shape) / worths)
+
+    def sample_shown(
+        self, items: NDArray, parameters: Worths, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        worths = parameters.worths[labels[:, None], items]
+        return rng.standard_exponential(worths.shape) / worths
 
     def resample(
         self,

@@ -6,9 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.stages.sets import member_sums, member_totals, totals_by
-from rankmix._families.plackett_luce.family import PRIOR_WINS, PlackettLuce, normalized
+from rankmix._families.plackett_luce.family import PRIOR_WINS, PlackettLuce
 from rankmix._families.stages.base import StageFamily, carried_on
 from rankmix._families.stages.rows import Choices, StageRows
+from rankmix._families.worths import normalized
 
 # With worths of at least 1e-100, the powers then stay within what a double holds.
 MAX_DAMPENING = 5.0

@@ -146,6 +146,11 @@ def sample_posterior(
     n_steps = _check_auxiliary_steps(n_auxiliary_steps)
     check_choice(algorithm, "algorithm", ("auto", "exact", "exchange"))
     problem = fitted.pose(fitted.read(X, sample_weight))
+    if not all(isinstance(family, Family) for family in problem.family.factors):
+        raise TypeError(
+            "sample_posterior keeps one ranking of each judge, so it does not take "
+            "RankingTasks. bootstrap gives intervals for them."
+        )
     rng = fitted.generator(random_state)
     with single_threaded_blas():
         posed, exact = _pose(fitted, problem, algorithm, n_steps, rng)

@@ -1,0 +1,1 @@
+"""Kernels for best-worst choices and partial orders."""

@@ -1,0 +1,1 @@
+"""The kinds of law, which law.pxd declares, as names for Python."""

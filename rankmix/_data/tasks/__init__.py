@@ -1,0 +1,1 @@
+"""The record of judges who answered several tasks, and how it is built."""

@@ -1,0 +1,1 @@
+"""Families whose row is a judge with several tasks, around a family of rankings."""
