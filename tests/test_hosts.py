@@ -1,6 +1,7 @@
 """rankmix is a good guest: it does not hang, hoard or change its host's state."""
 
 import os
+import signal
 import subprocess
 import sys
 import warnings
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from rankmix._core.distances import Metric, cross_distances
 from threadpoolctl import threadpool_info
 
 from rankmix import MallowsMixture, MixedMixture, datasets
@@ -107,3 +109,24 @@ def test_arviz_saves_names_with_slashes(tmp_path):
 def test_absurd_sizes_are_refused(ask, message):
     with pytest.raises(ValueError, match=message):
         ask(MallowsMixture(**QUICK).fit(X))
+
+
+@pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer here")
+def test_a_signal_is_answered_inside_a_kernel():
+    # After a kernel that ignored signals, the handler would run once, and not raise.
+    ranks = np.random.default_rng(0).random((4000, 1000)).argsort().astype(np.int16)
+    calls = []
+
+    def stop_at_second_call(*_):
+        calls.append(None)
+        if len(calls) == 2:
+            raise KeyboardInterrupt
+
+    before = signal.signal(signal.SIGALRM, stop_at_second_call)
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.3, 0.3)
+        with pytest.raises(KeyboardInterrupt):
+            cross_distances(Metric.ULAM, ranks, ranks)
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)

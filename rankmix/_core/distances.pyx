@@ -7,6 +7,7 @@ from libc.stdint cimport int16_t
 
 from rankmix._core.lanes cimport lane_start
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 def cross_distances(
@@ -21,14 +22,18 @@ def cross_distances(
     distances = np.empty((centers.shape[0], n))
     cdef double[:, ::1] out = distances
     cdef int16_t[:, ::1] work = np.empty((n_lanes, 2 * m + 32), dtype=np.int16)
+    cdef Watch watch = start_watch()
     for lane in prange(n_lanes, nogil=True, use_threads_if=n_lanes > 1):
         for center in range(centers.shape[0]):
+            if interrupted(&watch):
+                break
             for row in range(
                 lane_start(lane, n_lanes, n), lane_start(lane + 1, n_lanes, n)
             ):
                 out[center, row] = distance(
                     metric, &ranks[row, 0], &centers[center, 0], m, &work[lane, 0]
                 )
+    end_watch(&watch)
     return distances
 
 

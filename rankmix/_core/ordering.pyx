@@ -5,6 +5,7 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int16_t
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef enum:
     TILE = 512
@@ -22,9 +23,13 @@ def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] claims):
     counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef double[:, ::1] behind = np.empty((m, m + 8))
+    cdef Watch watch = start_watch()
     for tile in range((n + TILE - 1) // TILE):
+        if interrupted(&watch):
+            break
         for item in prange(m, nogil=True, use_threads_if=m >= 32):
             count_behind(codes, claims, tile * TILE, item, &behind[item, 0], out)
+    end_watch(&watch)
     return counts
 
 

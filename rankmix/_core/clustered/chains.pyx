@@ -17,6 +17,7 @@ from rankmix._core.clustered.model cimport (
     try_swap,
 )
 from rankmix._core.random cimport below, stream
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 def run_chains(
@@ -36,11 +37,15 @@ def run_chains(
     """
     cdef Py_ssize_t row, n = codes.shape[0], m = codes.shape[1]
     cdef double[::1] log_weights = np.empty(n)
+    cdef Watch watch = start_watch()
     for row in prange(n, nogil=True, use_threads_if=n * m * thetas.shape[1] > 20000):
+        if interrupted(&watch):
+            continue
         log_weights[row] = run_chain(
             &codes[row, 0], &orders[row, 0], m, anywhere, &ranks[row, 0],
             &centers[row, 0], thetas, row, kendall, stream(seed, row),
         )
+    end_watch(&watch)
     return log_weights.base
 
 

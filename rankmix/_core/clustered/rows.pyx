@@ -28,6 +28,7 @@ from rankmix._core.clustered.model cimport (
     block_distance,
     read_center,
 )
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef enum:
     FIRST_SLOTS = 256
@@ -89,12 +90,15 @@ def row_sums(
     cdef int failures = 0
     result = np.empty((3, n_centers, n))
     cdef double[:, :, ::1] out = result
+    cdef Watch watch = start_watch()
     for c in prange(
         n_centers, nogil=True, schedule="dynamic", use_threads_if=n_centers * n > 2000
     ):
         failures += sum_rows(
-            codes, orders, anywhere, &centers[c, 0], thetas[c], kendall, budget, out, c
+            codes, orders, anywhere, &centers[c, 0], thetas[c], kendall, budget, out,
+            c, &watch,
         )
+    end_watch(&watch)
     if failures:
         raise MemoryError("There is no memory left to sum over completions.")
     return result
@@ -110,6 +114,7 @@ cdef int sum_rows(
     int64_t budget,
     double[:, :, ::1] out,
     Py_ssize_t c,
+    Watch* watch,
 ) noexcept nogil:
     cdef Py_ssize_t index, m = codes.shape[1]
     cdef Sum total
@@ -124,7 +129,7 @@ cdef int sum_rows(
             free(walk.slots)
             walk.slots = <Slot*>calloc(FIRST_SLOTS, sizeof(Slot))
             walk.n_slots, walk.n_states = FIRST_SLOTS, 0
-        if walk.slots == NULL or walk.out_of_memory:
+        if walk.slots == NULL or walk.out_of_memory or interrupted(watch):
             break
         walk.budget = budget if budget else 1LL << 62
         read_row(&walk.row, &codes[index, 0], &orders[index, 0], m)

@@ -20,6 +20,7 @@ from rankmix._core.distances cimport FOOTRULE, HAMMING, KENDALL, SPEARMAN
 from rankmix._core.lanes cimport lane_start
 from rankmix._core.random cimport row_stream, stream, uniform
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cpdef enum Flag:
     ITEM = 1
@@ -136,10 +137,14 @@ def block_log_sums(int metric, flags, orders, thetas):
     cdef double[::1] out = log_sums.reshape(-1)
     cdef Blocks blocks = Blocks(metric, flags, orders, thetas, log_sums.size)
     cdef Block block
+    cdef Watch watch = start_watch()
     for lane in prange(blocks.n_lanes, nogil=True, use_threads_if=blocks.n_lanes > 1):
         for task in range(blocks.start(lane), blocks.start(lane + 1)):
+            if interrupted(&watch):
+                break
             block = blocks.load(lane, task % n, task // n)
             out[task] = blocks.log_sum(&block)
+    end_watch(&watch)
     return log_sums
 
 
@@ -150,14 +155,18 @@ def block_counts(int metric, flags, orders, thetas, const double[:, ::1] weights
     counts = np.zeros((len(orders), m, m))
     cdef double[:, :, ::1] out = counts
     cdef double[:, ::1] marginals = np.empty((blocks.n_lanes, m * m))
+    cdef Watch watch = start_watch()
     for lane in prange(blocks.n_lanes, nogil=True, use_threads_if=blocks.n_lanes > 1):
         for component in range(blocks.start(lane), blocks.start(lane + 1)):
             for index in range(weights.shape[1]):
+                if interrupted(&watch):
+                    break
                 if weights[component, index] != 0:
                     blocks.count(
                         lane, index, component, weights[component, index],
                         &marginals[lane, 0], &out[component, 0, 0],
                     )
+    end_watch(&watch)
     return counts
 
 
@@ -179,9 +188,12 @@ def draw_blocks(
     cdef Py_ssize_t lane, task, component, home, item
     cdef int16_t* match
     cdef Block block
+    cdef Watch watch = start_watch()
     for lane in prange(blocks.n_lanes, nogil=True, use_threads_if=blocks.n_lanes > 1):
         match = &blocks.lists[lane, 2, 0]
         for task in range(blocks.start(lane), blocks.start(lane + 1)):
+            if interrupted(&watch):
+                break
             component = tasks[task, 1]
             block = blocks.load(lane, tasks[task, 0], component)
             if metric != KENDALL and (
@@ -194,6 +206,7 @@ def draw_blocks(
             for home in range(block.size):
                 item = blocks.orders[component, block.homes[home]]
                 ranks[tasks[task, 2], item] = block.places[match[home]]
+    end_watch(&watch)
 
 
 def spearman_log_weights(
@@ -209,11 +222,15 @@ def spearman_log_weights(
     cdef Blocks blocks = Blocks(SPEARMAN, flags, orders, thetas, len(out), False)
     cdef Block block
     cdef uint64_t state
+    cdef Watch watch = start_watch()
     for lane in prange(blocks.n_lanes, nogil=True, use_threads_if=blocks.n_lanes > 1):
         for task in range(blocks.start(lane), blocks.start(lane + 1)):
+            if interrupted(&watch):
+                break
             block = blocks.load(lane, task % n, task // n)
             state = row_stream(seed + block.places[0], &codes[task % n, 0], blocks.m)
             spearman_estimate.weigh_paths(&block, &out[task, 0], n_paths, &state)
+    end_watch(&watch)
     return log_weights
 
 

@@ -17,6 +17,7 @@ from rankmix._core.distances cimport (
 )
 from rankmix._core.random cimport below, next_word, row_stream, stream, uniform
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef enum:
     FREE = -1
@@ -44,7 +45,10 @@ def move_completions(
     cdef int16_t[:, ::1] out = ranks
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef Walker walker
+    cdef Watch watch = start_watch()
     for row in prange(n, nogil=True, num_threads=n_lanes):
+        if interrupted(&watch):
+            continue
         lane = threadid()
         walker = set_up(
             metric, anywhere, &codes[row, 0], &centers[row, 0], m, &lists[lane, 0]
@@ -57,6 +61,7 @@ def move_completions(
             walk(&walker, thetas[row], n_sweeps * walker.n_movable)
         for item in range(m):
             out[row, item] = walker.position[centers[row, item]]
+    end_watch(&watch)
     return ranks
 
 
@@ -85,7 +90,10 @@ def annealed_log_weights(
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef const int16_t* center
     cdef Walker walker
+    cdef Watch watch = start_watch()
     for task in prange(n_tasks, nogil=True, num_threads=n_lanes):
+        if interrupted(&watch):
+            continue
         lane = threadid()
         row, center = task % n, &centers[task // n, 0]
         walker = set_up(metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0])
@@ -93,6 +101,7 @@ def annealed_log_weights(
         place(&walker, &start[row, 0], center)
         for path in range(n_paths):
             out[task, path] = anneal(&walker, thetas[task // n], unit, n_sweeps)
+    end_watch(&watch)
     return log_weights
 
 

@@ -13,6 +13,7 @@ from libc.stdint cimport int16_t, uint64_t
 from rankmix._core.mallows.block cimport shuffle
 from rankmix._core.random cimport pick, row_stream
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 cdef struct Draft:
@@ -46,7 +47,10 @@ def insertion_log_weights(
     cdef int16_t[:, :, ::1] lists = np.empty((n_lanes, 3, m + 16), dtype=np.int16)
     cdef double[:, ::1] weights = np.empty((n_lanes, m + 8))
     cdef Draft draft
+    cdef Watch watch = start_watch()
     for task in prange(n_tasks, nogil=True, num_threads=n_lanes):
+        if interrupted(&watch):
+            continue
         lane = threadid()
         draft = Draft(
             0, &lists[lane, 0, 0], &lists[lane, 1, 0], &weights[lane, 0],
@@ -58,6 +62,7 @@ def insertion_log_weights(
                 &draft, &codes[task % n, 0], &orders[task % n, 0],
                 &centers[task // n, 0], m, &lists[lane, 2, 0],
             )
+    end_watch(&watch)
     return log_weights
 
 

@@ -25,6 +25,7 @@ from libc.stdint cimport int16_t, int32_t, uint64_t
 
 from rankmix._core.random cimport scramble
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cpdef enum:
     MAX_SHOWN = 15  # a pattern takes four bits an item, and fits one word
@@ -111,9 +112,12 @@ def shown_log_probs(
     cdef double[:, ::1] stages = np.empty((n_lanes, max_stages * (sizeof(Stage) // 8)))
     cdef Work* work
     cdef uint64_t[:, ::1] works = np.empty((n_lanes, sizeof(Work) // 8), np.uint64)
+    cdef Watch watch = start_watch()
     for run in prange(
         edges.shape[0] - 1, nogil=True, num_threads=n_lanes, schedule="dynamic"
     ):
+        if interrupted(&watch):
+            continue
         lane = threadid()
         work = <Work*>&works[lane, 0]
         work.n_centers, work.n_rows = edges[run + 1] - edges[run], n
@@ -127,6 +131,7 @@ def shown_log_probs(
         set_theta(work, thetas[edges[run]], n_powers)
         list_queries(work, &items[0, 0], &codes[0, 0], &centers[edges[run], 0], m)
         answer_queries(work)
+    end_watch(&watch)
     return log_probs
 
 

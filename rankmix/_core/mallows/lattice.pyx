@@ -20,6 +20,7 @@ from rankmix._core.distances cimport KENDALL, item_cost
 from rankmix._core.lanes cimport lane_start
 from rankmix._core.random cimport pick, stream
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef enum:
     FREE = -1
@@ -128,10 +129,14 @@ def lattice_log_sums(Lattices rows):
     cdef double[::1] out = log_sums.reshape(-1)
     rows.allocate(log_sums.size)
     cdef Lattice lattice
+    cdef Watch watch = start_watch()
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
         for task in range(rows.start(lane), rows.start(lane + 1)):
+            if interrupted(&watch):
+                break
             lattice = rows.solve(lane, task % n, task // n)
             out[task] = log(lattice.mass[0]) - lattice.theta * lattice.least[0]
+    end_watch(&watch)
     return log_sums
 
 
@@ -145,12 +150,16 @@ def lattice_counts(Lattices rows, const double[:, ::1] claims):
     counts = np.zeros((claims.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef Lattice lattice
+    cdef Watch watch = start_watch()
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
         for component in range(rows.start(lane), rows.start(lane + 1)):
             for row in range(claims.shape[1]):
+                if interrupted(&watch):
+                    break
                 if claims[component, row] != 0:
                     lattice = rows.solve(lane, row, component)
                     count(&lattice, claims[component, row], &out[component, 0, 0])
+    end_watch(&watch)
     return counts
 
 
@@ -165,8 +174,10 @@ def draw_from_lattices(
     ranks = np.empty((tasks.shape[0], rows.codes.shape[1]), dtype=np.int16)
     cdef int16_t[:, ::1] out = ranks
     cdef Py_ssize_t lane
+    cdef Watch watch = start_watch()
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
-        draw_lane(rows, lane, tasks, seeds, out)
+        draw_lane(rows, lane, tasks, seeds, out, &watch)
+    end_watch(&watch)
     return ranks
 
 
@@ -176,6 +187,7 @@ cdef void draw_lane(
     const Py_ssize_t[:, ::1] tasks,
     const uint64_t[::1] seeds,
     int16_t[:, ::1] ranks,
+    Watch* watch,
 ) noexcept nogil:
     cdef Py_ssize_t task, position, move, state, row = -1, component = -1
     cdef uint64_t random
@@ -183,6 +195,8 @@ cdef void draw_lane(
     cdef Moves moves
     memset(&lattice, 0, sizeof(Lattice))
     for task in range(rows.start(lane), rows.start(lane + 1)):
+        if interrupted(watch):
+            break
         if tasks[task, 0] != row or tasks[task, 1] != component:
             row, component = tasks[task, 0], tasks[task, 1]
             lattice = rows.solve(lane, row, component)

@@ -6,6 +6,7 @@ from cython.parallel cimport prange
 from libc.stdint cimport int16_t
 
 from rankmix._core.distances cimport add_to_piles
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 def slot_lengths(
@@ -22,13 +23,17 @@ def slot_lengths(
     lengths = np.zeros((others.shape[0], m))
     cdef double[:, ::1] out = lengths
     cdef int16_t[:, ::1] work = np.empty((len(lengths), 2 * m + 32), dtype=np.int16)
+    cdef Watch watch = start_watch()
     for component in prange(others.shape[0], nogil=True, use_threads_if=n * m > 20000):
         for row in range(n):
+            if interrupted(&watch):
+                break
             if weights[component, row] != 0:
                 add_lengths(
                     &ranks[row, 0], &others[component, 0], m, ranks[row, item],
                     weights[component, row], &work[component, 0], &out[component, 0],
                 )
+    end_watch(&watch)
     return lengths
 
 

@@ -13,6 +13,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, exp, expm1, log, log1p, sqrt
 from libc.stdint cimport int16_t
 from libc.stdlib cimport free, malloc
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cpdef enum:
     MAX_SUBSET_TIE = 8
@@ -75,10 +76,13 @@ cdef visit_rows(rows, const double[:, ::1] worths, double[:, ::1] cells, bint ta
     cdef bint _large = rows.cost * worths.shape[0] > 2e5
     totals = np.zeros((worths.shape[0], n_chunks, 2, worths.shape[1]))
     cdef double[:, :, :, ::1] total = totals
+    cdef Watch watch = start_watch()
     for task in prange(
         worths.shape[0] * n_chunks, nogil=True, schedule="dynamic",
         use_threads_if=_large,
     ):
+        if interrupted(&watch):
+            continue
         k = task // n_chunks
         first = task % n_chunks * CHUNK
         failures += visit_chunk(
@@ -88,7 +92,9 @@ cdef visit_rows(rows, const double[:, ::1] worths, double[:, ::1] cells, bint ta
                 &total[k, task % n_chunks, 1, 0], NULL, NULL, NULL,
             ),
             &n_fixed[first], min(CHUNK, n - first), n_sets, &cells[k, first], tally,
+            &watch,
         )
+    end_watch(&watch)
     if failures:
         raise MemoryError
     return totals
@@ -96,7 +102,7 @@ cdef visit_rows(rows, const double[:, ::1] worths, double[:, ::1] cells, bint ta
 
 cdef int visit_chunk(
     Race race, const int16_t* n_fixed, Py_ssize_t n, Py_ssize_t n_sets, double* cells,
-    bint tally,
+    bint tally, Watch* watch,
 ) noexcept nogil:
     cdef Py_ssize_t row
     cdef double claim, value
@@ -106,6 +112,8 @@ cdef int visit_chunk(
     race.values = race.durations + race.m
     race.visits = race.values + n_sets
     for row in range(n):
+        if n_sets > 1 and interrupted(watch):
+            break
         claim = cells[row] if tally else 0
         if claim > 0 or not tally:
             race.n_fixed = n_fixed[row]
