@@ -1,11 +1,16 @@
 """Distances between rankings, and summaries of a table of them."""
 
 from rankmix._data.weights import effective_weights
-from rankmix.metrics._distances import pairwise_rank_distances, rank_distance
+from rankmix.metrics._distances import (
+    cluster_distance,
+    pairwise_rank_distances,
+    rank_distance,
+)
 from rankmix.metrics._divergence import kl_divergence
 from rankmix.metrics._summaries import collapse, pairwise_preferences, rank_frequencies
 
 __all__ = [
+    "cluster_distance",
     "collapse",
     "effective_weights",
     "kl_divergence",

@@ -1,4 +1,4 @@
-"""The six distances between complete rankings."""
+"""Distances between complete rankings, and to a consensus with ties."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._core.clustered.distances import MOST_ITEMS
+from rankmix._core.clustered.distances import distances as distances_to_tiers
 from rankmix._core.distances import Metric, cross_distances, paired_distances
 from rankmix._core.mallows.kendall_pairs import kendall_distances
 from rankmix._data.ranks import read_ranks
-from rankmix._rankings.encoding import Rows
+from rankmix._rankings.encoding import Rows, lowest_positions
 from rankmix._utils.checks import check_cells, check_choice
-from rankmix._utils.chunks import row_chunks
+from rankmix._utils.chunks import column_slices, row_chunks
 
 METRICS = {metric.name.lower(): metric for metric in Metric}
 # Up to here a product over all pairs of items beats counting in m log m steps.
@@ -116,6 +118,58 @@ def pairwise_rank_distances(
         for chunk in row_chunks(len(rows), len(others) + MAX_PAIRED_ITEMS**2 // 2):
             distances[chunk] += _cross(METRICS[metric], rows[chunk], others)
     return distances
+
+
+def cluster_distance(X: Any, center: Any, metric: str = "kendall") -> int | NDArray:
+    """Return the distance from complete rankings to a consensus with ties.
+
+    These are the distances of `ClusteredMallows`. The consensus has groups of tied
+    items, and a ranking's positions are cut into blocks of the same sizes. Without
+    ties they are those of `rank_distance`.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_items,) or (n_samples, n_features), or RankingData
+        Complete rankings. The distances of a record's several rankings are added.
+    center : array-like of shape (n_features,)
+        The rank of each item, such as a row of ``centers_``. Equal values are a group,
+        and only the order of the values counts.
+    metric : {"kendall", "hamming"}, default="kendall"
+        - "kendall": the pairs in which one item has an earlier block than the other,
+          though its group is not an earlier one;
+        - "hamming": the items outside their group's block.
+
+    Returns
+    -------
+    int or ndarray of shape (n_samples,)
+        An int if X is a single ranking.
+
+    Examples
+    --------
+    >>> from rankmix.metrics import cluster_distance
+    >>> cluster_distance([[2, 1, 3, 4, 5], [3, 2, 1, 4, 5]], [2, 1, 1, 2, 3])
+    array([3, 0])
+    >>> cluster_distance([2, 1, 3, 4, 5], [2, 1, 1, 2, 3], metric="hamming")
+    2
+    """
+    check_choice(metric, "metric", ("kendall", "hamming"))
+    _check_same_names(X, center)
+    rankings = _complete_rankings([list(X)] if _is_single(X) else X, "X", None)
+    sizes = tuple(ranks.shape[1] for ranks in rankings)
+    values = np.atleast_2d(np.asarray(center, dtype=np.float64))
+    if values.shape != (1, sum(sizes)) or not np.isfinite(values).all():
+        raise ValueError(
+            f"center must be one consensus, with a rank for each of the {sum(sizes)} "
+            f"items of X; got {center!r}."
+        )
+    if max(sizes) > MOST_ITEMS:
+        raise ValueError(f"X may rank at most {MOST_ITEMS} items; got {max(sizes)}.")
+    distances = np.zeros(len(rankings[0]), dtype=np.int64)
+    for ranks, columns in zip(rankings, column_slices(sizes), strict=True):
+        codes = lowest_positions(values[:, columns])
+        found = distances_to_tiers(ranks.T.copy(), codes, metric == "kendall")
+        distances += found[0].astype(np.int64)
+    return int(distances[0]) if _is_single(X) else distances
 
 
 def _cross(metric: int, rows: NDArray, others: NDArray) -> NDArray:

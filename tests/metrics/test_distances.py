@@ -8,8 +8,10 @@ from scipy.stats import kendalltau
 from sklearn.cluster import AgglomerativeClustering
 
 from rankmix.datasets import RankingData
-from rankmix.metrics import pairwise_rank_distances, rank_distance
+from rankmix.metrics import cluster_distance, pairwise_rank_distances, rank_distance
+from tests.families.clustered import literal
 from tests.families.mallows.oracle import DEFINITIONS, DISTANCES
+from tests.oracle import rankings
 
 
 @pytest.mark.parametrize("metric", DISTANCES)
@@ -70,3 +72,34 @@ def test_the_matrix_serves_as_precomputed():
 def test_bad_input(a, b, metric, message):
     with pytest.raises(ValueError, match=message):
         rank_distance(a, b, metric)
+
+
+@pytest.mark.parametrize("metric", literal.DISTANCES)
+@given(center=literal.centers(5))
+def test_cluster_distance_is_the_papers(metric, center):
+    expected = literal.distances(rankings(5) - 1, center, metric)
+    assert_array_equal(cluster_distance(rankings(5), 0.5 * center, metric), expected)
+
+
+@pytest.mark.parametrize("metric", literal.DISTANCES)
+def test_cluster_distance_without_ties_and_over_several_rankings(metric):
+    ranks, center = np.hstack([rankings(3), rankings(4)[:6]]), [2, 1, 3, 4, 1, 3, 2]
+    record = RankingData(ranks, np.ones(6), (3, 4))
+    expected = pairwise_rank_distances(record, [center], metric)[:, 0]
+    assert_array_equal(cluster_distance(record, center, metric), expected)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (([1, 1, 2], [1, 1, 2]), "complete rankings"),
+        (([1, 2, 3], [1, 1]), "each of the 3"),
+        (([1, 2, 3], [1, 1, np.nan]), "each of the 3"),
+        (([1, 2, 3], [[1, 1, 2]] * 2), "one consensus"),
+        (([1, 2, 3], [1, 1, 2], "cayley"), "metric"),
+        ((np.arange(200), np.arange(200)), "at most"),
+    ],
+)
+def test_bad_cluster_distances(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        cluster_distance(*arguments)
