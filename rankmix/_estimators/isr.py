@@ -180,9 +180,11 @@ class ISRMixture(RankingMixture):
         n_draws: int | None = None,
         random_state: Any = None,
         *,
+        component: int | str | None = None,
         presentation: Any = None,
     ) -> NDArray:
-        return super().impute(open_source(X, presentation), n_draws, random_state)
+        source = open_source(X, presentation)
+        return super().impute(source, n_draws, random_state, component=component)
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str

@@ -202,6 +202,7 @@ class MixedMixture(BaseMixture):
         random_state: Any = None,
         *,
         interval: float | None = None,
+        component: int | str | None = None,
     ) -> Any:
         """Fill the missing and uncertain cells, given the rest of each row.
 
@@ -219,6 +220,9 @@ class MixedMixture(BaseMixture):
             exact at the fitted parameters, except that those of ranks are read from
             1,000 draws. For a category, both ends are the smallest set that has this
             probability.
+        component : int or "assigned", default=None
+            Complete every row as a judge of this component would, or of the row's own
+            under `predict`. None weighs the components by the row's memberships.
 
         Returns
         -------
@@ -237,7 +241,7 @@ class MixedMixture(BaseMixture):
         source = model.layout.open(X)
         data, table = model.layout.observe(source, None), source.table
         columns, rows = read_columns(table, model.layout.header.keys), data.inverse
-        imputer = Imputer(model, data.encoded)
+        imputer = Imputer(model, data.encoded, component)
         if n_draws is None and interval is None:
             return shaped_as(table, columns, imputer.best(rows))
         rng = model.generator(random_state)

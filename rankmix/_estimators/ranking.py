@@ -49,7 +49,12 @@ class RankingMixture(BaseMixture):
         return families
 
     def impute(
-        self, X: Any, n_draws: int | None = None, random_state: Any = None
+        self,
+        X: Any,
+        n_draws: int | None = None,
+        random_state: Any = None,
+        *,
+        component: int | str | None = None,
     ) -> NDArray:
         """Complete partial and tied rankings.
 
@@ -63,6 +68,9 @@ class RankingMixture(BaseMixture):
             guess near the centres. A number gives that many draws from the model.
         random_state : int, RandomState, Generator or None, default=None
             The seed of the draws. The default is the estimator's own.
+        component : int or "assigned", default=None
+            Complete every row as a judge of this component would, or of the row's own
+            under `predict`. None weighs the components by the row's memberships.
 
         Returns
         -------
@@ -73,7 +81,7 @@ class RankingMixture(BaseMixture):
         if n_draws is not None:
             check_count(n_draws, "n_draws")
         data = model.read(X)
-        imputer = Imputer(model, data.encoded)
+        imputer = Imputer(model, data.encoded, component)
         if n_draws is None:
             return model.layout.as_rows(imputer.best(data.inverse))
         drawn = imputer.draw(

@@ -23,9 +23,20 @@ N_RANK_DRAWS = 1000
 
 
 class Imputer:
-    """Distinct encoded rows under a fitted mixture. `rows` are indices of them."""
+    """Distinct encoded rows under a fitted mixture. `rows` are indices of them.
 
-    def __init__(self, model: FittedMixture, encoded: NDArray) -> None:
+    All is conditional on `component`, if that is a label or "assigned".
+    """
+
+    def __init__(
+        self, model: FittedMixture, encoded: NDArray, component: Any = None
+    ) -> None:
+        if isinstance(component, str) and component != "assigned":
+            raise ValueError(
+                f'component must be None, a number or "assigned"; got {component!r}.'
+            )
+        is_label = component is not None and not isinstance(component, str)
+        self.component = model.index_of(component) if is_label else component
         self.model, self.encoded, family = model, encoded, model.family.reading(encoded)
         self.parts: list[Part] = [
             (f, part.astype(np.int16) if _is_codes(f, part) else part, p)
@@ -36,7 +47,11 @@ class Imputer:
 
     @cached_property
     def memberships(self) -> NDArray:
-        return self.model.score(self.encoded).memberships
+        certain = np.eye(len(self.model.mixture.weights))
+        if isinstance(self.component, int):
+            return certain[np.full(len(self.encoded), self.component)]
+        memberships = self.model.score(self.encoded).memberships
+        return certain[memberships.argmax(axis=1)] if self.component else memberships
 
     def best(self, rows: NDArray) -> Filled:
         """Return medians, most probable categories and most probable rankings."""
@@ -78,6 +93,8 @@ class Imputer:
             if not isinstance(family, RankingFamily):
                 score = family.score(family.prepare(part), parameters, self.model.seed)
                 joint += score.log_prob.T
+        if self.component is not None:
+            joint = np.where(self.memberships > 0, 0, -np.inf)
         for index, (family, part, parameters) in enumerate(rankings):
             family, part, joint = family.narrowed(
                 part, parameters, joint, self.model.seed
