@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from rankmix._families.parameters import Parameters, take
 from rankmix._families.product import Product
+from rankmix._fitting.record import Record
 from rankmix._fitting.weights import WeightRule
 
 
@@ -34,6 +35,7 @@ class Run(NamedTuple):
     claims: NDArray  # (K, n)
     history: NDArray
     converged: bool
+    record: Record | None = None  # SEM's
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from rankmix._families.parameters import (
     take,
 )
 from rankmix._fitting.problem import Mixture, Problem, Run
+from rankmix._fitting.record import Record
 from rankmix._fitting.starts import draw_rows
 
 # Iterations that settle the hidden state before it may move the parameters.
@@ -48,7 +49,8 @@ def run_sem(
     mixture = _summarize(problem, kept)
     claims, log_likelihood = _expect(problem, mixture)
     objective = log_likelihood + problem.family.log_prior(mixture.parameters).sum()
-    return Run(mixture, float(objective), claims, np.array(history), converged)
+    run = Run(mixture, float(objective), claims, np.array(history), converged)
+    return run._replace(record=sampler.record)
 
 
 def _expect(problem: Problem, mixture: Mixture) -> tuple[NDArray, float]:
@@ -69,6 +71,7 @@ class _Sampler:
         copies = problem.n_chains
         rows = np.repeat(np.arange(len(problem)), copies)
         self.counts = (problem.counts / copies)[rows]
+        self.record = Record(rows, self.counts)
         self.mixture, self.rng = start, rng
         self.claims: NDArray = np.empty((0, len(rows)))
         self.rule = problem.rule.take(rows)
@@ -102,6 +105,7 @@ class _Sampler:
         self.mixture = Mixture(shares, self.rule.refitted(parameters, *change))
         self.whole = self.whole._replace(weights=weights)
         self.claims = self.claims[self.fitted]
+        self.record.add(self.mixture, self.claims)
         return log_likelihood
 
     def _draw(self) -> float:

@@ -25,6 +25,7 @@ from rankmix._fitting.search import fit_mixture
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.scoring import add_up
 from rankmix._model.table_search import settle_tables
+from rankmix._model.trace import trace_of
 from rankmix._utils.checks import (
     MAX_COMPONENTS,
     MAX_RUNS,
@@ -79,6 +80,7 @@ def fit(
         known=data.known,
         n_unreached=problem.family.n_unreached(problem.data, len(run.claims)),
     )
+    outcome["trace"] = trace_of(model, problem, run)
     return with_outcome(model, data, outcome | {"n_iter": len(run.history)})
 
 

@@ -55,6 +55,8 @@ def settle_tables(
         rival = fit_mixture(problem, settings, rng, [start], explore=False)[0]
         if not _replaces(problem, settings, rival, run):
             break
+        if rival.record and run.record:
+            rival.record.follow(run.record, settings.max_iter)
         history = np.r_[run.history, rival.history][-settings.max_iter :]
         run = by_weight(problem, rival._replace(history=history))
         surveys = _survey_all(problem, run, rng)

@@ -16,6 +16,12 @@ from rankmix.plotting._sources import check_draws
 
 # Chains of one component share a colour, so that one that strays stands out.
 _CHAIN_STYLE = {"linewidth": 0.6, "alpha": 0.6}
+_TRACE_TITLES = {
+    "weights": "Distance from the final share",
+    "spreads": "Distance from the final spread",
+    "centers": "Kendall distance from the final centre",
+    "rand_index": "Rand index with the final partition",
+}
 
 
 @public("rankmix.plotting")
@@ -63,12 +69,15 @@ class TraceDisplay:
     def from_estimator(cls, estimator: Any, *, ax: Any = None) -> Self:
         """Plot ``history_``: the log-likelihood along the run that won the fit.
 
+        After SEM, further panels show ``trace_``: how far each iteration was from the
+        final fit, summed over the rankings of a row.
+
         Parameters
         ----------
         estimator : estimator
             Any fitted mixture, or whatever holds one.
-        ax : Axes, default=None
-            Where to draw. The default is a new figure.
+        ax : Axes or array-like of Axes, default=None
+            See :meth:`plot`.
 
         Returns
         -------
@@ -84,7 +93,13 @@ class TraceDisplay:
         simulated = model.outcome["algorithm"] == "sem"
         name = "Completed log-likelihood" if simulated else "Log-likelihood"
         xlabel = f"{'SEM-Gibbs' if simulated else 'EM'} iteration"
-        return cls({name: model.outcome["history"][None]}, xlabel=xlabel).plot(ax=ax)
+        traces = {name: model.outcome["history"][None]}
+        for key, values in (model.outcome.get("trace") or {}).items():
+            # One component has all the judges at every iteration.
+            if values.ndim == 3 or len(model.mixture.weights) > 1:
+                summed = values.sum(axis=2) if values.ndim == 3 else values
+                traces[_TRACE_TITLES[key]] = summed[None]
+        return cls(traces, xlabel=xlabel).plot(ax=ax)
 
     @classmethod
     def from_draws(
