@@ -50,6 +50,9 @@ class StageFamily(RankingFamily):
         tables = (3 + n_bytes) * n_choices + 50 * self.n_items**2
         return float(self.n_passes * (rows + tables) + 3000)
 
+    def chain_cost(self, data: StageRows) -> float:
+        return self.cost(data) / len(data) + super().chain_cost(data)
+
     def log_prob(self, data: StageRows, parameters: Parameters) -> NDArray:
         choices = data.choices
         return choices.walks.log_probs(self.log_chances(choices, parameters))
