@@ -141,3 +141,13 @@ def test_an_estimate_depends_on_the_row_alone():
     scores = model.score_samples(X)
     assert_array_equal(model.score_samples(X[::-1]), scores[::-1])
     assert_array_equal([model.score_samples([row])[0] for row in X], scores)
+
+
+def test_long_rows_keep_the_labels_that_they_start_with():
+    # From random orders of presentation, a fifth would leave at the first draw.
+    rng, family = np.random.default_rng(0), ISR(50, "last")
+    centers = np.array([rng.permutation(50) for _ in range(2)], dtype=np.int16)
+    parameters, labels = Consensus(centers, logit([0.8, 0.9])), np.arange(200) % 2
+    codes = np.minimum(family.sample(parameters, labels, rng), 10)
+    chain = family.chain(codes, parameters, labels, rng)
+    assert np.mean(chain.log_prob(parameters).argmax(axis=0) == labels) > 0.95

@@ -34,6 +34,8 @@ STEP_COST, STEP_ROW_COST = 1000.0, 6.0
 # New curves and moves on centres score all rows so often for each step of a component,
 # as counted over whole fits of 5 to 12 items.
 PASSES_PER_STEP = 0.7
+# At 50 items two sweeps are enough for a row to keep the label that it starts with.
+N_FIRST_SWEEPS = 4
 
 
 class ISR(ConsensusFamily):
@@ -136,7 +138,11 @@ class ISR(ConsensusFamily):
         self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator
     ) -> ISRChain:
         ranks = self.mode(encoded, parameters, labels)
-        return ISRChain(self.prepare(encoded), ranks, labels, rng)
+        chain = ISRChain(self.prepare(encoded), ranks, labels, rng)
+        # A random order of presentation implies many mistakes. Labels drawn on it would
+        # favour the least reliable component, and those of long rows would stay there.
+        chain.advance(parameters, labels, rng, N_FIRST_SWEEPS)
+        return chain
 
     def resample(
         self,
