@@ -146,9 +146,11 @@ def _column(source: Source, name: Any, rows: slice = ALL) -> Column:
             f"The covariate {name!r} has {len(table[name])} values for "
             f"{len(source.table)} rows."
         )
-    cells = (
-        np.asarray(table[name])[:, None] if isinstance(table, dict) else table[[name]]
-    )
+    cells = table[name]
+    if isinstance(table, dict):
+        cells = np.asarray(cells)[:, None]
+    else:
+        cells = cells.to_frame()
     return read_columns(cells, [name], rows)[0]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.covariates import Covariates
-from rankmix._fitting.logit import Logit, Tilts, log_tilts
+from rankmix._fitting.logit import Logit, Tilts, log_ratios
 from rankmix._fitting.problem import Mixture
 from rankmix._fitting.weights import WeightRule, log_of
 from rankmix._utils.warning import warn
@@ -41,12 +41,9 @@ class Membership(NamedTuple):
 
     def shares(self, encoded: NDArray, weights: NDArray) -> NDArray:
         """Return each row's chance (K, n) of each component, before its answers."""
-        terms = zip(
-            self.tilts(weights).values.T, self.covariates.design(encoded), strict=True
-        )
-        # A product of matrices would round a row's sum by the number of rows.
-        odds = np.array(sum(np.outer(tilts, values) for tilts, values in terms))
-        return np.exp(log_tilts(odds, weights) + log_of(weights)[:, None])
+        tilts, design = self.tilts(weights).values, self.covariates.design(encoded)
+        logs = log_ratios(tilts, weights[None], design)[0]
+        return np.exp(logs + log_of(weights)[:, None])
 
     def describe(self, k: int, reference: str) -> list[str]:
         """Return lines of text that give a component's log-odds."""
@@ -60,10 +57,9 @@ class Membership(NamedTuple):
         self, encoded: NDArray, counts: NDArray, weights: NDArray
     ) -> None:
         """Name the covariates whose coefficients the rows leave undetermined."""
-        coefficients = self.tilts(weights).values
-        coefficients[:, 0] += log_of(weights)
         rule = Logit(WeightRule(), self.covariates.design(encoded))
-        is_weak = iter(rule.prior_shares(coefficients, counts) > MAX_PRIOR_SHARE)
+        shares = rule.prior_shares(self.tilts(weights), weights, counts)
+        is_weak = iter(shares > MAX_PRIOR_SHARE)
         findings = []
         for covariate in self.covariates.each:
             weak = [name for name in covariate.features if next(is_weak)]

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from rankmix._core.logit import log_chances, logit_sums
 from scipy import optimize
 from scipy.special import log_softmax, logsumexp
 from sklearn.linear_model import LogisticRegression
@@ -149,9 +150,32 @@ def test_a_mixed_mixture_does_not_model_its_covariates():
         MixedMixture([("drink", MallowsMixture(membership="age"), ITEMS)]).fit(X)
 
 
-@pytest.mark.parametrize("kept", [0, 10**6])
-def test_a_step_of_the_logit_never_loses_and_steps_reach_its_maximum(kept, monkeypatch):
-    monkeypatch.setattr(logit, "MAX_KEPT_PRODUCTS", kept)
+@pytest.mark.parametrize("n", [1, 259, 4100])
+def test_the_kernels_agree_with_the_formulas(n):
+    rng = np.random.default_rng(0)
+    features, claims = rng.normal(size=(4, n)), rng.random((2, 3, n))
+    coefficients = rng.normal(size=(2, 3, 4)) * [[[1]], [[300]]]
+    logs = log_softmax(coefficients @ features, axis=1)
+    found = log_chances(coefficients, features, np.ones((2, 3)))
+    assert_allclose(found - 1, logs, atol=1e-11)
+    shares, counts = np.exp(logs), claims.sum(axis=1)[:, None]
+    covariances = (
+        np.eye(3)[..., None] * shares[:, None] - shares[:, None] * shares[:, :, None]
+    )
+    expected = (
+        (claims * logs).sum(axis=(1, 2)),
+        (claims - counts * shares) @ features.T,
+        np.einsum(
+            "bkln,in,jn->bkilj", covariances * counts[:, None], features, features
+        ),
+    )
+    for ours, literal in zip(
+        logit_sums(coefficients, features, claims), expected, strict=True
+    ):
+        assert_allclose(ours, literal, atol=1e-9)
+
+
+def test_a_step_of_the_logit_never_loses_and_steps_reach_its_maximum():
     rng = np.random.default_rng(0)
     features = np.vstack([np.ones(60), rng.standard_t(2, (2, 60))])
     rule, claims = logit.Logit(WeightRule(), features), rng.gamma(0.5, size=(20, 4, 60))

@@ -5,7 +5,13 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from rankmix import MallowsMixture, MixedMixture, inference, plotting
+from rankmix import (
+    MallowsMixture,
+    MixedMixture,
+    PlackettLuceMixture,
+    inference,
+    plotting,
+)
 from rankmix._model.unwrapping import fitted_mixture
 from rankmix.inference._simulation import simulate
 from rankmix.metrics import kl_divergence
@@ -19,6 +25,7 @@ from tests.membership.surveys import (
     chances,
     survey,
 )
+from tests.tasks.cases import both_forms, two_segments
 
 pytestmark = pytest.mark.filterwarnings("error")
 X, LABELS = survey()
@@ -141,3 +148,20 @@ def test_members_and_displays_use_the_judges_own_shares(model):
 def test_there_is_no_posterior(model):
     with pytest.raises(TypeError, match="coefficients of membership"):
         inference.sample_posterior(model, X)
+
+
+@both_forms
+@pytest.mark.parametrize("noise", [False, True])
+def test_judges_of_tasks_have_covariates_too(as_orders, noise):
+    tasks, labels = two_segments(as_orders, n=150)
+    model = PlackettLuceMixture(2, membership="age", noise=noise, **QUICK).fit(tasks)
+    # The groups' ages differ by 20 with a variance of 100: the slope is 0.2 +- 0.035.
+    assert abs(model.membership_coef_[1, 0] - 0.2) < 4 * 0.035
+    assert (model.labels_ == labels).mean() > 0.9
+    assert_array_equal(model.predict_proba(tasks[:9]), model.predict_proba(tasks)[:9])
+    odds = model.membership_intercept_[1] + model.membership_coef_[1] * [20, 60]
+    asked = model.predict_proba(pd.DataFrame({"age": [20, 60]}))
+    assert_allclose(np.log(asked[:, 1] / asked[:, 0]), odds)
+    assert inference.bootstrap(model, tasks, 3).membership_coef[0, :, 1].min() > 0
+    assert inference.goodness_of_fit(model, tasks, 1).refit
+    assert inference.imputation_probabilities(model, tasks[:5]).min() > 0
