@@ -351,6 +351,8 @@ class BaseMixture(
                 "warm_start continues the present fit, and the new keywords name a "
                 "model with other parameters. Set warm_start=False."
             )
+        # The new families refuse parameters that their keywords rule out.
+        layout.from_attributes(dict(model.attributes))
         data = layout.read(X, sample_weight)
         design, (weights, parameters) = self._design(layout), model.start
         if design.noise != model.noise:

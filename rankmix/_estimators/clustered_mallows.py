@@ -4,6 +4,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
+from types import EllipsisType
 from typing import Any, Self
 
 import numpy as np
@@ -12,9 +13,11 @@ from numpy.typing import ArrayLike
 from rankmix._estimators.ranking import RankingMixture
 from rankmix._estimators.shared_text import with_shared_text
 from rankmix._families.clustered.family import ClusteredFamily
+from rankmix._families.clustered.partly_fixed import PartlyFixed
+from rankmix._families.clustered.rules import TableRule
 from rankmix._families.clustered.tables import Table
 from rankmix._families.ranking import RankingFamily
-from rankmix._utils.checks import check_choice
+from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 
@@ -37,13 +40,17 @@ class ClusteredMallows(RankingMixture):
     group_sizes : "auto" or sequence of int, default="auto"
         The sizes of the groups of tied items, best first. They sum to the number of
         columns, running through the rankings of a row in turn. "auto" finds them for
-        each component.
+        each component. One ``...`` stands for the groups to be found, in each ranking:
+        ``(1, 1, ..., 1)`` asks for a first, a second and a last item, each alone.
+    n_groups : int, default=None
+        The number of groups of tied items in each ranking, fixed ones included. None
+        finds it.
     distance : {"kendall", "hamming"}, default="kendall"
         "kendall" counts the pairs with one item in an earlier block than another,
         though not in a better group. "hamming" counts the items outside the block of
         their group.
     criterion : {"likelihood", "agreement"}, default="likelihood"
-        What ``group_sizes="auto"`` maximises. "likelihood" is `information_criterion`,
+        What the search for sizes maximises. "likelihood" is `information_criterion`,
         over all sizes for up to 10 items and by a greedy search beyond. "agreement"
         is the share of comparisons between groups that go the consensus's way. It
         favours few groups, so it only refines a guess from the pairwise preferences.
@@ -81,7 +88,8 @@ class ClusteredMallows(RankingMixture):
     [[1, 2, 2, 2, 5]]
     """
 
-    group_sizes: str | Sequence[int] = "auto"
+    group_sizes: str | Sequence[int | EllipsisType] = "auto"
+    n_groups: int | None = None
     distance: str = "kendall"
     criterion: str = "likelihood"
 
@@ -120,7 +128,7 @@ class ClusteredMallows(RankingMixture):
         spreads = "concentrations", concentrations, 0, ClusteredFamily.max_theta
         model = cls._from_centers(weights, centers, spreads, keywords, ties=True)
         found = model._get_attributes()[""]["group_sizes"]
-        if listed is None and not isinstance(model.group_sizes, str):
+        if listed is None and _ends(model.group_sizes) is None:
             listed = (tuple(model.group_sizes),) * len(found)
         if listed not in (None, found):
             raise ValueError(f"The centers have group sizes {found}, not {stated}.")
@@ -147,23 +155,59 @@ class ClusteredMallows(RankingMixture):
     ) -> list[RankingFamily]:
         check_choice(self.distance, "distance", ("kendall", "hamming"))
         check_choice(self.criterion, "criterion", ("likelihood", "agreement"))
+        if self.n_groups is not None:
+            check_count(self.n_groups, "n_groups")
+        distance, criterion = self.distance, self.criterion
+        ends, tables = _ends(self.group_sizes), [None] * len(sizes)
+        if ends is None:
+            tables = _tables(self.group_sizes, sizes, self.n_groups)
+        elif any(ends) or self.n_groups:
+            rule = _checked(TableRule(*ends, self.n_groups), sizes)
+            return [PartlyFixed(m, unranked, distance, rule, criterion) for m in sizes]
         return [
-            ClusteredFamily(m, unranked, self.distance, table, self.criterion)
-            for m, table in zip(sizes, _tables(self.group_sizes, sizes), strict=True)
+            ClusteredFamily(m, unranked, distance, table, criterion)
+            for m, table in zip(sizes, tables, strict=True)
         ]
 
 
-def _tables(group_sizes: Any, n_items: tuple[int, ...]) -> list[Table | None]:
-    """Check `group_sizes`, and cut it into the table of each ranking."""
+def _ends(group_sizes: Any) -> tuple[Table, Table] | None:
+    """Check `group_sizes`; return those before and after its open part, if any."""
     if isinstance(group_sizes, str) and group_sizes == "auto":
-        return [None] * len(n_items)
-    if not isinstance(group_sizes, Sequence | np.ndarray) or not all(
-        isinstance(size, numbers.Integral) and int(size) > 0 for size in group_sizes
+        return (), ()
+    is_listed = isinstance(group_sizes, Sequence | np.ndarray)
+    sizes = [size for size in group_sizes if size is not ...] if is_listed else [0]
+    if not all(isinstance(s, numbers.Integral) and int(s) > 0 for s in sizes) or (
+        len(group_sizes) > len(sizes) + 1
     ):
         raise ValueError(
-            'group_sizes must be "auto" or a sequence of positive integers, such as '
-            f"(1, 3, 2); got {group_sizes!r}."
+            'group_sizes must be "auto" or a sequence of positive integers with at '
+            f"most one Ellipsis, such as (1, 3, 2) or (1, ..., 2); got {group_sizes!r}."
         )
+    if len(sizes) == len(group_sizes):
+        return None
+    gap = list(group_sizes).index(...)
+    return tuple(map(int, sizes[:gap])), tuple(map(int, sizes[gap:]))
+
+
+def _checked(rule: TableRule, n_items: tuple[int, ...]) -> TableRule:
+    """Refuse a rule that leaves some ranking no table."""
+    fixed = rule.head + rule.tail
+    for m in n_items:
+        if (n_free := m - sum(fixed)) < 0:
+            raise ValueError(
+                f"group_sizes fixes {sum(fixed)} items, and a ranking has only {m}."
+            )
+        fewest, most = len(fixed) + (n_free > 0), len(fixed) + n_free
+        if rule.n_groups and not fewest <= rule.n_groups <= most:
+            raise ValueError(
+                f"With {m} items and these group_sizes, n_groups must be from {fewest} "
+                f"to {most}; got {rule.n_groups}."
+            )
+    return rule
+
+
+def _tables(group_sizes: Any, n_items: tuple[int, ...], n_groups: int | None) -> list:
+    """Cut sizes that are all given into the table of each ranking."""
     sizes = tuple(int(size) for size in group_sizes)
     if sum(sizes) != sum(n_items):
         raise ValueError(
@@ -177,4 +221,7 @@ def _tables(group_sizes: Any, n_items: tuple[int, ...]) -> list[Table | None]:
             f"n_items {n_items} in turn."
         )
     columns = column_slices(n_items)
-    return [sizes[starts.index(c.start) : starts.index(c.stop)] for c in columns]
+    tables = [sizes[starts.index(c.start) : starts.index(c.stop)] for c in columns]
+    if any(n_groups not in (None, len(table)) for table in tables):
+        raise ValueError(f"group_sizes {sizes} does not have n_groups={n_groups}.")
+    return tables

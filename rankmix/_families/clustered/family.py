@@ -16,6 +16,7 @@ from rankmix._families.clustered import costs, hamming, importance, lattice, sea
 from rankmix._families.clustered.fits import Fit, make_fitter
 from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.rows import MAX_ROW_STEPS, MAX_TAIL, ClusteredRows
+from rankmix._families.clustered.rules import ANY_TABLE
 from rankmix._families.clustered.tables import (
     Table,
     log_n_allocations,
@@ -40,6 +41,7 @@ class ClusteredFamily(ConsensusFamily):
     """
 
     max_items = MOST_ITEMS
+    rule = ANY_TABLE
 
     def __init__(
         self,
@@ -116,7 +118,7 @@ class ClusteredFamily(ConsensusFamily):
     def initialize(self, data: ClusteredRows, claims: NDArray) -> Consensus:
         fits = []
         for weights in claims:
-            fitter = make_fitter(data, weights + 1e-100, False)
+            fitter = make_fitter(data, weights + 1e-100, False, self.rule)
             fit = search.first_guess(fitter, self.table, self.initial_theta())
             # An M step may not lower the likelihood, so agreement has its say here.
             if self.seeks("agreement") and data.all_complete:
@@ -149,7 +151,7 @@ class ClusteredFamily(ConsensusFamily):
         centers, thetas = parameters.centers.copy(), parameters.thetas.copy()
         before = data.totals(centers, thetas, claims)[0]
         for index in np.flatnonzero(claims.sum(axis=1) > 1e-100):
-            fitter = make_fitter(data, claims[index], False)
+            fitter = make_fitter(data, claims[index], False, self.rule)
             table, theta = table_of(centers[index]), float(thetas[index])
             log_psi = normalizer(table, self.kendall).moments(theta)[0]
             old = Fit(
@@ -176,7 +178,7 @@ class ClusteredFamily(ConsensusFamily):
         self, data: ClusteredRows, center: NDArray, theta: float, weights: NDArray
     ) -> list[Fit]:
         """Search once in full for one component; return the fits, best first."""
-        fitter = make_fitter(data, weights + 1e-100, True)
+        fitter = make_fitter(data, weights + 1e-100, True, self.rule)
         start = Fit(table_of(center), center, theta, -np.inf)
         if self.seeks("likelihood"):
             return search.by_likelihood(fitter, start)

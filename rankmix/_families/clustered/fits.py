@@ -24,6 +24,7 @@ from rankmix._families.clustered.normalizers import (
     screening_normalizer,
 )
 from rankmix._families.clustered.rows import ClusteredRows
+from rankmix._families.clustered.rules import TableRule
 from rankmix._families.clustered.tables import (
     Table,
     blocks,
@@ -57,8 +58,11 @@ class Fit(NamedTuple):
 class Fitter(ABC):
     """The rows of one component. With `thorough`, every table gets its full due."""
 
-    def __init__(self, data: ClusteredRows, weights: NDArray, thorough: bool) -> None:
+    def __init__(
+        self, data: ClusteredRows, weights: NDArray, thorough: bool, rule: TableRule
+    ) -> None:
         self.data, self.weights, self.thorough = data, weights, thorough
+        self.rule = rule  # which tables a search may try
         self.total = float(weights.sum())
         self.min_gain = 10 * MIN_GAIN * self.total
         self.screens = data.kendall and data.codes.shape[1] >= MIN_SCREENED_ITEMS
@@ -119,8 +123,10 @@ class Fitter(ABC):
 class CompleteFitter(Fitter):
     """Complete rows enter only through counts, and the allocation is free of theta."""
 
-    def __init__(self, data: ClusteredRows, weights: NDArray, thorough: bool) -> None:
-        super().__init__(data, weights, thorough)
+    def __init__(
+        self, data: ClusteredRows, weights: NDArray, thorough: bool, rule: TableRule
+    ) -> None:
+        super().__init__(data, weights, thorough, rule)
         self._within: dict[tuple[int, int], NDArray] = {}
 
     def _fit_each(self, starts: list[Fit], rough: bool) -> list[Fit]:
@@ -273,6 +279,8 @@ def allocation_is_exact(table: Table) -> bool:
     return m <= MAX_SUBSET_ITEMS and steps <= MAX_SUBSET_STEPS
 
 
-def make_fitter(data: ClusteredRows, weights: NDArray, thorough: bool) -> Fitter:
+def make_fitter(
+    data: ClusteredRows, weights: NDArray, thorough: bool, rule: TableRule
+) -> Fitter:
     kind = CompleteFitter if data.all_complete else PartialFitter
-    return kind(data, np.ascontiguousarray(weights), thorough)
+    return kind(data, np.ascontiguousarray(weights), thorough, rule)

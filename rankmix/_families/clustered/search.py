@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from rankmix._families.clustered.fits import Fit, Fitter
+from rankmix._families.clustered.rules import recuts
 from rankmix._families.clustered.tables import (
     Table,
     agreement,
@@ -29,13 +30,15 @@ def by_likelihood(fitter: Fitter, start: Fit) -> list[Fit]:
     if not fitter.thorough or m > MAX_EXHAUSTIVE_ITEMS:
         # The paper's start has too many groups more often than too few.
         moves: list[Move] = [merges, shifts, neighbours]
+        if fitter.rule.n_groups and (fitter.thorough or m <= MAX_EXHAUSTIVE_ITEMS):
+            moves.append(recuts)
         if m > MAX_EXHAUSTIVE_ITEMS and (fitter.thorough or fitter.data.all_complete):
             # Groups share one theta, so merging many may gain where merging two loses.
             path = _stages(fitter)
             moves.insert(0, lambda table: path)
         return _climb(fitter, start, _information, moves, fitter.min_gain)
     start = fitter.polish(start)
-    others = [table for table in all_tables(m) if table != start.table]
+    others = [t for t in all_tables(m) if t != start.table and fitter.rule.allows(t)]
     fits = sorted(fitter.fit_tables(others, start), key=_information, reverse=True)
     fits[:N_POLISHED] = map(fitter.polish, fits[:N_POLISHED])
     # The start wins a tie, so that rounding moves no centre.
@@ -60,6 +63,10 @@ def first_guess(fitter: Fitter, table: Table | None, theta: float) -> Fit:
     """Cut the order of the mean ranks by a table, or by the paper's start."""
     if table is None:
         table = table_from_preferences(fitter.before, fitter.mean_ranks)
+        if n_groups := fitter.rule.n_groups:
+            path = merge_path(fitter.before, fitter.mean_ranks)
+            table = next(t for t, _ in path if len(fitter.rule.pinned(t)) <= n_groups)
+        table = fitter.rule.nearest(table)
     center = sorted_center(table)[ranks_of(fitter.mean_ranks)]
     return Fit(table, center, theta, -float("inf"))
 
@@ -75,7 +82,8 @@ def coarser_guess(fitter: Fitter, guess: Fit) -> Fit:
 
 
 def _stages(fitter: Fitter) -> list[Table]:
-    return [table for table, _ in merge_path(fitter.before, fitter.mean_ranks)]
+    path = merge_path(fitter.before, fitter.mean_ranks)
+    return list(dict.fromkeys(fitter.rule.nearest(table) for table, _ in path))
 
 
 def _information(fit: Fit) -> float:
@@ -98,6 +106,7 @@ def _climb(
     tried, kind = {best.table: best}, 0
     while kind < len(moves) and fitter.allowance.covers(best.table):
         fresh = [table for table in moves[kind](best.table) if table not in tried]
+        fresh = list(filter(fitter.rule.allows, fresh))
         fresh = fitter.allowance.thin(fresh, fitter.screens)
         kind += 1
         if not fresh:

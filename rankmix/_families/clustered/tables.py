@@ -64,14 +64,17 @@ def merges(table: Table) -> list[Table]:
     ]
 
 
-def neighbours(table: Table) -> list[Table]:
-    """List the tables that one shift, merge or split reaches."""
-    splits = [
+def splits(table: Table) -> list[Table]:
+    return [
         (*table[:index], first, size - first, *table[index + 1 :])
         for index, size in enumerate(table)
         for first in range(1, size)
     ]
-    return list(dict.fromkeys(shifts(table) + merges(table) + splits))
+
+
+def neighbours(table: Table) -> list[Table]:
+    """List the tables that one shift, merge or split reaches."""
+    return list(dict.fromkeys(shifts(table) + merges(table) + splits(table)))
 
 
 def merge_path(pairs: NDArray, mean_ranks: NDArray) -> Iterator[tuple[Table, float]]:
