@@ -19,6 +19,7 @@ MODULES = [
     "metrics",
     "model_selection",
     "plotting",
+    "report",
 ]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)

@@ -18,7 +18,15 @@ LAYERS = [
     "_model",
     "_estimators",
 ]
-OUTSIDE = ["datasets", "inference", "io", "metrics", "model_selection", "plotting"]
+OUTSIDE = [
+    "datasets",
+    "inference",
+    "io",
+    "metrics",
+    "model_selection",
+    "plotting",
+    "report",
+]
 
 
 def imported_parts(path):

@@ -113,6 +113,10 @@ def _count_positions(names: list[str]) -> bool:
     return len(rests) == 1 and sorted(numbers) == list(range(1, len(names) + 1))
 
 
+def is_named_as_id(label: object) -> bool:
+    return bool(_ID_NAME.search(str(label)))
+
+
 def looks_like_id(label: object, cells: NDArray, kind: str) -> bool:
     """Tell whether a column names its rows, rather than describing them."""
     n = len(cells)
@@ -120,7 +124,7 @@ def looks_like_id(label: object, cells: NDArray, kind: str) -> bool:
         n, 1000
     ):
         return False
-    if kind == "categorical" or _ID_NAME.search(str(label)):
+    if kind == "categorical" or is_named_as_id(label):
         return True
     # Serial numbers leave few values out, where distinct measurements leave out most.
     return (

@@ -34,7 +34,14 @@ from rankmix._model.scoring import RowScores, join
 from rankmix._utils.checks import check_flag
 
 # What the tools may want to know of a fit. It leaves out what grows with the rows.
-OUTCOME = ("log_likelihood", "log_likelihood_error", "algorithm", "history", "trace")
+OUTCOME = (
+    "converged",
+    "log_likelihood",
+    "log_likelihood_error",
+    "algorithm",
+    "history",
+    "trace",
+)
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

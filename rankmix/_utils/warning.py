@@ -6,25 +6,36 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-# The filters of `warnings` are shared by all threads, so they must not be changed.
-_given: ContextVar[set[str] | None] = ContextVar("given", default=None)
+_held: ContextVar[dict[str, type[Warning]] | None] = ContextVar("held", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[dict[str, type[Warning]]]:
+    """Collect rankmix's own warnings in place of raising them, each once.
+
+    Unlike `warnings.catch_warnings`, this leaves every other thread as it is.
+    """
+    held: dict[str, type[Warning]] = {}
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 @contextmanager
 def each_warning_once() -> Iterator[None]:
     """Drop repeats of a message, as when several estimators read the same rows."""
-    token = _given.set(set())
-    try:
+    with held_warnings() as held:
         yield
-    finally:
-        _given.reset(token)
+    for message, category in held.items():
+        warn(message, category)
 
 
 def warn(message: str, category: type[Warning]) -> None:
-    if (given := _given.get()) is not None:
-        if message in given:
-            return
-        given.add(message)
+    if (held := _held.get()) is not None:
+        held.setdefault(message, category)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("rankmix."):
         frame, level = frame.f_back, level + 1

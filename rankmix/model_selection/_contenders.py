@@ -63,15 +63,21 @@ class Contender:
         return rewrap(self.heads, mixture.__rankmix_adopt__(model))
 
 
+def with_fixed_patience(design: Design, problem: Problem) -> Design:
+    """Bound the time of a fit, and of its refits to resamples."""
+    algorithm = choose_algorithms(problem, design.settings.algorithm)[0]
+    return with_settings(
+        design, patience=plan(problem, algorithm, design.settings).patience
+    )
+
+
 def fit_size(
     design: Design, data: Observations, size: int, smaller: FittedMixture | None
 ) -> FittedMixture:
     """Fit this many components, helped by the family's next smaller fit."""
     design = with_settings(design, n_components=size)
-    problem, settings = design.problem(data, seed=0), design.settings
-    # A fixed patience bounds the time of this fit, and of its refits to resamples.
-    algorithm = choose_algorithms(problem, settings.algorithm)[0]
-    design = with_settings(design, patience=plan(problem, algorithm, settings).patience)
+    problem = design.problem(data, seed=0)
+    design = with_fixed_patience(design, problem)
     model = fit(design, data)
     if smaller is not None:
         model = learn_from(smaller, model, data, problem)

@@ -66,12 +66,12 @@ class Segmentation:
     n_judges: float
 
     def __repr__(self) -> str:
-        points = [*_on_the_test(self), _on_the_number(self), *_on_stability(self)]
+        points = [*on_the_test(self.pvalue), on_the_number(self), *_on_stability(self)]
         evidence = [
             fill(point, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ")
             for point in points
         ]
-        return "\n".join([_headline(self), "", *_table(self), "", *evidence])
+        return "\n".join([headline(self), "", *_table(self), "", *evidence])
 
 
 def _jaccard(found: Segmentation) -> NDArray:
@@ -92,7 +92,7 @@ def _is_explained_by_noise(found: Segmentation) -> bool:
     return has_noise and found.n_segments == 1 and within > SEGMENT_LEVEL
 
 
-def _headline(found: Segmentation) -> str:
+def headline(found: Segmentation) -> str:
     judges = f"{found.n_judges:,.0f} judges"
     if found.n_segments > 1:
         n_unstable = int((_jaccard(found) < UNSTABLE).sum())
@@ -130,22 +130,22 @@ def _table(found: Segmentation) -> list[str]:
     return ["  ".join(map(str.rjust, row, [*widths[:-1], 0])) for row in rows]
 
 
-def _on_the_test(found: Segmentation) -> list[str]:
-    if np.isnan(found.pvalue):
+def on_the_test(pvalue: float) -> list[str]:
+    if np.isnan(pvalue):
         return [CANNOT_TELL]
-    if found.pvalue > LEVEL:
+    if pvalue > LEVEL:
         return [
-            f"The test does not reject one population (p = {found.pvalue:.3f}). Small "
+            f"The test does not reject one population (p = {pvalue:.3f}). Small "
             "or similar segments can go unnoticed."
         ]
-    least = ", the least it can give" if found.pvalue <= 1 / (N_DRAWS + 1) else ""
+    least = ", the least it can give" if pvalue <= 1 / (N_DRAWS + 1) else ""
     return [
-        f"The judges differ: the test rejects one population (p = {found.pvalue:.3f}"
+        f"The judges differ: the test rejects one population (p = {pvalue:.3f}"
         f"{least}). It cannot tell distinct groups from a continuum of tastes."
     ]
 
 
-def _on_the_number(found: Segmentation) -> str:
+def on_the_number(found: Segmentation) -> str:
     results, best = found.results_, found.best_index_
     sizes, name = results["n_components"], results["estimator"][best]
     n_families = int((sizes == 1).sum())

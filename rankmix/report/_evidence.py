@@ -1,0 +1,86 @@
+"""Run the tools that say how far to trust a fit, at a cost that suits a report."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from rankmix._fitting.problem import Problem
+from rankmix.inference import Draws, GoodnessOfFit, bootstrap, goodness_of_fit
+from rankmix.inference._homogeneity.null import weigh_evidence
+from rankmix.inference._homogeneity.result import N_DRAWS
+from rankmix.inference._stability import Stability, measure_stability
+from rankmix.model_selection._contenders import Contender, with_fixed_patience
+from rankmix.model_selection._segments import N_RESAMPLES
+from rankmix.report._subject import Subject
+
+# In nanoseconds, as a problem's cost is: the time for each tool's refits, and what a
+# refit takes besides its steps of EM.
+BUDGET, REFIT_OVERHEAD = 8e9, 2e7
+STEPS_PER_REFIT = 60
+# With 39 draws the extremes are a 95% interval; beyond 199 it hardly changes.
+MIN_DRAWS, MAX_DRAWS = 39, 199
+
+
+@dataclass
+class Evidence:
+    """What each tool found, or else under its name in `lacking` why it could not."""
+
+    draws: Draws | None = None
+    stability: Stability | None = None
+    fit: GoodnessOfFit | None = None
+    pvalue: float = np.nan  # against one population
+    lacking: dict[str, str] = field(default_factory=dict)
+
+
+def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
+    model, found, evidence = subject.model, subject.found, Evidence()
+    problem, rng = model.pose(subject.data), np.random.default_rng(subject.seed)
+    n_draws = _affordable_draws(problem, len(model.weights))
+    given = subject.given, subject.X
+    keywords: dict[str, Any] = {
+        "sample_weight": subject.sample_weight,
+        "random_state": rng,
+    }
+
+    def attempt(stage: str, run: Callable[[], Any], refits: bool = True) -> Any:
+        if refits and not subject.is_fitted_data:
+            evidence.lacking[stage] = (
+                "These are not the data that the model was fitted to."
+            )
+            return None
+        tell(stage)
+        try:
+            return run()
+        except ValueError as error:
+            # A tool that has no answer for these data says why, and so does the page.
+            evidence.lacking[stage] = str(error)
+            return None
+
+    if found is not None and subject.is_fitted_data:
+        evidence.pvalue, evidence.stability = found.pvalue, found.stability
+    else:
+        if rankings := Contender("", [], None, model, subject.data).rankings:
+            tell("Test of one population")
+            counts = model.problem(subject.data, 0).counts
+            evidence.pvalue = weigh_evidence(rankings, counts, N_DRAWS, rng).pvalue
+        bounded: Any = with_fixed_patience(model, problem)
+        evidence.stability = attempt(
+            "Stability",
+            lambda: measure_stability(bounded, problem, N_RESAMPLES, rng, None, 0),
+        )
+    evidence.draws = attempt(
+        "Intervals", lambda: bootstrap(*given, n_draws, **keywords)
+    )
+    evidence.fit = attempt(
+        "Test of fit",
+        lambda: goodness_of_fit(*given, MIN_DRAWS, **keywords),
+        refits=False,
+    )
+    return evidence
+
+
+def _affordable_draws(problem: Problem, n_components: int) -> int:
+    cost = REFIT_OVERHEAD + STEPS_PER_REFIT * n_components * problem.cost
+    return int(np.clip(BUDGET / cost, MIN_DRAWS, MAX_DRAWS))

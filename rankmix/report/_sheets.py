@@ -1,0 +1,61 @@
+"""Write tables for spreadsheets, in which a user's text must stay text."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from rankmix._utils.optional import import_extra
+
+MAX_SHEET_ROWS = 1_048_575
+# What a spreadsheet takes for the start of a formula, unless the cell is a number.
+_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+@-]|[\t\r]")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def write_workbook(path: Path, lines: list[str], tables: dict[str, Any]) -> None:
+    openpyxl, pd = (import_extra(name, "report") for name in ("openpyxl", "pandas"))
+    if (n_rows := max(map(len, tables.values()))) > MAX_SHEET_ROWS:
+        raise ValueError(
+            f"A sheet holds {MAX_SHEET_ROWS:,} rows, and there are {n_rows:,} judges. "
+            "Write the judges with their data frame's to_csv."
+        )
+    book = openpyxl.Workbook(write_only=True)
+
+    def cell(sheet: Any, value: Any) -> Any:
+        if pd.api.types.is_number(value) or value is pd.NA:
+            return None if pd.isna(value) else value
+        text = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
+        # openpyxl would take "=1+1" for a formula, and "#N/A" for an error.
+        text.data_type = "s"
+        return text
+
+    for name, table in tables.items():
+        sheet = book.create_sheet(name)
+        sheet.freeze_panes = "A2"
+        for j in range(table.shape[1]):
+            sheet.column_dimensions[openpyxl.utils.get_column_letter(j + 1)].width = 16
+        sheet.append([cell(sheet, heading) for heading in table.columns])
+        for row in table.itertuples(index=False):
+            sheet.append([cell(sheet, value) for value in row])
+    sheet = book.create_sheet("finding", 0)
+    for line in lines:
+        sheet.append([cell(sheet, line)])
+    book.save(path)
+
+
+def write_csv(path: Path, table: Any) -> None:
+    """Write UTF-8, with an apostrophe before text that would be taken for a formula."""
+
+    def defused(value: Any) -> Any:
+        return (
+            f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+        )
+
+    table = table.rename(columns=defused)
+    for j, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "iufb":
+            table.isetitem(j, table.iloc[:, j].astype(object).map(defused))
+    probabilities = [name for name in table if str(name).startswith("probability_")]
+    table.round(dict.fromkeys(probabilities, 6)).to_csv(
+        path, index=False, errors="replace"
+    )
