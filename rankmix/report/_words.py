@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rankmix import __version__
+import rankmix
 from rankmix._model.unwrapping import peel
 from rankmix.model_selection._finding import (
     LEVEL,
@@ -48,7 +48,7 @@ def compose(
         "candidates": _candidates(subject),
         "checks": _checks(subject, evidence),
         "read": _what_was_read(subject),
-        "version": __version__,
+        "version": rankmix.__version__,
     }
 
 

@@ -16,14 +16,17 @@ BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
 NAMES = ["抹茶", "شاي بالنعناع", "a long name " * 9, "Kapitänsmütze" * 4, "<script>"]
 # Frames give any width, where a window has a least one.
 FRAMES = """
-<iframe src="page.html" width="340"></iframe><iframe src="page.html" width="1200"></iframe>
+<iframe src="page.html" width="340"></iframe>
+<iframe src="page.html" width="1200"></iframe>
 <script>
 onload = () => document.body.innerText = JSON.stringify([...Array(2).keys()].map(i => {
   const page = frames[i].document;
+  const pictures = page.querySelectorAll(".card svg");
+  const resources = frames[i].performance.getEntriesByType("resource");
   return {
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
-    narrowest: Math.min(...[...page.querySelectorAll(".card svg")].map(s => s.clientWidth)),
-    loaded: frames[i].performance.getEntriesByType("resource").length + page.scripts.length,
+    narrowest: Math.min(...[...pictures].map(picture => picture.clientWidth)),
+    loaded: resources.length + page.scripts.length,
   };
 }));
 </script>
