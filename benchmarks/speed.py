@@ -1,4 +1,4 @@
-"""Default ISR fits, alone or beside another build of rankmix.
+"""Default fits, alone or beside another build of rankmix.
 
 Each fit runs on one thread in a fresh process, so nothing is left from the one before.
 """
@@ -9,12 +9,13 @@ import pickle
 import subprocess
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from measure import machine, measure
 
-from rankmix import ISRMixture, datasets
+from rankmix import ISRMixture, MallowsMixture, PlackettLuceMixture, datasets
 
 
 def election(name):
@@ -54,21 +55,50 @@ def top_k_and_ties(n, m):
     return X, None
 
 
-# Each job is its data, K, and the number of items in each ranking.
+def sushi():
+    # Only this job needs R, and the measured processes need not load peers.py.
+    import peers
+
+    return peers.sushi().to_numpy(), None
+
+
+def kendall_rows(n, m, n_components, n_shown):
+    """Groups of equal size. Each row shows some of the items, chosen at random."""
+    rng = np.random.default_rng(m)
+    truth = MallowsMixture.from_parameters(
+        np.full(n_components, 1 / n_components),
+        [rng.permutation(m) + 1 for _ in range(n_components)],
+        np.full((n_components, 1), 6 / m),
+    )
+    X = truth.sample(n, random_state=0)[0].astype(float)
+    X[rng.random((n, m)).argsort(axis=1) >= n_shown] = np.nan
+    return X, None
+
+
+# Each job is its data and its model.
 JOBS = {
-    "dublin-west": (lambda: election("dublin_west"), 4, None),
-    "ties-10": (lambda: top_k_and_ties(1000, 10), 3, None),
-    "ties-11": (lambda: top_k_and_ties(150, 11), 3, None),
-    "ties-12": (lambda: top_k_and_ties(600, 12), 3, None),
-    "eurovision": (lambda: survey("eurovision"), 5, (8,) * 6),
-    "apa": (complete_apa, 4, None),
-    "quiz": (lambda: survey("quiz"), 3, (4,) * 4),
-    "seven": (seven_items, 2, None),
+    "dublin-west": (lambda: election("dublin_west"), partial(ISRMixture, 4)),
+    "ties-10": (lambda: top_k_and_ties(1000, 10), partial(ISRMixture, 3)),
+    "ties-11": (lambda: top_k_and_ties(150, 11), partial(ISRMixture, 3)),
+    "ties-12": (lambda: top_k_and_ties(600, 12), partial(ISRMixture, 3)),
+    "eurovision": (
+        lambda: survey("eurovision"),
+        partial(ISRMixture, 5, n_items=(8,) * 6),
+    ),
+    "apa": (complete_apa, partial(ISRMixture, 4)),
+    "quiz": (lambda: survey("quiz"), partial(ISRMixture, 3, n_items=(4,) * 4)),
+    "seven": (seven_items, partial(ISRMixture, 2)),
+    "sushi": (sushi, partial(MallowsMixture, 20)),
+    "shown": (
+        lambda: kendall_rows(400, 36, 1, 6),
+        partial(MallowsMixture, unranked="anywhere"),
+    ),
+    "worths": (lambda: kendall_rows(5000, 20, 4, 20), partial(PlackettLuceMixture, 4)),
 }
 
 
-def fit(X, counts, n_components, n_items, seed):
-    model = ISRMixture(n_components, n_items=n_items, random_state=seed)
+def fit(X, counts, name, seed):
+    model = JOBS[name][1](random_state=seed)
     return model.fit(X, sample_weight=counts).log_likelihood_
 
 
@@ -89,11 +119,10 @@ def report(names, beside, n_seeds):
     heading = "  seconds  peak MB  log-likelihood"
     print(f"job          seed{heading}" + (f" |{heading} | ratio" if beside else ""))
     for name in names:
-        load, *model = JOBS[name]
-        data = load()
+        data = JOBS[name][0]()
         for seed in range(n_seeds):
             paths = [None, beside] if beside else [None]
-            fits = [in_build(path, *data, *model, seed) for path in paths]
+            fits = [in_build(path, *data, name, seed) for path in paths]
             cells = ["{:9.2f}{:9.0f}{:16.2f}".format(*figures) for figures in fits]
             if beside:
                 cells.append(f"{fits[1][0] / fits[0][0]:6.1f}")
