@@ -1,4 +1,4 @@
-"""The E step, for several mixtures at once."""
+"""The E step for several mixtures at once, and the worth of moves within one."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from cython.parallel cimport prange
 cdef extern from "mixture_rows.h" nogil:
     enum:
         TILE_ROWS
+        N_MOVE_SUMS
     double share_tile(
         const double* log_prob,
         const double* log_weights,
@@ -14,6 +15,15 @@ cdef extern from "mixture_rows.h" nogil:
         double* claims,
         Py_ssize_t n_components,
         Py_ssize_t stride,
+        Py_ssize_t n,
+    )
+    void weigh_move(
+        const double* before,
+        const double* after,
+        const double* memberships,
+        const double* counts,
+        double* shifts,
+        double* sums,
         Py_ssize_t n,
     )
 
@@ -44,3 +54,28 @@ def expectation(
             min(n - first, <Py_ssize_t>TILE_ROWS),
         )
     return claims, totals.sum(axis=1)
+
+
+def weigh_moves(
+    const double[:, ::1] before,
+    const double[:, ::1] memberships,
+    const double[::1] counts,
+    const double[:, ::1] after,
+    const Py_ssize_t[::1] owners,
+):
+    """Say what M moves do to a mixture whose weights stay as they are.
+
+    Move i replaces the log-probabilities `before[owners[i]]` by `after[i]`, and so
+    multiplies each row's probability by some r. Returns 1 - 1/r, shaped (M, n), and
+    four weighted sums (4, M): of log r, its square, its fourth power, and the change
+    in the component's log-probability times the row's new membership.
+    """
+    cdef Py_ssize_t move, n_moves = after.shape[0], n = after.shape[1]
+    shifts, sums = np.empty((n_moves, n)), np.empty((n_moves, N_MOVE_SUMS))
+    cdef double[:, ::1] shift = shifts, total = sums
+    for move in prange(n_moves, nogil=True, use_threads_if=n_moves * n > 50000):
+        weigh_move(
+            &before[owners[move], 0], &after[move, 0], &memberships[owners[move], 0],
+            &counts[0], &shift[move, 0], &total[move, 0], n,
+        )
+    return shifts, sums.T

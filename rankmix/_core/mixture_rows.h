@@ -1,4 +1,4 @@
-/* The E step on a tile of rows, in loops that a compiler turns into vector code.
+/* The E step, and the worth of a move, in loops that a compiler turns into vector code.
 
    The C library's exp and log take one number at a time. These are polynomials, right
    to a few units in the last place, and give the same bits at every vector width. */
@@ -34,8 +34,8 @@ static inline double value_of(uint64_t bits) {
     return value;
 }
 
-/* For x from -700 to 0. */
-static inline double small_exp(double x) {
+/* For x from -700 to 700. */
+static inline double plain_exp(double x) {
     double rounded = x * 1.4426950408889634 + ROUNDER, power = rounded - ROUNDER;
     double r = x - power * LN2_HIGH - power * LN2_LOW, r2 = r * r, r4 = r2 * r2;
     double low = 1. / 2 + r * (1. / 6) + r2 * (1. / 24 + r * (1. / 120));
@@ -86,7 +86,7 @@ WIDEST_VECTORS static double share_tile(
             gaps[row] = gap < LEAST_GAP ? LEAST_GAP : gap;
         }
         for (row = 0; row < n; row++) {
-            double share = small_exp(gaps[row]) - small_exp(LEAST_GAP);
+            double share = plain_exp(gaps[row]) - plain_exp(LEAST_GAP);
             claims[k * stride + row] = share;
             mass[row] += share;
         }
@@ -104,4 +104,64 @@ WIDEST_VECTORS static double share_tile(
         total += largest[row];
     }
     return total;
+}
+
+#define N_LANES 8
+#define N_MOVE_SUMS 4
+/* The limit on a change of log-probability. It keeps a row that one component holds
+   alone from a log of zero, and every ratio above 2^-60. */
+#define MOST_CHANGE 30.0
+
+/* One component's log-probabilities go from `before` to `after`, and a row's probability
+   under the mixture by a factor r. Store each row's shift, 1 - 1/r. Sum, with the counts:
+   log r, its square, its fourth power, and the change times the new membership. */
+WIDEST_VECTORS static void weigh_move(
+    const double* before,
+    const double* after,
+    const double* memberships,
+    const double* counts,
+    double* shifts,
+    double* sums,
+    ptrdiff_t n
+) {
+    double changes[TILE_ROWS], terms[N_MOVE_SUMS][TILE_ROWS];
+    double lanes[N_MOVE_SUMS][N_LANES] = {{0}};
+    ptrdiff_t first, width, row, sum, lane;
+    for (first = 0; first < n; first += TILE_ROWS) {
+        width = n - first < TILE_ROWS ? n - first : TILE_ROWS;
+        for (row = 0; row < width; row++) {
+            double change = after[first + row] - before[first + row];
+            change = change < -MOST_CHANGE ? -MOST_CHANGE : change;
+            changes[row] = change > MOST_CHANGE ? MOST_CHANGE : change;
+        }
+        for (row = 0; row < width; row++) {
+            double old = memberships[first + row], count = counts[first + row];
+            double moved = old * plain_exp(changes[row]), ratio = (1 - old) + moved;
+            double gain = large_log(ratio * 0x1p60) - 60 * 0.6931471805599453;
+            double inverse = 1 / ratio;
+            terms[0][row] = count * gain;
+            terms[1][row] = count * gain * gain;
+            terms[2][row] = count * gain * gain * gain * gain;
+            terms[3][row] = count * changes[row] * moved * inverse;
+            changes[row] = 1 - inverse;
+        }
+        memcpy(shifts + first, changes, width * sizeof(double));
+        /* A fixed number of running sums gives one result at every vector width. */
+        for (sum = 0; sum < N_MOVE_SUMS; sum++) {
+            for (row = width; row % N_LANES; row++) {
+                terms[sum][row] = 0;
+            }
+            for (row = 0; row < width; row += N_LANES) {
+                for (lane = 0; lane < N_LANES; lane++) {
+                    lanes[sum][lane] += terms[sum][row + lane];
+                }
+            }
+        }
+    }
+    for (sum = 0; sum < N_MOVE_SUMS; sum++) {
+        sums[sum] = 0;
+        for (lane = 0; lane < N_LANES; lane++) {
+            sums[sum] += lanes[sum][lane];
+        }
+    }
 }

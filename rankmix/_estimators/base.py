@@ -41,6 +41,7 @@ OUTCOME = (
     "algorithm",
     "history",
     "trace",
+    "n_agreeing",
 )
 
 

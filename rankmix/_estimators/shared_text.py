@@ -24,11 +24,13 @@ membership : list of str, default=None
         Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"
         chooses by estimated cost.
     n_init : int, default=10
-        The number of k-means starts.
+        The number of k-means starts in a wave. Up to four independent searches
+        share them.
     patience : int or "auto", default="auto"
-        After the starts, the best fits are changed at random and refined, until
-        this many trials in a row find nothing better. "auto" allows more trials
-        for more components, and fewer where a trial is costly.
+        Each search changes its best fits at random and refines them. New waves of
+        searches start until this many such trials in a row find nothing better; 0
+        keeps only the starts. "auto" stops once enough searches agree, or else
+        after some seconds' worth of work.
     max_iter : int, default=1000
         The most iterations of one run.
     tol : float, default=1e-8
@@ -80,6 +82,9 @@ weights_ : ndarray of shape (n_components,)
         The number of iterations of that run.
     converged_ : bool
         Whether EM met `tol`, or SEM's history levelled off, within `max_iter`.
+    n_agreeing_ : int
+        The number of independent searches that ended at this optimum. If it is 1, a
+        better optimum may well exist, and `summary` says so.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features_in_,)

@@ -33,6 +33,8 @@ class Family(ABC):
 
     n_columns: int
     has_centers = False
+    # Whether every run should get `improve`. If not, only the leading ones do.
+    always_improves = False
     # The continuous parameters that all components of a mixture have in common. Each
     # component holds a copy, which `share` keeps equal. Not for a family with centres.
     n_shared = 0

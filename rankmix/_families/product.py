@@ -29,6 +29,7 @@ class Product:
     def __init__(self, factors: Sequence[Family]) -> None:
         self.factors = tuple(factors)
         self.has_centers = any(factor.has_centers for factor in factors)
+        self.always_improves = any(factor.always_improves for factor in factors)
         self.n_shared = sum(factor.n_shared for factor in factors)
         self.columns = column_slices(tuple(factor.n_columns for factor in factors))
 

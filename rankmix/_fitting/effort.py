@@ -11,14 +11,26 @@ MAX_EXPLORING_COST = 7e6
 # and finishes by EM if it costs at most this on all rows, or little for each row.
 MAX_FINISHING_COST = 5e8
 CHEAP_ROW_COST = 5e3
-# Past this cost of a trial, "auto" patience falls with the cost's square root,
-CHEAP_TRIAL_COST = 1e6
-# and it never spends more than this on trials in a row that find nothing.
-PATIENCE_COST = 4e9
+# The searches that start together.
+WAVE_SIZE = 4
+# A search's "auto" patience for each component beyond the first. Past this cost of a
+# trial it starts lower, by the cost's square root.
+PATIENCE_PER_COMPONENT, CHEAP_TRIAL_COST = 8, 2e6
+# One wave's last trials, which find nothing, never cost more than this.
+PATIENCE_COST = 3e9
+# While searches disagree, "auto" starts new waves until it has spent the cost of so
+# many trials, within these limits.
+BUDGET_TRIALS, MIN_BUDGET, MAX_BUDGET = 1500, 4e9, 10e9
+# With more components than this searches hardly ever agree, however long they run, so
+# the budget falls.
+MOST_AGREEABLE = 8
+# What Python and the moves add to a step of a batch, to a trial, and to a forecast.
+STEP_OVERHEAD, TRIAL_OVERHEAD, FORECAST_OVERHEAD = 2e5, 2e5, 5e5
 # The steps of a typical trial.
 STEPS = {"em": 25, "sem": 80}
-# A large problem is first explored on a sample of at most this many rows,
-MAX_SAMPLE = 1000
+# A large problem is first explored on samples of this many rows, or so many for each
+# component,
+MAX_SAMPLE, SAMPLE_PER_COMPONENT = 1000, 200
 # and under SEM on as many as all starts can afford at this cost.
 STARTS_COST = 6e9
 # A batch is large enough once Python's share of a step is small.
@@ -29,10 +41,18 @@ BATCH_COST = 4e6
 class Effort:
     """The size of the search on one problem."""
 
-    algorithm: str
-    patience: int
-    round_size: int
+    patience: int  # of the first wave, over all its searches
+    most_patience: int  # of a later wave
+    budget: float
     batch_size: int
+    step_cost: float
+    forecast_cost: float
+
+    def cost(self, n_steps: list[int]) -> float:
+        """Return the cost of a batch of runs whose histories have these lengths."""
+        # Extrapolation and moves on centres about double what a history shows.
+        steps = 2 * sum(n_steps) * self.step_cost + max(n_steps) * STEP_OVERHEAD
+        return steps + len(n_steps) * TRIAL_OVERHEAD
 
 
 def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
@@ -45,7 +65,7 @@ def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
     if asked != "auto":
         return asked, asked
     row_cost = problem.cost / len(problem)
-    if row_cost <= _chain_cost(problem):
+    if STEPS["em"] * row_cost <= STEPS["sem"] * _chain_cost(problem):
         return "em", "em"
     if problem.cost > MAX_FINISHING_COST and row_cost > CHEAP_ROW_COST:
         return "sem", "sem"
@@ -55,35 +75,37 @@ def choose_algorithms(problem: Problem, asked: str) -> tuple[str, str]:
 
 def sample_size(problem: Problem, algorithm: str, settings: Settings) -> int:
     if algorithm == "em":
-        return max(MAX_SAMPLE, 200 * settings.n_components)
+        size = max(MAX_SAMPLE, SAMPLE_PER_COMPONENT * settings.n_components)
+        # Below this, searching twice costs more than the sample saves.
+        return size if len(problem) > 3 * size else len(problem)
     affordable = STARTS_COST / (10 * STEPS["sem"] * _chain_cost(problem))
     return max(int(min(affordable, MAX_SAMPLE)), 100 * settings.n_components)
 
 
-def plan(
-    problem: Problem, algorithm: str, settings: Settings, explored: bool = False
-) -> Effort:
-    """Size the search; `explored` says that a sample has been searched already."""
+def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     n_components = settings.n_components
     if algorithm == "em":
         step_cost = n_components * problem.cost
     else:
         overhead = 1e5 * len(problem.family.factors)
         step_cost = _chain_cost(problem) * problem.n_chains.sum() + overhead
-    patience = settings.patience
-    if isinstance(patience, str):
-        # A trial leaves a poor optimum about once in 25 tries, and less often with
-        # more components. Without centres there are far fewer such optima.
-        wanted = max(8, 25 * n_components * (n_components - 1) ** 0.5)
-        wanted /= 1 if problem.family.has_centers else 3.5
-        # A sample and the whole share the trials.
-        wanted /= 2.5 if explored or problem.is_sample else 1
-        trial_cost = STEPS[algorithm] * step_cost
-        wanted *= min(1, (CHEAP_TRIAL_COST / trial_cost) ** 0.5)
-        patience = int(min(max(wanted, 6), PATIENCE_COST / trial_cost))
-    round_size = min(patience, max(8, -(-patience // 3)), 64)
+    trial_cost = STEPS[algorithm] * step_cost
+    full = WAVE_SIZE * max(2, PATIENCE_PER_COMPONENT * (n_components - 1))
+    if isinstance(settings.patience, str):
+        wanted = full * min(1, (CHEAP_TRIAL_COST / trial_cost) ** 0.5)
+        affordable = PATIENCE_COST / trial_cost
+        patience = int(min(max(wanted, WAVE_SIZE), affordable))
+        most_patience = int(min(2 * full, affordable))
+        budget = float(np.clip(BUDGET_TRIALS * trial_cost, MIN_BUDGET, MAX_BUDGET))
+        budget *= min(1, MOST_AGREEABLE / n_components) ** 2
+    else:
+        patience, budget = min(settings.patience, full), np.inf
+        most_patience = min(settings.patience, 2 * full)
     batch_size = int(np.clip(BATCH_COST / step_cost, 1, 64)) if algorithm == "em" else 1
-    return Effort(algorithm, patience, round_size, batch_size)
+    # A forecast scores about one neighbouring centre for each item.
+    n_items = max(f.n_columns * f.has_centers for f in problem.family.factors)
+    forecast_cost = 1.3 * n_items * step_cost + FORECAST_OVERHEAD
+    return Effort(patience, most_patience, budget, batch_size, step_cost, forecast_cost)
 
 
 def _chain_cost(problem: Problem) -> float:

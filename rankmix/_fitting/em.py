@@ -17,6 +17,7 @@ from rankmix._families.parameters import (
     take,
 )
 from rankmix._fitting.problem import Mixture, Problem, Run, Start, is_too_small
+from rankmix._fitting.workers import check_stop
 
 # A run gives up when this many more cycles like its last would not reach the bar. The
 # number shrinks with each iteration, as one straggler keeps a whole batch going.
@@ -40,13 +41,12 @@ def run_em(
     starts: list[Start],
     max_iter: int,
     tol: float,
-    bar: float = -np.inf,
     min_size: float = np.inf,
 ) -> list[Run]:
     """Refine each start until a cycle gains at most `tol` and no centre moves.
 
-    A run also ends, unconverged, once it has no hope of an objective above `bar`. Any
-    run whose components all reach `min_size` rows raises the bar to its own objective.
+    A run also ends, unconverged, once it has no hope of an objective above its bar. Any
+    run whose components all reach `min_size` rows raises the bar of its race.
     """
     stacked = map_arrays(lambda *parts: np.array(parts), *(s.mixture for s in starts))
     batch = _expect(problem, stacked.weights, _flat(stacked.parameters))
@@ -58,12 +58,16 @@ def run_em(
     for index, start in enumerate(starts):
         if start.settled is not None:
             settled[index] = start.settled
+    bars, races = np.array([(start.bar, start.race) for start in starts]).T
+    rivals = (races[:, None] == races) & (races >= 0)
+    may_improve = np.array([start.improves for start in starts])
     histories: list[list[float]] = [[] for _ in starts]
     runs: dict[int, Run] = {}
     max_strides = np.full(len(starts), 4.0)
     centers_moved = np.ones(len(starts), dtype=bool)
     n_iter = 0
     while ids.size:
+        check_stop()
         before = batch.objective
         if max_iter - n_iter >= 2:
             batch, midway, max_strides = _cycle(problem, batch, max_strides)
@@ -72,14 +76,19 @@ def run_em(
             batch, steps = _better(batch, _step(problem, batch)), []
         gains = batch.objective - before
         sound = ~is_too_small(batch.weights, problem.total, min_size).any(axis=1)
-        bar = batch.objective.max(initial=bar, where=sound)
+        leading = np.where(rivals[:, ids] & sound, batch.objective, -np.inf)
+        bars = np.maximum(bars, leading.max(axis=1))
         hope = max(HOPE - n_iter, 1)
-        ending = (gains <= tol) | (batch.objective + hope * gains < bar)
+        ending = (gains <= tol) | (batch.objective + hope * gains < bars[ids])
         # Moves on centres cost many steps, so they wait while they find nothing.
         drift = np.abs(batch.claims - settled).sum(axis=2)
         due = (ending | centers_moved)[:, None] & (
             drift > MIN_DRIFT * batch.claims.sum(axis=2)
         )
+        if not problem.family.always_improves:
+            # A run that is behind gets them by polishing, if it is worth that.
+            due &= (batch.objective >= bars[ids])[:, None]
+        due &= may_improve[ids, None]
         settled[due] = batch.claims[due]
         batch, centers_moved = _improve(problem, batch, due, tol)
         steps.append(batch.objective)
@@ -104,6 +113,7 @@ def _flat(record: Parameters) -> Parameters:
 
 
 def _run(batch: Batch, place: int, history: list[float], converged: bool) -> Run:
+    # A view would keep the whole batch alive.
     weights, parameters, claims = map_arrays(
         lambda array: array[place].copy(),
         (batch.weights, batch.parameters, batch.claims),

@@ -1,15 +1,18 @@
 """Changes to a fitted mixture that EM would never make, as starts for new runs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
 
 from rankmix._families.parameters import concatenate, discrete_part, put, take
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
-from rankmix._fitting.starts import LEAK, draw_rows
+from rankmix._fitting.scouts import scout
+from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
 
 
 class Proposal(NamedTuple):
@@ -22,26 +25,49 @@ class Proposal(NamedTuple):
 Move = Callable[[Problem, Run, Generator], Proposal]
 
 
-def propose(problem: Problem, parents: list[Run], rng: Generator) -> list[Start]:
-    """Change each parent by one move, chosen at random."""
-    weights, has_centers = parents[0].mixture.weights, problem.family.has_centers
-    odds: dict[Move, float] = {_nudge: has_centers, _restart: 1}
-    if len(weights) > 1 and not problem.rule.names_components:
-        odds = {_nudge: has_centers, _clone: 2 * has_centers, _replace: 3}
-        odds |= {_replace_two: len(weights) > 2, _merge_and_split: 1, _resplit: 1.5}
-        odds[_nudge_two] = has_centers
+def propose(
+    problem: Problem, parents: list[Run], rng: Generator, mates: Sequence[Run] = ()
+) -> list[Start]:
+    """Change each parent by one move, chosen at random; `mates` lend components."""
+    odds = _odds(problem, len(parents[0].claims), mates)
     moves, chances = list(odds), np.array(list(odds.values()), dtype=np.float64)
     chosen = rng.choice(len(moves), len(parents), p=chances / chances.sum())
-    proposals = [
-        moves[index](problem, parent, rng)
-        for index, parent in zip(chosen, parents, strict=True)
-    ]
+    pairs = [(moves[i], parent) for i, parent in zip(chosen, parents, strict=True)]
+    proposals = [move(problem, parent, rng) for move, parent in pairs if move]
+    parents = [parent for move, parent in pairs if move]
+    # Scouts go out together, from one parent.
+    if scouted := [parent for move, parent in pairs if not move]:
+        found = scout(problem, scouted[0], len(scouted), rng)
+        proposals += [Proposal(mixture, {}) for mixture in found]
+        parents += scouted[:1] * len(found)
     starts = []
     for mixture, parent in zip(_realize(problem, proposals), parents, strict=True):
         before, after = (discrete_part(m.parameters) for m in (parent.mixture, mixture))
         kept = (before == after).all(axis=1, keepdims=True)
         starts.append(Start(mixture, parent.claims * kept))
     return starts
+
+
+def _odds(
+    problem: Problem, n_components: int, mates: Sequence[Run]
+) -> dict[Move | None, float]:
+    """Weigh the moves by how often they left a poor optimum. None is a scout."""
+    has_centers = problem.family.has_centers
+    if n_components == 1 or problem.rule.names_components:
+        return {_nudge: has_centers, _restart: 1}
+    return {
+        None: 3.5 * np.isfinite(problem.cost),
+        _replace: 2,
+        _replace_two: 2 * (n_components > 2),
+        _merge_and_split: 1.3,
+        _resplit: 1,
+        _clone: 1.3 * has_centers,
+        _nudge: 0.4 * has_centers,
+        _trade: 0.7,
+        _shake: 0.7,
+        partial(_cross, mates): 8 * bool(mates),
+        partial(_borrow, mates): 5 * bool(mates),
+    }
 
 
 def grow(mixture: Mixture, n_components: int) -> Mixture:
@@ -84,34 +110,56 @@ def _nudge(problem: Problem, run: Run, rng: Generator) -> Proposal:
 def _clone(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Replace one component by a neighbour of another."""
     weights, parameters = run.mixture
-    dropped, copied = _victim_first(weights, rng)[:2]
+    dropped, copied = _victim_first(run, rng)[:2]
     moved = problem.family.perturb(take(parameters, [copied]), rng)
     weights = put(weights, [dropped, copied], weights[copied] * np.array([0.4, 0.6]))
     return Proposal(Mixture(weights, put(parameters, [dropped], moved)), {})
 
 
-def _nudge_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
-    """Swap the same two items in two overlapping components.
+def _cross(
+    mates: Sequence[Run], problem: Problem, run: Run, rng: Generator
+) -> Proposal:
+    """Match the components with those of another fit, and take each from either."""
+    mate = _other(mates, run, rng)
+    order = linear_sum_assignment(
+        problem.likeness(mate.claims, run.claims), maximize=True
+    )[1]
+    taken = np.flatnonzero(rng.permutation(len(order)) < rng.integers(1, len(order)))
+    return Proposal(put(run.mixture, taken, take(mate.mixture, order[taken])), {})
 
-    Such components make up for each other, so either change alone may lose.
-    """
-    weights, parameters = run.mixture
-    first = int(rng.integers(len(weights)))
-    overlaps = run.claims @ (run.claims[first] / problem.counts) + 1e-12
-    overlaps[first] = 0
-    pair = [first, int(draw_rows(overlaps[None], rng)[0])]
-    index = int(rng.integers(len(parameters)))
-    own = take(parameters[index], pair)
-    near, owners = problem.family.factors[index].nearby(own)
-    if not owners.size:
-        return _nudge(problem, run, rng)
-    touched = (discrete_part(near) != discrete_part(own)[owners]).astype(np.float64)
-    alike = (touched @ touched.T == 2) & (owners[:, None] < owners)
-    if not alike.any():
-        return _nudge(problem, run, rng)
-    moved = put(parameters[index], pair, take(near, rng.choice(np.argwhere(alike))))
-    parameters = (*parameters[:index], moved, *parameters[index + 1 :])
-    return Proposal(Mixture(weights, parameters), {})
+
+def _borrow(
+    mates: Sequence[Run], problem: Problem, run: Run, rng: Generator
+) -> Proposal:
+    """Replace one component by one of another fit, which this fit lacks."""
+    mate = _other(mates, run, rng)
+    novelty = np.maximum(
+        1 - problem.likeness(mate.claims, run.claims).max(axis=0), 1e-9
+    )
+    lent = take(mate.mixture, draw_rows(novelty[None], rng))
+    return Proposal(put(run.mixture, _victim_first(run, rng)[:1], lent), {})
+
+
+def _other(mates: Sequence[Run], run: Run, rng: Generator) -> Run:
+    others = [mate for mate in mates if mate is not run] or mates
+    return others[rng.integers(len(others))]
+
+
+def _shake(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Start all components again, each from a random part of its rows."""
+    claims = run.claims * rng.gamma(rng.uniform(0.2, 1), size=run.claims.shape)
+    claims *= problem.total / claims.sum()
+    return Proposal(run.mixture, dict(enumerate(claims)))
+
+
+def _trade(problem: Problem, run: Run, rng: Generator) -> Proposal:
+    """Hand a few neighbouring rows to a component that holds little of them."""
+    near = _neighbourhood(problem, run, rng, 0.4)
+    held = run.claims @ (near > 0)
+    giver = int(held.argmax())
+    taker = int(draw_rows((1.001 * held[giver] - held)[None], rng)[0])
+    claims = run.claims * (near == 0)
+    return Proposal(run.mixture, {giver: claims[giver], taker: claims[taker] + near})
 
 
 def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
@@ -123,32 +171,29 @@ def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
 
 def _replace(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Replace one component by the neighbourhood of a row."""
-    dropped = _victim_first(run.mixture.weights, rng)[0]
+    dropped = _victim_first(run, rng)[0]
     return Proposal(run.mixture, {dropped: _neighbourhood(problem, run, rng)})
 
 
 def _replace_two(problem: Problem, run: Run, rng: Generator) -> Proposal:
-    dropped = _victim_first(run.mixture.weights, rng)[:2]
+    dropped = _victim_first(run, rng)[:2]
     return Proposal(
         run.mixture, {k: _neighbourhood(problem, run, rng) for k in dropped}
     )
 
 
-def _neighbourhood(problem: Problem, run: Run, rng: Generator) -> NDArray:
-    """Return claims for the rows nearest to one that is drawn at random."""
-    seed = draw_rows(problem.counts[None], rng)[0]
-    distances = problem.squared_norms - 2 * (problem.features @ problem.features[seed])
-    order = distances.argsort(kind="stable")
-    size = problem.total / len(run.claims) * rng.uniform(0.3, 1) ** 2
-    near = order[: np.searchsorted(problem.counts[order].cumsum(), size) + 1]
-    claims = np.zeros(len(problem))
-    claims[near] = problem.counts[near]
-    return claims
+def _neighbourhood(
+    problem: Problem, run: Run, rng: Generator, most: float = 1
+) -> NDArray:
+    """Claim the rows round a random one: at `most` this part of a mean component."""
+    size = most * problem.total / len(run.claims) * (1 - rng.random()) ** 2.5
+    seeds = draw_rows(problem.counts[None], rng)
+    return neighbourhoods(problem, seeds, np.array([size]))[0]
 
 
 def _merge_and_split(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Give up one component, and cut another in two."""
-    dropped, cut = _victim_first(run.mixture.weights, rng)[:2]
+    dropped, cut = _victim_first(run, rng)[:2]
     halves = _halves(problem, run.claims[cut], rng)
     return Proposal(run.mixture, dict(zip((dropped, cut), halves, strict=True)))
 
@@ -160,8 +205,9 @@ def _resplit(problem: Problem, run: Run, rng: Generator) -> Proposal:
     return Proposal(run.mixture, dict(zip(pair.tolist(), halves, strict=True)))
 
 
-def _victim_first(weights: NDArray, rng: Generator) -> list[int]:
+def _victim_first(run: Run, rng: Generator) -> list[int]:
     """Order the components at random, the smaller ones more often in front."""
+    weights = run.mixture.weights
     keys = rng.exponential(size=len(weights)) * np.sqrt(weights)
     first = int(keys.argmin())
     return [first, *(k for k in rng.permutation(len(weights)).tolist() if k != first)]

@@ -25,6 +25,12 @@ class Start(NamedTuple):
     mixture: Mixture
     # The claims (K, n) for which each centre is known to be best; zero where none is.
     settled: NDArray | None = None
+    # The run is given up once it has no hope of an objective above this.
+    bar: float = -np.inf
+    # Runs of one race raise each other's bar. A negative number is no race.
+    race: int = -1
+    # Whether the family's `improve` may move the centres.
+    improves: bool = True
 
 
 class Run(NamedTuple):
@@ -36,6 +42,7 @@ class Run(NamedTuple):
     history: NDArray
     converged: bool
     record: Record | None = None  # SEM's
+    n_agreeing: int = 1  # the independent searches that ended here
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,6 @@ class Problem:
     scoring_seed: int
     # The most chains that SEM follows; more would add time, and little precision.
     max_chains: int = 20_000
-    is_sample: bool = False
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -110,9 +116,32 @@ class Problem:
         log_prob = self.rule.tilted(log_prob, weights, parameters)
         return self.rule.expect(log_prob, weights, self.counts)
 
+    def rough_expect(self, mixture: Mixture) -> tuple[NDArray, float]:
+        """Return the claims and the log-likelihood, roughly where they are costly."""
+        log_prob = self.family.rough_log_prob(
+            self.data, mixture.parameters, self.scoring_seed
+        )
+        claims, log_likelihood = self.expect(
+            log_prob, mixture.weights[None], mixture.parameters
+        )
+        return claims[0], log_likelihood[0]
+
+    def likeness(self, claims: NDArray, others: NDArray) -> NDArray:
+        """Return the cosines (..., K, K) between the memberships of two fits.
+
+        The components of `others` (..., K, n) are on the last axis but one.
+        """
+        own, other = claims / self.counts, others / self.counts
+        norms = np.einsum("...n,...n->...", others, other)[..., None]
+        norms = norms * np.einsum("kn,kn->k", claims, own)
+        return others @ own.T / np.sqrt(norms + 1e-300)
+
+    def is_worth_sampling(self, n_draws: int) -> bool:
+        return len(self) > 1.5 * n_draws
+
     def subsample(self, n_draws: int, rng: Generator) -> "Problem":
         """Draw rows in proportion to their counts, keeping the total count."""
-        if len(self) <= 1.5 * n_draws:
+        if not self.is_worth_sampling(n_draws):
             return self
         # Evenly spaced draws vary less than independent ones.
         order = rng.permutation(len(self))
@@ -132,7 +161,6 @@ class Problem:
             self.rule.take(kept),
             self.scoring_seed,
             max_chains=n_draws,
-            is_sample=True,
         )
 
 

@@ -1,44 +1,45 @@
 """The search for the best optimum.
 
-Restarts alone rarely find it. So the best runs so far are changed by random moves and
-refined again, round after round, until enough trials in a row have found nothing.
+No number of failed trials shows that an optimum is the best. So independent searches
+run in waves until enough of them end at the best one found. While they disagree, a
+further search crosses their fits.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from itertools import starmap
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import count
+from math import ceil
 
 import numpy as np
 from numpy.random import Generator
 from tqdm.auto import tqdm
 
-from rankmix._families.parameters import discrete_part
-from rankmix._fitting.effort import Effort, choose_algorithms, plan, sample_size
-from rankmix._fitting.em import run_em
-from rankmix._fitting.moves import grow, propose
-from rankmix._fitting.polish import promising_moves
-from rankmix._fitting.problem import (
-    Mixture,
-    Problem,
-    Run,
-    Settings,
-    Start,
-    is_too_small,
-)
-from rankmix._fitting.sem import run_sem
+from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, sample_size
+from rankmix._fitting.moves import grow
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
+from rankmix._fitting.refine import SAME_OPTIMUM, Refiner, centers_key
 from rankmix._fitting.starts import first_guesses
-from rankmix._utils.parallel import n_workers, run_tasks
+from rankmix._fitting.trials import N_ELITE, Search, advance, begin
+from rankmix._fitting.workers import share_out
 from rankmix._utils.threads import single_threaded_blas
 
-N_ELITE = 4
-# The best new runs of a round that get small moves.
-N_POLISHED = 2
-# Runs whose objectives are closer than this count as the same optimum.
-SAME_OPTIMUM = 0.02
-# SEM iterations that are summarised, in a trial and at most in the final run. With
-# many chains, that run ends after this many draws.
-N_KEPT_IN_TRIAL, N_KEPT_AT_END = 30, 100
-ENOUGH_DRAWS = 400_000
+# So many searches must agree if some have not; else those of one wave are enough.
+N_AGREEING = 6
+# "auto" also stops after so many waves in a row that find nothing better.
+MAX_IDLE_WAVES = 6
+# The best optima that are kept for crossing.
+N_MATES = 8
+# Searches are run this near to their optima before they are compared.
+COMPARING_TOL = SAME_OPTIMUM / 100
+# After a sample, the search of all rows has this part of the patience.
+SHARE_AFTER_SAMPLE = 0.5
+# Two samples gave the same fit if its components match with this cosine.
+SAME_FIT = 0.99
+# SEM's runs differ by about this much in log-likelihood at one optimum.
+SEM_NOISE = 1.0
+# SEM iterations that are summarised in the final run, at most. With many chains, that
+# run ends after this many draws.
+N_KEPT_AT_END, ENOUGH_DRAWS = 100, 400_000
 
 
 def fit_mixture(
@@ -54,185 +55,184 @@ def fit_mixture(
     they are only refined.
     """
     exploring, finishing = choose_algorithms(problem, settings.algorithm)
-    starts = [grow(mixture, settings.n_components) for mixture in given]
+    mixtures = [grow(mixture, settings.n_components) for mixture in given]
     progress = tqdm(desc="Fitting", unit="run", disable=not settings.verbose)
     with progress, single_threaded_blas():
-        search = _Search(settings, rng, progress)
+        refiner = Refiner(problem, finishing, settings, rng, progress)
         if not explore:
-            return search.finish(problem, finishing, starts), finishing
-        sample = problem.subsample(sample_size(problem, exploring, settings), rng)
-        effort = plan(sample, exploring, settings)
-        guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
-        elite = search.explore(sample, effort, starts + guesses)
-        if sample is not problem or exploring != finishing:
-            effort = plan(problem, finishing, settings, explored=True)
-            found = [run.mixture for run in elite[: 1 + effort.patience]]
-            if not effort.patience:
-                return search.finish(problem, finishing, found + starts), finishing
-            elite = search.explore(problem, effort, found + starts)
-        return search.finish(
-            problem, finishing, [elite[0].mixture], elite[0]
-        ), finishing
-
-
-class _Search:
-    def __init__(self, settings: Settings, rng: Generator, progress: tqdm) -> None:
-        self.settings, self.rng, self.progress = settings, rng, progress
-
-    def explore(
-        self, problem: Problem, effort: Effort, starts: list[Mixture]
-    ) -> list[Run]:
-        """Return the best distinct optima found, best first."""
-        tol = max(self.settings.tol * problem.total, SAME_OPTIMUM / 4)
-        runs = self._refine(
-            problem, effort, list(map(Start, starts)), tol, N_KEPT_IN_TRIAL
-        )
-        seen: list[float] = []
-        elite = self._select(problem, runs)
-        elite = self._select(problem, self._polish(problem, effort, elite, tol, seen))
-        n_failed = 0
-        while n_failed < effort.patience:
-            best = elite[0]
-            chances = 0.5 ** np.arange(len(elite))
-            parents = self.rng.choice(
-                len(elite), effort.round_size, p=chances / chances.sum()
-            )
-            trials = propose(problem, [elite[index] for index in parents], self.rng)
-            bar = (
-                best.objective + SAME_OPTIMUM
-                if self._is_sound(problem, best)
-                else -np.inf
-            )
-            runs = self._refine(problem, effort, trials, tol, N_KEPT_IN_TRIAL, bar)
-            runs = self._select(problem, runs)
-            runs = self._polish(problem, effort, runs, tol, seen, N_POLISHED)
-            elite = self._select(problem, elite + runs)
-            gained = self._merit(problem, elite[0]) > self._merit(
-                problem, best, SAME_OPTIMUM
-            )
-            n_failed = 0 if gained else n_failed + len(trials)
-            self.progress.set_postfix(best=f"{elite[0].objective:.2f}", refresh=False)
-        return elite
-
-    def finish(
-        self,
-        problem: Problem,
-        algorithm: str,
-        starts: list[Mixture],
-        so_far: Run | None = None,
-    ) -> Run:
-        """Run to the user's tolerance; `so_far` is the run that this continues."""
-        effort = plan(problem, algorithm, self.settings)
-        tol = self.settings.tol * problem.total
-        n_kept = int(np.clip(ENOUGH_DRAWS / problem.n_chains.sum(), 10, N_KEPT_AT_END))
-        n_done = 0 if so_far is None or algorithm == "sem" else len(so_far.history)
-        if so_far is not None and n_done >= self.settings.max_iter:
-            return so_far
-        runs = self._refine(
-            problem, effort, list(map(Start, starts)), tol, n_kept, n_done=n_done
-        )
-        if so_far is not None and algorithm == "em":
-            history = np.r_[so_far.history, runs[0].history]
-            runs = [runs[0]._replace(history=history)]
-        return self._select(problem, runs if so_far is None else [*runs, so_far])[0]
-
-    def _polish(
-        self,
-        problem: Problem,
-        effort: Effort,
-        runs: list[Run],
-        tol: float,
-        seen: list[float],
-        limit: int = N_ELITE,
-    ) -> list[Run]:
-        """Make small moves on the first few runs whose objective is not yet `seen`."""
-        if effort.algorithm != "em" or not effort.patience or len(runs[0].claims) == 1:
-            return runs
-        runs, pending = list(runs), list(range(len(runs)))
-        while True:
-            pending = [
-                index
-                for index in pending
-                if all(abs(runs[index].objective - o) > SAME_OPTIMUM for o in seen)
-            ][:limit]
-            seen += [runs[index].objective for index in pending]
-            trials = [
-                (i, s) for i in pending for s in promising_moves(problem, runs[i])
-            ]
-            if not trials:
-                return runs
-            bar = min(runs[index].objective for index in pending)
-            results = self._refine(problem, effort, [s for _, s in trials], tol, 0, bar)
-            parents = list(runs)
-            for (index, _), run in zip(trials, results, strict=True):
-                if self._merit(problem, run) > self._merit(problem, runs[index]):
-                    runs[index] = run
-            pending = [i for i in pending if not _same_centers(runs[i], parents[i])]
-
-    def _refine(
-        self,
-        problem: Problem,
-        effort: Effort,
-        starts: list[Start],
-        tol: float,
-        n_kept: int,
-        bar: float = -np.inf,
-        n_done: int = 0,
-    ) -> list[Run]:
-        max_iter, step = self.settings.max_iter - n_done, effort.batch_size
-        tasks: list[tuple]
-        if effort.algorithm == "em":
-            min_size = self._min_size(problem)
-            function: Callable[..., list[Run]] = run_em
-            batches = [starts[i : i + step] for i in range(0, len(starts), step)]
-            tasks = [
-                (problem, batch, max_iter, tol, bar, min_size) for batch in batches
-            ]
+            return _finish(refiner, list(map(Start, mixtures))), finishing
+        best, n_agreeing = _explore(refiner, exploring, mixtures)
+        if finishing == "em":
+            (best,) = refiner.resume([best], 0)
         else:
-            function = _run_one_sem
-            seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
-            tasks = [
-                (problem, start.mixture, max_iter, n_kept, seed)
-                for start, seed in zip(starts, seeds, strict=True)
-            ]
-        n_jobs = self.settings.n_jobs
-        results: Iterable[list[Run]] = starmap(function, tasks)
-        if len(tasks) > 1 and n_workers(n_jobs) != 1:
-            results = run_tasks(
-                function, tasks, n_jobs=n_jobs, verbose=0, description=""
-            )
-        runs = []
-        for batch_runs in results:
-            runs += batch_runs
-            self.progress.update(len(batch_runs))
-        return runs
-
-    def _min_size(self, problem: Problem) -> float:
-        named = problem.rule.names_components
-        return 0 if named else self.settings.min_component_size
-
-    def _is_sound(self, problem: Problem, run: Run) -> bool:
-        min_size = self._min_size(problem)
-        return not is_too_small(run.mixture.weights, problem.total, min_size).any()
-
-    def _merit(
-        self, problem: Problem, run: Run, bonus: float = 0
-    ) -> tuple[bool, float]:
-        """Any run without a tiny component beats every run with one."""
-        return self._is_sound(problem, run), run.objective + bonus
-
-    def _select(self, problem: Problem, runs: list[Run]) -> list[Run]:
-        elite: list[Run] = []
-        for run in sorted(runs, key=lambda r: self._merit(problem, r), reverse=True):
-            if all(abs(run.objective - o.objective) > SAME_OPTIMUM for o in elite):
-                elite.append(run)
-        return elite[:N_ELITE]
+            best = max(_finish(refiner, [Start(best.mixture)]), best, key=refiner.merit)
+        return best._replace(n_agreeing=n_agreeing), finishing
 
 
-def _same_centers(a: Run, b: Run) -> bool:
-    first, second = (discrete_part(run.mixture.parameters) for run in (a, b))
-    return np.array_equal(first, second)
+def _finish(refiner: Refiner, starts: list[Start]) -> Run:
+    """Run to the user's tolerance, and return the best."""
+    n_kept = np.clip(ENOUGH_DRAWS / refiner.problem.n_chains.sum(), 10, N_KEPT_AT_END)
+    return max(refiner.refine(starts, 0, int(n_kept)), key=refiner.merit)
 
 
-def _run_one_sem(*arguments: Any) -> list[Run]:
-    return [run_sem(*arguments)]
+def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Run, int]:
+    """Run waves; return the best run, and the number of searches that ended there."""
+    patience, budget = refiner.settings.patience, refiner.effort.budget
+    mates: list[Run] = []
+    n_ended = n_agreeing = n_failed = n_idle = 0
+    for wave in count():
+        searches = _wave(refiner, exploring, wave, [] if wave else given)
+        ends = refiner.resume([search.elite[0] for search in searches], COMPARING_TOL)
+        previous, mates = mates[:1], refiner.distinct(mates + ends)[:N_MATES]
+        if len(mates) > 1 and refiner.effort.patience:
+            searches.append(_crossing(refiner, mates))
+            found = refiner.resume(searches[-1].elite[:1], COMPARING_TOL)
+            mates = refiner.distinct(mates + found)[:N_MATES]
+        best = mates[0]
+        if not previous or refiner.beats(best, previous[0]):
+            n_agreeing, n_idle = 0, 0
+            n_failed = sum(search.n_failed for search in searches)
+        else:
+            n_idle += 1
+            n_failed += sum(search.n_trials for search in searches)
+        n_ended += len(ends)
+        n_agreeing += sum(_agree(refiner, best, end) for end in ends)
+        if refiner.progress is not None:
+            refiner.progress.set_postfix(best=f"{best.objective:.2f}", refresh=False)
+        if isinstance(patience, str):
+            needed = WAVE_SIZE if n_agreeing == n_ended else N_AGREEING
+            # SEM's ends are too noisy, and too dear, to wait for their agreement.
+            done = n_agreeing >= needed or exploring == "sem"
+            done = done or n_idle >= MAX_IDLE_WAVES or refiner.spent >= budget
+        else:
+            done = n_failed >= patience
+        if done:
+            break
+    # If only the crossing reached it, that is one search.
+    return best, max(n_agreeing, 1)
+
+
+def _agree(refiner: Refiner, best: Run, end: Run) -> bool:
+    if refiner.algorithm == "em":
+        return not refiner.beats(best, end)
+    if refiner.problem.family.has_centers:
+        return centers_key(best.mixture) == centers_key(end.mixture)
+    return abs(best.objective - end.objective) < SEM_NOISE
+
+
+def _patience(refiner: Refiner, wave: int, n_searches: int, share: float = 1) -> int:
+    """Return the patience of one search. It doubles from wave to wave."""
+    effort = refiner.effort
+    total = min(effort.patience << wave, effort.most_patience)
+    shared_by = WAVE_SIZE if refiner.settings.patience == "auto" else n_searches
+    return ceil(share * total / shared_by)
+
+
+def _wave(
+    refiner: Refiner, exploring: str, wave: int, given: list[Mixture]
+) -> list[Search]:
+    """Run a few independent searches to their ends."""
+    problem, settings, rng = refiner.problem, refiner.settings, refiner.rng
+    n_searches = min(WAVE_SIZE, settings.n_init)
+    size = sample_size(problem, exploring, settings)
+    if exploring == refiner.algorithm and not problem.is_worth_sampling(size):
+        guesses = first_guesses(problem, settings.n_components, settings.n_init, rng)
+        groups = [guesses[index::n_searches] for index in range(n_searches)]
+        groups[0] = given + groups[0]
+        patience = _patience(refiner, wave, n_searches)
+        searches = begin(refiner, groups, is_thorough=wave > 0)
+        advance(refiner, searches, patience, _allowance(refiner, wave))
+        return searches
+    # A sample has its own best optimum, so searches on one would agree falsely.
+    samples = [problem.subsample(size, rng) for _ in range(n_searches)]
+    serial = replace(settings, n_jobs=1)
+    tasks = [
+        (
+            _search_sample,
+            sample,
+            exploring,
+            replace(serial, n_init=len(range(index, settings.n_init, n_searches))),
+            [] if index else given,
+            wave,
+            n_searches,
+            rng.integers(1 << 62),
+        )
+        for index, sample in enumerate(samples)
+    ]
+    # A round of trials makes each step of a search large enough for a thread.
+    searches, costs = zip(*share_out(tasks, settings.n_jobs, np.inf), strict=True)
+    refiner.spent += sum(costs)
+    return _lift(refiner, searches, samples[0], wave, given)
+
+
+def _allowance(refiner: Refiner, wave: int) -> float:
+    """Return what the searches of a wave may spend. Those cut short are wasted."""
+    budget = refiner.effort.budget
+    return max(budget - refiner.spent, budget / 2 if wave else 0)
+
+
+def _search_sample(
+    sample: Problem,
+    algorithm: str,
+    settings: Settings,
+    given: list[Mixture],
+    wave: int,
+    n_searches: int,
+    seed: int,
+) -> tuple[Search, float]:
+    """Run one search; also return its cost."""
+    rng = np.random.default_rng(seed)
+    refiner = Refiner(sample, algorithm, settings, rng)
+    guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
+    patience = _patience(refiner, wave, n_searches, SHARE_AFTER_SAMPLE)
+    searches = begin(refiner, [given + guesses], is_thorough=wave > 0)
+    advance(refiner, searches, patience, refiner.effort.budget / WAVE_SIZE / 2)
+    return searches[0], refiner.spent
+
+
+def _lift(
+    refiner: Refiner,
+    searches: Sequence[Search],
+    sample: Problem,
+    wave: int,
+    given: list[Mixture],
+) -> list[Search]:
+    """Continue on all rows, once for all the searches that found the same fit."""
+    patience = _patience(refiner, wave, len(searches), SHARE_AFTER_SAMPLE)
+    firsts = _first_alike(sample, [search.elite[0].mixture for search in searches])
+    groups = {
+        first: [run.mixture for run in searches[first].elite[: 1 + patience]]
+        for first in firsts
+    }
+    groups[0] += given
+    begun = begin(refiner, list(groups.values()), is_thorough=wave > 0)
+    advance(refiner, begun, patience, _allowance(refiner, wave) / 2)
+    lifted = dict(zip(groups, begun, strict=True))
+    return [
+        replace(
+            lifted[first],
+            n_failed=lifted[first].n_failed + search.n_failed,
+            n_trials=lifted[first].n_trials + search.n_trials,
+        )
+        for first, search in zip(firsts, searches, strict=True)
+    ]
+
+
+def _first_alike(sample: Problem, mixtures: list[Mixture]) -> list[int]:
+    """Return for each mixture the first that has its centres and its memberships."""
+    claims = np.array([sample.rough_expect(mixture)[0] for mixture in mixtures])
+    keys = list(map(centers_key, mixtures))
+    firsts: list[int] = []
+    for index, own in enumerate(claims):
+        matches = sample.likeness(own, claims).max(axis=1).min(axis=1)
+        alike = (f for f in firsts if keys[f] == keys[index] and matches[f] > SAME_FIT)
+        firsts.append(next(alike, index))
+    return firsts
+
+
+def _crossing(refiner: Refiner, mates: list[Run]) -> Search:
+    """Search from the best fits so far, with moves that exchange their components."""
+    search = Search(refiner.diverse(mates, N_ELITE), mates)
+    patience = _patience(refiner, 1, WAVE_SIZE)
+    advance(refiner, [search], patience, refiner.effort.budget / WAVE_SIZE)
+    return search

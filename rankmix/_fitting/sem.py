@@ -18,6 +18,7 @@ from rankmix._families.parameters import (
 from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.record import Record
 from rankmix._fitting.starts import draw_rows
+from rankmix._fitting.workers import check_stop
 
 # Iterations that settle the hidden state before it may move the parameters.
 N_SETTLING = 4
@@ -47,21 +48,10 @@ def run_sem(
         reference += sampler.claims[order]
         kept.append(take(sampler.mixture, order))
     mixture = _summarize(problem, kept)
-    claims, log_likelihood = _expect(problem, mixture)
+    claims, log_likelihood = problem.rough_expect(mixture)
     objective = log_likelihood + problem.family.log_prior(mixture.parameters).sum()
     run = Run(mixture, float(objective), claims, np.array(history), converged)
     return run._replace(record=sampler.record)
-
-
-def _expect(problem: Problem, mixture: Mixture) -> tuple[NDArray, float]:
-    """Return the claims and the log-likelihood, roughly where they are costly."""
-    log_prob = problem.family.rough_log_prob(
-        problem.data, mixture.parameters, problem.scoring_seed
-    )
-    claims, log_likelihood = problem.expect(
-        log_prob, mixture.weights[None], mixture.parameters
-    )
-    return claims[0], log_likelihood[0]
 
 
 class _Sampler:
@@ -84,7 +74,7 @@ class _Sampler:
         # there, so it starts where the ranking alone would put it.
         labels = np.zeros(len(rows), dtype=np.intp)
         if len(weights) > 1:
-            claims = _expect(problem, start)[0]
+            claims = problem.rough_expect(start)[0]
             rest = np.maximum(problem.counts - claims.sum(axis=0), 0)
             labels = draw_rows(np.vstack([claims, rest])[: len(weights)].T[rows], rng)
         self.chains = problem.family.chains(
@@ -94,6 +84,7 @@ class _Sampler:
             self._draw()
 
     def iterate(self) -> float:
+        check_stop()
         log_likelihood = self._draw()
         parts = zip(self.chains, self.whole.parameters, strict=True)
         # The rows of the rule's own components must not shape shared parameters.

@@ -64,6 +64,17 @@ def partitions(
     return labels
 
 
+def neighbourhoods(problem: Problem, seeds: NDArray, sizes: NDArray) -> NDArray:
+    """Return claims (B, n) for the rows nearest to each seed, up to its size."""
+    distances = problem.squared_norms - 2 * problem.features[seeds] @ problem.features.T
+    order = distances.argsort(axis=1, kind="stable")
+    counts = problem.counts[order]
+    claims = np.empty(order.shape)
+    inside = counts.cumsum(axis=1) - counts < sizes[:, None]
+    np.put_along_axis(claims, order, counts * inside, axis=1)
+    return claims
+
+
 def squared_distances(points: NDArray, features: NDArray) -> NDArray:
     norms = (points**2).sum(axis=1, keepdims=True) + (features**2).sum(axis=1)
     return np.maximum(norms - 2 * points @ features.T, 0)

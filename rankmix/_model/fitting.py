@@ -74,6 +74,7 @@ def fit(
         run, outcome = _search(problem, design.settings, rng, start, explore)
     run = by_weight(problem, run)
     outcome |= {"history": run.history, "converged": run.converged}
+    outcome["n_agreeing"] = run.n_agreeing
     model = design.filled(
         run.mixture,
         problem.scoring_seed,

@@ -4,6 +4,11 @@ from html import escape
 
 from rankmix._model.fitted import FittedMixture
 
+LONE_SEARCH = (
+    "Only one search ended at this optimum, so a better one may exist. "
+    "A larger patience searches longer."
+)
+
 
 class Summary(str):
     """Plain text that shows as a table in a terminal and in a notebook."""
@@ -51,16 +56,17 @@ def format_table(model: FittedMixture, headings: list[str], rows: list) -> Summa
         title += f", log-likelihood {model.outcome['log_likelihood']:.2f}"
         if error := model.outcome["log_likelihood_error"]:
             title += f" (estimated, standard error {error:.2g})"
+    notes = [LONE_SEARCH] * (model.outcome.get("n_agreeing") == 1)
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     widths[-1] = 0
     lines = ["  ".join(map(str.rjust, row, widths)) for row in table]
-    summary = Summary("\n".join([title, *lines]))
+    summary = Summary("\n".join([title, *lines, *notes]))
     body = "".join(_html_row(row, "td") for row in rows)
     summary.html = (
         f"<table><caption>{escape(title)}</caption>"
         f"<thead>{_html_row(headings, 'th')}</thead><tbody>{body}</tbody></table>"
-    )
+    ) + "".join(f"<p>{note}</p>" for note in notes)
     return summary
 
 

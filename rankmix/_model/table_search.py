@@ -58,7 +58,9 @@ def settle_tables(
         if rival.record and run.record:
             rival.record.follow(run.record, settings.max_iter)
         history = np.r_[run.history, rival.history][-settings.max_iter :]
-        run = by_weight(problem, rival._replace(history=history))
+        # Every search that ended where this one did would have been led here too.
+        rival = rival._replace(history=history, n_agreeing=run.n_agreeing)
+        run = by_weight(problem, rival)
         surveys = _survey_all(problem, run, rng)
     records = [
         {"component": component, "ranking": ranking, **record}

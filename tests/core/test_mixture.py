@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from rankmix._core.mixture import expectation
+from rankmix._core.mixture import expectation, weigh_moves
 from scipy.special import logsumexp, softmax
 
 
@@ -30,3 +30,19 @@ def test_a_row_is_shared_alike_in_any_lane():
     alone = expectation(log_prob, log_weights[:, :, 0], np.ones(1))[0]
     many = expectation(log_prob.repeat(301, axis=2), log_weights[:, :, 0], np.ones(301))
     assert (many[0] == alone).all()
+
+
+@pytest.mark.parametrize("n", [1, 13, 531])
+def test_moves_are_weighed_as_numpy_would(n):
+    rng = np.random.default_rng(0)
+    before, after = rng.normal(0, 3, (3, n)), rng.normal(0, 20, (5, n))
+    memberships, counts = rng.random((3, n)), rng.random(n)
+    memberships[0] = rng.integers(2, size=n)
+    owners = np.array([0, 2, 1, 0, 2])
+    shifts, sums = weigh_moves(before, memberships, counts, after, owners)
+    changes, old = np.clip(after - before[owners], -30, 30), memberships[owners]
+    ratios = (1 - old) + old * np.exp(changes)
+    logs, new = np.log(ratios), old * np.exp(changes) / ratios
+    assert_allclose(shifts, 1 - 1 / ratios, rtol=1e-12, atol=1e-14)
+    wanted = np.array([logs, logs**2, logs**4, changes * new]) @ counts
+    assert_allclose(sums, wanted, rtol=1e-10, atol=1e-12)

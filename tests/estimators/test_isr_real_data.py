@@ -68,9 +68,9 @@ PUBLISHED = {
 BEST_KNOWN = {
     "words": [-275.433, -256.967, -244.428, -239.591],
     "quiz": [-646.854, -613.326, -587.515],
-    "apa_complete": [-27422.947, -27025.501, -26961.581, -26896.570, -26838.340],
-    "apa": [-51637.574, -50959.174, -50667.095, -50571.113],
-    "eurovision": [-1133.954, -1049.925, -1007, None, -930],
+    "apa_complete": [-27422.947, -27025.501, -26961.581, -26884.12, -26838.340],
+    "apa": [-51637.574, -50775.17, -50667.095, -50571.113],
+    "eurovision": [-1133.954, -1049.925, -1007, None, -926],
     "dublin_west": [-229385.23],
 }
 
@@ -95,11 +95,8 @@ def test_likelihood_of_published_parameters(name):
 )
 def test_default_fit_reaches_the_best_known(name, n_components, best):
     X, counts, n_items = rows_of(name)
-    # The promise is nine seeds in ten, so one miss gets a second seed.
-    for seed in (0, 1):
-        model = ISRMixture(n_components, n_items=n_items, random_state=seed)
-        if model.fit(X, sample_weight=counts).log_likelihood_ > best - 0.05:
-            break
+    model = ISRMixture(n_components, n_items=n_items, random_state=0)
+    model.fit(X, sample_weight=counts)
     assert model.log_likelihood_ > best - 0.05
     if n_items == (5,):
         parts = zip(

@@ -100,9 +100,9 @@ def test_identical_rows_reach_the_cap_and_keep_finite_scores(distance):
 @pytest.mark.parametrize(
     ("name", "complete_only", "best_known"),
     [
-        ("apa", True, [-27408.490, -26906.144, -26857.074, -26784.493]),
-        ("apa", False, [-51602.601, -50534.514, -50450.220]),
-        ("dublin_west", False, [-225626.641, -214660.541]),
+        ("apa", True, [-27408.490, -26906.144, -26823.26, -26768.43, -26745.47]),
+        ("apa", False, [-51602.601, -50534.514, -50450.220, -50306.239]),
+        ("dublin_west", False, [-225626.641, -214660.541, -210644.736, -208499.74]),
     ],
 )
 def test_default_fits_reach_the_best_known(name, complete_only, best_known):

@@ -14,12 +14,8 @@ from rankmix._fitting.problem import Start
 from rankmix._fitting.starts import first_guesses
 from rankmix.exceptions import DegenerateComponentWarning
 from tests.estimators.models import ALL_MODELS, over, two_groups
+from tests.fitting.problems import pose
 from tests.oracle import isr_pmf, rankings
-
-
-def pose(model, X):
-    model.fit(X)
-    return model._pose(model._encoded(X), np.ones(len(X)))[0]
 
 
 @over(ALL_MODELS)
@@ -72,7 +68,7 @@ def test_a_lone_outlier_gets_no_component_unless_allowed():
     )
     X = np.vstack([truth.sample(40, random_state=0)[0], [5, 4, 3, 2, 1] * 2])
     free = ISRMixture(2, n_items=(5, 5), min_component_size=0, random_state=0).fit(X)
-    held = ISRMixture(2, n_items=(5, 5), random_state=0).fit(X)
+    held = ISRMixture(2, n_items=(5, 5), patience=32, random_state=0).fit(X)
     assert free.weights_[1] * len(X) == pytest.approx(1, abs=0.05)
     assert held.weights_[1] * len(X) >= 2.5
     with pytest.warns(DegenerateComponentWarning, match="min_component_size"):

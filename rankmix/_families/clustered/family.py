@@ -20,13 +20,14 @@ from rankmix._families.clustered.rules import ANY_TABLE
 from rankmix._families.clustered.tables import (
     Table,
     log_n_allocations,
+    nearby_centers,
     sorted_center,
     table_of,
 )
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.parameters import take
 from rankmix._families.ranking import CompletionChain, kernel_seed
-from rankmix._rankings.encoding import invert
+from rankmix._rankings.encoding import invert, ranks_of
 
 # Where the states are too many, a draw is the end of a Metropolis chain that first
 # proposes this many whole rankings, and then this many transpositions per m log m.
@@ -165,6 +166,34 @@ class ClusteredFamily(ConsensusFamily):
             if moved and new.information > old.information + fitter.min_gain:
                 centers[index], thetas[index] = new.center, new.theta
         return Consensus(centers, thetas)
+
+    def perturb(self, parameters: Consensus, rng: Generator) -> Consensus:
+        """Mostly cut the centre anew into a few groups, if the table is free.
+
+        Such a centre with a large theta, say "a first, the rest in any order", is often
+        part of the best optimum, and no climb from a finer table leads to it.
+        """
+        centers, thetas = super().perturb(parameters, rng)
+        if self.seeks("likelihood") and self.n_items > 1:
+            m = self.n_items
+            for index in np.flatnonzero(rng.random(len(centers)) < 0.75):
+                # Judges are surest of the ends of a ranking, so more cuts fall there.
+                shares = rng.beta(0.5, 0.5, min(rng.geometric(0.5), m - 1))
+                cuts = np.unique(np.r_[0, 1 + (shares * (m - 1)).astype(int), m])
+                order = ranks_of(parameters.centers[index] + rng.random(m))
+                centers[index] = sorted_center(tuple(np.diff(cuts).tolist()))[order]
+                thetas[index] = rng.uniform(1, 5) * self.initial_theta()
+        return Consensus(centers, thetas)
+
+    def nearby(self, parameters: Consensus) -> tuple[Consensus, NDArray]:
+        """Move the table together with the centre, where normalisers are cheap."""
+        if self.n_items >= costs.MIN_CHARGED_ITEMS:
+            return super().nearby(parameters)
+        regroup = self.seeks("likelihood")
+        near = [nearby_centers(center, regroup) for center in parameters.centers]
+        owners = np.repeat(np.arange(len(near)), [len(own) for own in near])
+        centers = np.ascontiguousarray(np.concatenate(near))
+        return Consensus(centers, parameters.thetas[owners]), owners
 
     def chain(
         self, encoded: NDArray, parameters: Consensus, labels: NDArray, rng: Generator

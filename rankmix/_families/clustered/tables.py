@@ -8,6 +8,9 @@ from math import lgamma
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._rankings.collapse import distinct_rows
+from rankmix._rankings.encoding import ranks_of
+
 Table = tuple[int, ...]
 
 
@@ -112,3 +115,28 @@ def agreement(pairs: NDArray, center: NDArray) -> float:
     ahead = center[:, None] < center
     right, wrong = pairs[ahead].sum(), pairs.T[ahead].sum()
     return float(right / (right + wrong)) if right + wrong > 0 else 0.5
+
+
+def nearby_centers(center: NDArray, regroup: bool) -> NDArray:
+    """List the centres (N, m) in which two items of adjacent groups trade places.
+
+    With `regroup`, also those in which an item leaves its group, for the next one or
+    to stand alone, and those in which two adjacent groups merge.
+    """
+    moves = _moves_by_table(table_of(center), regroup)
+    return moves[:, ranks_of(center)]
+
+
+@lru_cache(maxsize=4096)
+def _moves_by_table(table: Table, regroup: bool) -> NDArray:
+    groups = np.repeat(np.arange(len(table)), table)
+    items = np.eye(len(groups))
+    first, second = np.nonzero(groups[:, None] + 1 == groups)
+    steps = [items[first] - items[second]]
+    if regroup:
+        steps += [step * items for step in (-1, -0.5, 0.5, 1)]
+        steps.append(groups == np.arange(len(table))[:, None])
+    keys = groups + np.vstack(steps)
+    codes = (keys[:, :, None] > keys[:, None]).sum(axis=2, dtype=np.int16)
+    codes = distinct_rows(codes)[0]
+    return codes[(codes != sorted_center(table)).any(axis=1)]

@@ -42,6 +42,8 @@ class ISR(ConsensusFamily):
     max_items = MAX_ITEMS
     reads_presentation = True
     law_kind = Kind.INSERTION
+    # Its M step never moves a centre.
+    always_improves = True
 
     def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
         centers = super().to_attributes(parameters)["centers"]

@@ -138,3 +138,13 @@ def test_steps_never_lose(distance, unranked, source, theta, criterion):
     updated = family.update(data, old, claims, family.log_prob(data, old))
     assert (value(updated) >= value(old) - 1e-8).all()
     assert (value(family.improve(data, old, claims)) >= value(old) - 1e-8).all()
+
+
+def test_the_centres_near_one_with_ties():
+    def near(regroup):
+        found = tables.nearby_centers(np.array([1, 0, 1], dtype=np.int16), regroup)
+        return set(map(tuple, found.tolist()))
+
+    swaps = {(0, 1, 1), (1, 1, 0)}
+    assert near(False) == swaps
+    assert near(True) == swaps | {(0, 0, 0), (0, 0, 2), (2, 0, 0), (1, 0, 2), (2, 0, 1)}

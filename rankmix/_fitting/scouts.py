@@ -1,0 +1,76 @@
+"""Look for a group of rows that a fitted mixture explains poorly.
+
+The best optimum often has one small, tight component, which a start placed at random
+rarely finds. So many candidates are tried, each against a mixture that is held fixed
+(Verbeek, Vlassis and Kröse, 2003): that costs a small part of a run.
+"""
+
+import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from rankmix._core.mixture import expectation
+from rankmix._families.parameters import put, take
+from rankmix._fitting.problem import Mixture, Problem, Run
+from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
+from rankmix._fitting.weights import log_of
+
+N_CANDIDATES = 8
+N_STEPS = 2
+FEWEST_ROWS = 2
+
+
+def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
+    """Return `n` mixtures, in which a newcomer replaces a component of little use."""
+    family, data, counts = problem.family, problem.data, problem.counts
+    log_density = _log_density(problem, run)
+    # How much more often than its due each row occurs, beside the other rows.
+    excess = np.log(counts) - log_density
+    excess -= excess @ counts / problem.total
+    surprise = (counts * np.logaddexp(0, excess)) ** 2
+    seeds = draw_rows(np.broadcast_to(surprise, (n * N_CANDIDATES, len(problem))), rng)
+    # Rivals are of one size, or the large ones would always win.
+    most = problem.total / len(run.claims) / 2
+    fewest = min(max(FEWEST_ROWS, problem.total / 500), most)
+    sizes = fewest * (most / fewest) ** rng.random(n)
+    claims = neighbourhoods(problem, seeds, sizes.repeat(N_CANDIDATES))
+    shares = claims.sum(axis=1, keepdims=True) / problem.total
+    parameters = family.initialize(data, claims + LEAK * shares * counts)
+    if family.has_centers:
+        odd = slice(1, None, 2)
+        parameters = put(parameters, odd, family.perturb(take(parameters, odd), rng))
+    log_probs = family.log_probs(data, parameters)
+    for _ in range(N_STEPS):
+        parameters = family.update(data, parameters, claims, log_probs)
+        log_probs = family.log_probs(data, parameters)
+        shares = np.clip(claims.sum(axis=1) / problem.total, 1e-9, 0.5)
+        pair = np.stack(np.broadcast_arrays(sum(log_probs), log_density), axis=1)
+        both, objectives = expectation(pair, log_of(np.c_[shares, 1 - shares]), counts)
+        claims = np.ascontiguousarray(both[:, 0])
+    objectives += family.log_prior(parameters)
+    objectives[claims.sum(axis=1) < FEWEST_ROWS] = -np.inf
+    winners = objectives.reshape(n, -1).argmax(axis=1) + N_CANDIDATES * np.arange(n)
+    mixtures = []
+    for winner in winners.tolist():
+        left = run.claims * (1 - claims[winner] / counts)
+        # What the others lose without each component, to second order.
+        uses = (left**2) @ (1 / counts) - left.sum(axis=1) ** 2 / problem.total
+        dropped = (rng.exponential(size=len(uses)) * np.maximum(uses, 1e-9)).argmin()
+        weights = put(left.sum(axis=1), dropped, claims[winner].sum()) / problem.total
+        mixtures.append(
+            Mixture(
+                np.maximum(weights, LEAK / problem.total),
+                put(run.mixture.parameters, [dropped], take(parameters, [winner])),
+            )
+        )
+    return mixtures
+
+
+def _log_density(problem: Problem, run: Run) -> NDArray:
+    """Return each row's log-probability, whatever else the rule for weights adds."""
+    weights, parameters = run.mixture
+    joint = (
+        sum(problem.family.log_probs(problem.data, parameters))
+        + log_of(weights)[:, None]
+    )
+    return joint.max(axis=0) - np.log(run.claims.max(axis=0) / problem.counts + 1e-100)

@@ -1,0 +1,112 @@
+"""Searches: each changes its best fits by random moves, and keeps what gains."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+
+import numpy as np
+
+from rankmix._fitting.moves import propose
+from rankmix._fitting.problem import Mixture, Run, Start
+from rankmix._fitting.refine import SAME_OPTIMUM, Refiner
+
+# A search keeps so many fits, each chosen as a parent this much less often.
+N_ELITE, PARENT_DECAY = 4, 0.6
+# The kinds of fit that are polished, among a search's starts and in a round.
+N_POLISHED_STARTS, N_POLISHED = 2, 3
+MAX_ROUND_SIZE = 16
+
+
+@dataclass
+class Search:
+    elite: list[Run]  # the best fit of each kind, best first
+    mates: Sequence[Run] = ()  # fits whose components it may take
+    # Easy problems are spared the polishing of runs that are unlikely to win, so that
+    # begins only when a trial has gained, or when searches have disagreed.
+    is_thorough: bool = True
+    n_failed: int = 0  # trials since the last that gained
+    n_trials: int = 0
+
+
+def begin(
+    refiner: Refiner, groups: list[list[Mixture]], is_thorough: bool
+) -> list[Search]:
+    """Begin one search from each group of starts."""
+    starts = [Start(m, race=race) for race, group in enumerate(groups) for m in group]
+    runs = iter(refiner.refine(starts))
+    elites = [refiner.diverse([next(runs) for _ in g], N_ELITE) for g in groups]
+    searches = [Search(elite, is_thorough=is_thorough) for elite in elites]
+    if refiner.effort.patience:
+        n = N_POLISHED_STARTS if is_thorough else 1
+        _admit(refiner, searches, [elite[:n] for elite in elites])
+    return searches
+
+
+def advance(
+    refiner: Refiner, searches: list[Search], patience: int, budget: float
+) -> None:
+    """Go on until each search has failed `patience` times in a row, within `budget`.
+
+    The searches know nothing of each other, but their trials share batches.
+    """
+    # A whole number of rounds exhausts the patience. Small rounds waste fewer trials on
+    # a parent that has been beaten, and large ones less time in Python.
+    largest = np.clip(refiner.effort.batch_size / len(searches), 4, MAX_ROUND_SIZE)
+    size = ceil(patience / max(ceil(patience / largest), 1))
+    limit = refiner.spent + budget
+    while refiner.spent < limit:
+        active = [search for search in searches if search.n_failed < patience]
+        if not active:
+            return
+        bests = [search.elite[0] for search in active]
+        starts = [
+            start._replace(bar=refiner.bar(search.elite[0]), race=race)
+            for race, search in enumerate(active)
+            for start in _proposals(refiner, search, size)
+        ]
+        runs = refiner.refine(starts)
+        finds = [
+            _worth_polishing(refiner, search, runs[index * size :][:size])
+            for index, search in enumerate(active)
+        ]
+        _admit(refiner, active, finds)
+        for search, best in zip(active, bests, strict=True):
+            gained = refiner.beats(search.elite[0], best)
+            search.n_failed = 0 if gained else search.n_failed + size
+            search.n_trials += size
+            search.is_thorough |= gained
+
+
+def _proposals(refiner: Refiner, search: Search, size: int) -> list[Start]:
+    chances = PARENT_DECAY ** np.arange(len(search.elite))
+    chosen = refiner.rng.choice(len(chances), size, p=chances / chances.sum())
+    parents = [search.elite[index] for index in chosen]
+    return propose(refiner.problem, parents, refiner.rng, search.mates)
+
+
+def _worth_polishing(refiner: Refiner, search: Search, runs: list[Run]) -> list[Run]:
+    """Return the best new run, and the best of a few other kinds."""
+    new = [
+        run
+        for run in runs
+        if all(abs(run.objective - o.objective) > SAME_OPTIMUM for o in search.elite)
+    ]
+    if not new:
+        return []
+    first, best = max(new, key=refiner.merit), search.elite[0]
+    if not search.is_thorough:
+        return [first]
+    others = refiner.diverse([*new, best], min(N_POLISHED, 1 + len(runs) // 3))
+    return [first, *(run for run in others if run is not first and run is not best)]
+
+
+def _admit(refiner: Refiner, searches: list[Search], finds: list[list[Run]]) -> None:
+    """Polish each search's finds, and let them compete for its elite."""
+    runs = [run for found in finds for run in found]
+    bars = [
+        refiner.bar(s.elite[0]) for s, f in zip(searches, finds, strict=True) for _ in f
+    ]
+    polished = iter(refiner.polish(runs, bars))
+    for search, found in zip(searches, finds, strict=True):
+        runs = search.elite + [next(polished) for _ in found]
+        search.elite = refiner.diverse(runs, N_ELITE)
