@@ -82,7 +82,7 @@ class Rows:
 
     def __init__(self, codes: NDArray, unranked: str) -> None:
         self.codes = np.ascontiguousarray(codes, dtype=np.int16)
-        self.unranked = unranked
+        self.n_items, self.unranked = self.codes.shape[1], unranked
 
     def __len__(self) -> int:
         return len(self.codes)

@@ -16,9 +16,13 @@ from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.fitting import fit
 from rankmix._model.unwrapping import steps_of
-from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import check_choice
-from rankmix.model_selection._defaults import first_default, other_defaults
+from rankmix.inference._homogeneity.null import rankings_in
+from rankmix.model_selection._defaults import (
+    first_default,
+    has_best_worst_tasks,
+    other_defaults,
+)
 from rankmix.model_selection._selection import (
     learn_from,
     rewrap,
@@ -47,14 +51,19 @@ class Contender:
         return self.design.problem(self.data, seed=0)
 
     @cached_property
-    def rankings(self) -> list[Rows]:
-        """The rankings in the rows of `problem`, without any other variables."""
-        family = self.design.family
+    def rankings(self) -> list[Any]:
+        """The rankings or tasks in the rows of `problem`, without other variables."""
+        family = self.problem.family
         parts = zip(family.factors, family.split(self.problem.encoded), strict=True)
         return [
-            Rows(factor.codes(part), factor.unranked)
+            rows
             for factor, part in parts
             if isinstance(factor, RankingFamily)
+            for rows in rankings_in(
+                factor.codes(part) if factor.of_rankings is factor else part,
+                [factor.n_items],
+                factor.unranked,
+            )
         ]
 
     def estimator(self, model: FittedMixture) -> Any:
@@ -109,8 +118,9 @@ def enter_contenders(
 def _affordable_defaults(
     X: Any, sample_weight: ArrayLike | None, seed: int
 ) -> list[Contender]:
-    first = _enter(first_default(), X, sample_weight, seed)
-    others = other_defaults(max(rows.codes.shape[1] for rows in first.rankings))
+    is_maxdiff = has_best_worst_tasks(X)
+    first = _enter(first_default(is_maxdiff), X, sample_weight, seed)
+    others = other_defaults(max(rows.n_items for rows in first.rankings), is_maxdiff)
     contenders = [_enter(other, X, sample_weight, seed) for other in others]
     limit = max(MAX_COST, MAX_COST_RATIO * first.problem.cost)
     return [first, *(other for other in contenders if other.problem.cost <= limit)]
@@ -134,5 +144,5 @@ def _reading(contender: Contender) -> tuple:
     variables = contender.design.layout.variables
     return (
         sorted((variable.kind, tuple(variable.positions)) for variable in variables),
-        [(rows.codes.shape[1], rows.unranked) for rows in contender.rankings],
+        [(rows.n_items, rows.unranked) for rows in contender.rankings],
     )

@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import warn_of_doubts
-from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import check_choice, check_count
 from rankmix._utils.parallel import run_tasks
 from rankmix._utils.warning import each_warning_once, warn
@@ -55,8 +54,9 @@ def find_segments(
     estimators : "auto", estimator or list of estimators, default="auto"
         The mixtures to compare, or pipelines that end in one. They are cloned, and
         must read X in the same way. "auto" is `PlackettLuceMixture`, with
-        `MallowsMixture` and `ISRMixture` where those are quick to fit. The tests look
-        at the rankings alone, not at other variables of a `MixedMixture`.
+        `MallowsMixture` and `ISRMixture` where those are quick to fit, and
+        `BestWorstMixture` first for best-worst tasks. The tests look at the rankings
+        alone, not at other variables of a `MixedMixture`.
     n_components : "auto", int or iterable of int, default="auto"
         The numbers of segments to fit, besides 1. One number K stands for 1 to K.
         "auto" goes up to 8, and fits no more than the choice needs.
@@ -211,9 +211,9 @@ class _Fits:
         return False
 
 
-def _no_taste_pvalue(rankings: list[Rows], counts: NDArray) -> float:
+def _no_taste_pvalue(rankings: list[Any], counts: NDArray) -> float:
     """Test that all items have the same mean rank, as Friedman does."""
-    ranks = np.hstack([r.mean_ranks - (r.codes.shape[1] - 1) / 2 for r in rankings])
+    ranks = np.hstack([r.mean_ranks - (r.n_items - 1) / 2 for r in rankings])
     totals, spread = counts @ ranks, ranks.T @ (counts[:, None] * ranks)
     solution, _, n_free, _ = np.linalg.lstsq(spread, totals, rcond=1e-9)
     return float(chdtrc(max(n_free, 1), max(totals @ solution, 0)))

@@ -24,15 +24,23 @@ from rankmix import (
     plotting,
 )
 from rankmix._rankings import lattices
+from rankmix._rankings.tasks import tasks_of_rows
 from rankmix.exceptions import WeakEvidenceWarning
 from rankmix.inference import (
     bootstrap,
     component_members,
     goodness_of_fit,
+    homogeneity_test,
     sample_posterior,
     stability,
 )
-from rankmix.model_selection import select_components
+from rankmix.inference._homogeneity.dependence import (
+    count_wins,
+    mean_signs,
+    measure_dependence,
+)
+from rankmix.inference._homogeneity.tasks import Scope, TaskMargins
+from rankmix.model_selection import find_segments, select_components
 from tests.oracle import rankings
 from tests.tasks.cases import (
     as_tasks,
@@ -240,3 +248,36 @@ def test_what_tasks_cannot_do_is_refused_with_the_reason():
         sample_posterior(MallowsMixture(**QUICK).fit(tasks), tasks)
     with pytest.raises(ValueError, match="make one ranking"):
         MallowsMixture(n_items=(2, 2)).fit(tasks)
+
+
+def test_the_dependence_of_tasks_is_that_of_rows():
+    ranks = np.random.default_rng(0).random((30, 6)).argsort(axis=1).astype(np.int16)
+    codes, counts = np.minimum(ranks, 3), np.arange(1.0, 31)
+    signs = mean_signs(count_wins(codes, counts))
+    expected = measure_dependence(codes, [signs], counts)
+    found = TaskMargins(tasks_of_rows(codes), 6, counts).measure(Scope(True, False))
+    assert_allclose(found.products, expected.products, atol=1e-5)
+    assert_allclose(found.variances, expected.variances, rtol=1e-5)
+
+
+@both_forms
+def test_find_segments_takes_tasks(as_orders):
+    tasks, labels = two_segments(as_orders, n=120)
+    found = find_segments(tasks, random_state=0, verbose=0)
+    assert (found.n_segments, found.n_judges) == (2, 120)
+    assert adjusted_rand_score(labels, found.best_estimator_.predict(tasks)) > 0.9
+    assert ("BestWorstMixture()" in found.results_["estimator"]) != as_orders
+
+
+def test_judges_with_tastes_of_their_own_are_one_population():
+    rng = np.random.default_rng(0)
+    worths = np.exp(np.linspace(-1, 1, 8) + rng.normal(0, 1.5, (400, 8)))
+    tasks = RankingTasks.from_best_worst(maxdiff(worths, np.arange(400), 6, 4, rng))
+    assert homogeneity_test(tasks, 59, random_state=0).pvalue > 0.05
+
+
+def test_three_items_show_segments_only_through_several_tasks():
+    tasks, _ = two_segments(False, m=3)
+    assert homogeneity_test(tasks, 39, random_state=0).pvalue < 0.05
+    with pytest.warns(WeakEvidenceWarning, match="cannot tell"):
+        assert np.isnan(homogeneity_test(two_segments(True, m=3)[0]).pvalue)

@@ -25,6 +25,7 @@ class JudgeRows:
 
     def __init__(self, encoded: NDArray, inner: RankingFamily) -> None:
         self.encoded, self.tasks, self.inner = encoded, unpack(encoded), inner
+        self.n_items, self.unranked = inner.n_items, "anywhere"
 
     def __len__(self) -> int:
         return len(self.encoded)
@@ -51,6 +52,10 @@ class JudgeRows:
         )
         # An item that was seldom shown is drawn towards the middle.
         return (sums / (times + 0.5)).reshape(-1, m)
+
+    @property
+    def mean_ranks(self) -> NDArray:
+        return (self.leanings + 1) * (self.n_items - 1) / 2
 
     @cached_property
     def guesses(self) -> Any:

@@ -1,15 +1,19 @@
 """The statistic of encoded rows, and its distribution in one population."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from math import ceil
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rankmix._families.plackett_luce.family import PlackettLuce
+from rankmix._families.tasks.base import JudgeRows
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import FREE, Rows, encode
+from rankmix._rankings.tasks import n_shown
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.threads import single_threaded_blas
 from rankmix.inference._homogeneity.dependence import (
@@ -25,6 +29,7 @@ from rankmix.inference._homogeneity.populations import (
     draw_judges,
     nearest_population,
 )
+from rankmix.inference._homogeneity.tasks import TaskMargins, TaskPopulation, most_shown
 
 # One batch of at most this many judges is simulated for each draw. The statistic is
 # made of means, so a draw for more judges averages several batches.
@@ -57,10 +62,23 @@ class Evidence(NamedTuple):
         return (1 + n_as_large) / (1 + len(self.null))
 
 
+def rankings_in(encoded: NDArray, sizes: list[int], unranked: str) -> list[Any]:
+    """Return the rankings of encoded judges, or their tasks, for `weigh_evidence`."""
+    if encoded.dtype == object:
+        return [JudgeRows(encoded, PlackettLuce(sizes[0], unranked))]
+    return [Rows(encoded[:, items], unranked) for items in column_slices(tuple(sizes))]
+
+
 def weigh_evidence(
-    rankings: list[Rows], counts: NDArray, n_draws: int, rng: Generator
+    rankings: list[Any], counts: NDArray, n_draws: int, rng: Generator
 ) -> Evidence:
-    """Compare the rankings' dependence with that of the nearest population."""
+    """Compare the rankings' dependence with that of the nearest population.
+
+    `rankings` are what `rankings_in` returns.
+    """
+    for rows in rankings:
+        if isinstance(rows, JudgeRows):
+            return _weigh_tasks(rows, counts, n_draws, rng)
     width = sum(rows.codes.shape[1] for rows in rankings)
     if width > MAX_ITEMS:
         rankings = [_fewer_items(rows, counts, MAX_ITEMS / width) for rows in rankings]
@@ -70,7 +88,9 @@ def weigh_evidence(
     with single_threaded_blas():
         margins = _collapse(rankings, counts)
         populations = [nearest_population(observed, rng) for observed in margins]
-        expected, draws = _simulate(margins, populations, n_draws, rng)
+        batches = partial(_batches, margins, populations, rng)
+        width = sum(observed.n_items for observed in margins)
+        expected, draws = _simulate(batches, margins[0].n_judges, width, n_draws, rng)
         codes = np.hstack([observed.codes for observed in margins])
         signs = [observed.signs for observed in margins]
         dependence = measure_dependence(codes, signs, margins[0].counts).scaled()
@@ -78,6 +98,27 @@ def weigh_evidence(
             float(_excess(dependence, expected)),
             _excess(draws, expected),
             tuple(population.name for population in populations),
+        )
+
+
+def _weigh_tasks(
+    rows: JudgeRows, counts: NDArray, n_draws: int, rng: Generator
+) -> Evidence:
+    used = np.flatnonzero((counts > 0) & (n_shown(rows.encoded) > 0))
+    tasks, counts, m = rows.tasks.of_judges(used), counts[used], rows.n_items
+    if m > MAX_ITEMS:
+        tasks, m = most_shown(tasks, m, counts, MAX_ITEMS), MAX_ITEMS
+    observed = TaskMargins(tasks, m, counts)
+    if (scope := observed.scope(MIN_JUDGES)) is None:
+        return Evidence(np.nan, np.empty(0), ())
+    with single_threaded_blas():
+        population = TaskPopulation(observed, scope, rng)
+        expected, draws = _simulate(population.batches, counts.sum(), m, n_draws, rng)
+        dependence = observed.measure(scope).scaled()
+        return Evidence(
+            float(_excess(dependence, expected)),
+            _excess(draws, expected),
+            (population.name,),
         )
 
 
@@ -117,22 +158,20 @@ def _excess(dependence: NDArray, expected: NDArray) -> NDArray:
 
 
 def _simulate(
-    margins: list[Margins], populations: list[Population], n_draws: int, rng: Generator
+    draw_batches: Callable[[int, int, int], Iterator[Dependence]],
+    n_judges: float,
+    width: int,
+    n_draws: int,
+    rng: Generator,
 ) -> tuple[NDArray, NDArray]:
     """Return the populations' scaled dependence (m, m), and that of each draw."""
-    n_judges = margins[0].n_judges
     per_draw = ceil(n_judges / MAX_BATCH)
-    affordable = BATCH_BUDGET // max(10, sum(part.n_items for part in margins)) ** 2
+    affordable = BATCH_BUDGET // max(10, width) ** 2
     n_batches = max(n_draws, N_COPIES, min(N_COPIES * per_draw, affordable))
     per_draw = min(per_draw, n_batches)
     batch_size = min(round(n_judges / per_draw), MAX_BATCH)
     n_samples = ceil(n_batches / per_draw)
-    batches = []
-    for parts in _samples(margins, populations, n_samples, per_draw * batch_size, rng):
-        # The means are those of a whole sample, as they are for the data.
-        signs = [mean_signs(count_wins(part)) for part in parts]
-        for batch in np.split(np.hstack(parts), per_draw):
-            batches.append(measure_dependence(batch, signs))
+    batches = list(draw_batches(n_samples, per_draw, batch_size))
     products, variances = map(np.array, zip(*batches, strict=True))
     expected = Dependence(products.mean(axis=0), variances.mean(axis=0)).scaled()
 
@@ -145,6 +184,21 @@ def _simulate(
     # The data differs from `expected` by its own error and by that of the simulation.
     variance = per_draw * batch_size / n_judges + per_draw / len(batches)
     return expected, expected + variance**0.5 * (draws - expected)
+
+
+def _batches(
+    margins: list[Margins],
+    populations: list[Population],
+    rng: Generator,
+    n_samples: int,
+    per_sample: int,
+    size: int,
+) -> Iterator[Dependence]:
+    for parts in _samples(margins, populations, n_samples, per_sample * size, rng):
+        # The means are those of a whole sample, as they are for the data.
+        signs = [mean_signs(count_wins(part)) for part in parts]
+        for batch in np.split(np.hstack(parts), per_sample):
+            yield measure_dependence(batch, signs)
 
 
 def _samples(

@@ -8,19 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 
 from rankmix._data.ranks import learn_ranks
 from rankmix._data.weights import warn_of_survey_weights
-from rankmix._rankings.encoding import Rows
 from rankmix._utils.checks import MAX_RUNS, check_count, make_generator
-from rankmix._utils.chunks import column_slices
 from rankmix._utils.public import public
 from rankmix._utils.warning import warn
 from rankmix.exceptions import WeakEvidenceWarning
-from rankmix.inference._homogeneity.null import MIN_JUDGES, weigh_evidence
+from rankmix.inference._homogeneity.null import MIN_JUDGES, rankings_in, weigh_evidence
 
 N_DRAWS = 199
 CANNOT_TELL = (
     "The data cannot tell one population from several. That takes at least "
     f"{MIN_JUDGES} judges who each order two pairs that share no item, as in a top-2 "
-    "of four items, or in two rankings."
+    "of four items, or in two rankings or tasks."
 )
 
 
@@ -78,6 +76,9 @@ def homogeneity_test(
     Simulated rows lack what the observed rows lack, so the test assumes that the
     length of a judge's list says nothing about the judge's taste.
 
+    With `RankingTasks` the pairs come from different tasks of one judge, and the one
+    population allows each judge a lasting taste of their own for each item.
+
     A small p-value shows that judges differ. It does not show that they fall into
     distinct groups: tastes along a continuum, or careless judges, give one too.
 
@@ -126,8 +127,7 @@ def homogeneity_test(
     layout, source = learn_ranks(X, "homogeneity_test", n_items, unranked)
     data, section = layout.observe(source, sample_weight, True), layout.rankings[0]
     warn_of_survey_weights(data.weights, len(data.encoded))
-    columns = column_slices(section.sizes)
-    rankings = [Rows(data.encoded[:, items], section.unranked) for items in columns]
+    rankings = rankings_in(data.encoded, list(section.sizes), section.unranked)
     found = weigh_evidence(rankings, data.counts, n_draws, make_generator(random_state))
     if np.isnan(found.pvalue):
         warn(CANNOT_TELL, WeakEvidenceWarning)
