@@ -127,7 +127,7 @@ def coverage(n_sets, n_draws, n_jobs):
         hits = np.array(Parallel(n_jobs)(tasks))
         each_set = hits.mean(axis=(1, 2))
         print(
-            "{0.__name__}, {1:,} x {2}, {3}:".format(*case),
+            "{}, {:,} x {}, {}:".format(case[0].__name__, *case[1:]),
             f"{hits.mean():.1%} ({each_set.std(ddof=1) / n_sets**0.5:.1%});",
             hits.mean(axis=(0, 1)).round(2),
             flush=True,

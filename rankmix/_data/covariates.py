@@ -147,10 +147,7 @@ def _column(source: Source, name: Any, rows: slice = ALL) -> Column:
             f"{len(source.table)} rows."
         )
     cells = table[name]
-    if isinstance(table, dict):
-        cells = np.asarray(cells)[:, None]
-    else:
-        cells = cells.to_frame()
+    cells = np.asarray(cells)[:, None] if isinstance(table, dict) else cells.to_frame()
     return read_columns(cells, [name], rows)[0]
 
 
