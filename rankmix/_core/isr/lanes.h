@@ -45,7 +45,7 @@ static size_t lattice_cells(const Half *front, const Half *back)
 {
     size_t n_back = back->last - back->first;
     return slot_cells(front, back) + (n_back + 1) * front->n_edges
-        + (n_back + back->n_states) * padded_states(front);
+        + back->n_states * padded_states(front);
 }
 
 #define WIDTH 1

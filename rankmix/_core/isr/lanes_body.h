@@ -19,7 +19,7 @@ TARGET static inline void NAME(operate)(const Half *half, int m, LANES *slots)
 
 typedef struct {
     LANES factor;
-    const LANES *source, *reach;
+    const LANES *source;
 } NAME(arrival);
 
 /* Sum what arrives at n states of the front, from `first` on. Callers pass a constant n,
@@ -32,10 +32,9 @@ TARGET static ALWAYS_INLINE void NAME(insert_in_back)(
     LANES sums[2 * CHUNK];
     for (int i = 0; i < n; i++) sums[i] = zero;
     for (; arrival < end; arrival++) {
-        const LANES *source = arrival->source + first, *reach = arrival->reach + first;
+        const LANES *source = arrival->source + first;
         OPAQUE(source);
-        OPAQUE(reach);
-        for (int i = 0; i < n; i++) sums[i] += source[i] * (reach[i] * arrival->factor);
+        for (int i = 0; i < n; i++) sums[i] += source[i] * arrival->factor;
     }
     target += first;
     OPAQUE(target);
@@ -43,28 +42,38 @@ TARGET static ALWAYS_INLINE void NAME(insert_in_back)(
 }
 
 TARGET static ALWAYS_INLINE void NAME(insert_in_front)(
-    const Half *front, const LANES *factor, LANES *here)
+    const Half *front, const LANES *factor, const LANES *slots, const int *debts,
+    LANES *here)
 {
-    const int *source = front->edges, *ends = front->by_state;
-    const int n_states = front->n_states;
-    for (int state = 1, edge = 0; state < n_states; state++) {
-        const int end = ends[state];
+    const int *edges = front->edges, *ends = front->by_state, n_states = front->n_states;
+    LANES owed[MAX_LANE_ITEMS];
+    for (int item = 0; item < front->last; item++, debts += 2)
+        owed[item] = slots[debts[0]] * slots[debts[1]];
+    for (int state = 1; state < n_states; state++) {
+        const int *end = front->edges + 2 * ends[state];
         LANES sum = here[state];
-        for (; edge < end; edge++) sum += here[source[edge]] * factor[edge];
+        for (; edges < end; edges += 2) sum += here[edges[0]] * (*factor++ * owed[edges[1]]);
         here[state] = sum;
     }
 }
 
 /* The same for the commonest front, whose states are all sets of FRONT_ITEMS items.
- * Unrolled, it reads no plan and works in registers, at a third of the time. */
+ * Unrolled, it reads no plan. An item's chance depends on the later items alone, so it
+ * holds while the earlier ones come and go. */
 TARGET static ALWAYS_INLINE void NAME(insert_in_untied_front)(
-    const LANES *factor, LANES *here)
+    const LANES *factor, const LANES *slots, const int *debts, LANES *here)
 {
-    LANES sums[1 << FRONT_ITEMS];
+    LANES sums[1 << FRONT_ITEMS], owed[FRONT_ITEMS], chance[FRONT_ITEMS];
+    UNROLLED for (int item = 0; item < FRONT_ITEMS; item++, debts += 2)
+        chance[item] = owed[item] = slots[debts[0]] * slots[debts[1]];
     UNROLLED for (int set = 0; set < 1 << FRONT_ITEMS; set++) {
         sums[set] = here[set];
-        UNROLLED for (int item = FRONT_ITEMS - 1; item >= 0; item--)
-            if (set >> item & 1) sums[set] += sums[set ^ 1 << item] * *factor++;
+        UNROLLED for (int item = FRONT_ITEMS - 1; item >= 0; item--) {
+            if (!(set >> item & 1)) continue;
+            if (set % (1 << item) == 0) chance[item] = *factor * owed[item];
+            sums[set] += sums[set ^ 1 << item] * chance[item];
+            factor++;
+        }
         here[set] = sums[set];
     }
 }
@@ -75,12 +84,12 @@ TARGET static void NAME(walk)(
     const Half *front, const Half *back, const Batch *batch, double *work, double *out)
 {
     const LANES zero = {0};
-    const int m = back->last, n_back = m - back->first, n_edges = front->n_edges;
+    const int m = back->last, n_front = back->first, n_back = m - n_front;
+    const int n_edges = front->n_edges;
     const int n_states = front->n_states, *by_follower = front->by_follower;
     const size_t stride = padded_states(front);
     LANES *slots = (LANES *)work, *factors = slots + slot_cells(front, back);
-    LANES *reaches = factors + (n_back + 1) * n_edges;
-    LANES *chances = reaches + n_back * stride;
+    LANES *chances = factors + (n_back + 1) * n_edges;
     LANES total = zero;
 
     slots[ZERO] = zero;
@@ -99,32 +108,27 @@ TARGET static void NAME(walk)(
     NAME(operate)(front, m, slots);
     for (int i = 0; i < (n_back + 1) * n_edges; i++)
         factors[i] = slots[by_follower[i]];
-    for (int j = 0; j < n_back; j++) {
-        const int *slot = front->by_state + (j + 1) * n_states;
-        for (int i = 0; i < n_states; i++) reaches[j * stride + i] = slots[slot[i]];
-        for (size_t i = n_states; i < stride; i++) reaches[j * stride + i] = zero;
-    }
     NAME(operate)(back, m, slots);
 
     const int is_untied = front->last == FRONT_ITEMS && front->is_untied;
     const int *edge = back->edges;
     for (int state = 0; state < back->n_states; state++) {
-        const int *end = back->edges + 4 * back->by_state[state];
-        const LANES *factor = factors + back->by_state[back->n_states + state] * n_edges;
+        const int *plan = back->by_state + state * (2 + 2 * n_front);
+        const int *end = back->edges + 3 * plan[0];
+        const LANES *factor = factors + plan[1] * n_edges;
         LANES *here = chances + state * stride;
         NAME(arrival) arrivals[MAX_ARRIVALS], *last = arrivals;
-        for (; edge < end; edge += 4, last++) {
+        for (; edge < end; edge += 3, last++) {
             last->source = chances + edge[0] * stride;
-            last->reach = reaches + edge[1] * stride;
-            last->factor = slots[edge[2]] * slots[edge[3]];
+            last->factor = slots[edge[1]] * slots[edge[2]];
         }
         size_t i = 0;
         for (; i + 2 * CHUNK <= stride; i += 2 * CHUNK)
             NAME(insert_in_back)(2 * CHUNK, i, arrivals, last, here);
         if (i < stride) NAME(insert_in_back)(CHUNK, i, arrivals, last, here);
         if (state == 0) here[0] = zero + 1;
-        if (is_untied) NAME(insert_in_untied_front)(factor, here);
-        else NAME(insert_in_front)(front, factor, here);
+        if (is_untied) NAME(insert_in_untied_front)(factor, slots, plan + 2, here);
+        else NAME(insert_in_front)(front, factor, slots, plan + 2, here);
     }
     /* The full front is one state, the last. The full back is one for each head. */
     for (int state = back->n_states - back->n_full; state < back->n_states; state++)

@@ -13,6 +13,7 @@ under the GIL, and terms never move, which makes it safe to share between thread
 import numpy as np
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport exp, log
 from libc.stdint cimport int16_t, uint64_t, uintptr_t
 from libc.string cimport memcpy, memset
@@ -295,6 +296,8 @@ cdef class PatternLookup:
             self.resize_slots(2 * self.n_slots)
         self.probe(pattern)[0] = Slot(pattern, entry)
         self.n_entries += 1
+        # One row with free items can take seconds to build.
+        PyErr_CheckSignals()
         return entry
 
     cdef double* allocate(self, size_t n_terms) except NULL:

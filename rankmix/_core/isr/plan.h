@@ -19,11 +19,11 @@ typedef struct {
     int is_untied;
     /* Three slots a, b, c for each, which gives a + b * c. */
     const int *operations;
-    /* In the order of their targets. Front: the source. Back: the source, the item, and
-     * two slots to multiply. */
+    /* In the order of their targets. Front: the source and the item. Back: the source,
+     * and two slots to multiply. */
     const int *edges;
-    /* First the end of each state's incoming edges. Then, in the front, the slot of the
-     * chance that each item of the back loses to it all; in the back, its first item. */
+    /* The end of the state's incoming edges. In the back, also its first item, and two
+     * slots to multiply for the debt of each item of the front. */
     const int *by_state;
     /* Front: the slot of each edge's chance, for each first item of the back. */
     const int *by_follower;

@@ -1,11 +1,16 @@
 """Lay out the ISR lattice for one *shape* of row: the sizes of its blocks.
 
 Items are numbered by their place in the row. A state is the set of items inserted so
-far, and the head of each block that an item to come might stop in front of. The row is
-cut between two blocks, and a state is a pair of states of the halves. These meet in
-two ways only: an item of the back must lose to all of the front, and an item of the
-front may have to beat the first of the back, its *follower*. So two short lists of
-edges describe the whole lattice. A shape is given by a bit for each block's start.
+far, and the head of each block that an item to come might stop in front of. An item
+will have to beat every item of a later block that is still out, and it pays that *debt*
+as it goes in. So its chance never depends on the earlier blocks.
+
+The row is cut between two blocks, and a state is a pair of states of the halves. The
+back's edges are then alike for all states of the front. The front needs to know only
+its debts to the back, and the first item there, its *follower*. So two short lists of
+edges describe the whole lattice.
+
+A shape is given as a number, with a bit for the start of each block.
 """
 
 from functools import lru_cache
@@ -18,6 +23,9 @@ from libc.stdint cimport int64_t
 cdef enum:
     # A state is a set of items, above the set of those that are heads.
     SET_SHIFT = 20
+    # Above both, the back counts its items. Its states then come in order of size, so
+    # none has to wait for the one before.
+    SIZE_SHIFT = 40
     # The back takes longer to plan, which counts where ties make many shapes.
     MAX_BACK_ITEMS = 12
     MAX_BACK_ITEMS_WITH_TIES = 8
@@ -47,11 +55,7 @@ def front_plan(int64_t shape, int cut, int m):
         pairs = edges[:, 3:].tolist()
         factors.append([builder.operation(ZERO, a, b) for a, b in pairs])
     states, sources, ends = number_states(edges)
-    reaches = [
-        [builder.loses_to_all(item, state >> SET_SHIFT) for state in states]
-        for item in range(cut, m)
-    ]
-    return builder.plan(sources, [ends, *reaches], factors)
+    return builder.plan(np.column_stack([sources, edges[:, 2]]), ends, factors)
 
 
 @lru_cache(maxsize=256)
@@ -59,9 +63,11 @@ def back_plan(int64_t shape, int cut, int m):
     cdef Builder builder = Builder(shape, cut, m, m)
     edges = builder.all_edges(m)
     states, sources, ends = number_states(edges)
-    firsts = [builder.first_from(cut, state, m) - cut for state in states]
-    edges = np.column_stack([sources, edges[:, 2] - cut, edges[:, 3:]])
-    return builder.plan(edges, [ends, firsts], [])
+    by_state = [
+        (end, builder.first_from(cut, state, m) - cut, *builder.debts(state))
+        for end, state in zip(ends.tolist(), states)
+    ]
+    return builder.plan(np.column_stack([sources, edges[:, 3:]]), by_state, [])
 
 
 def number_states(edges):
@@ -115,7 +121,7 @@ cdef class Builder:
         plan.half = Half(
             self.first,
             self.last,
-            len(by_state[0]),
+            len(by_state),
             len(edges),
             len(self.operations),
             # Of the heads of a full half, only that of its first block can be left.
@@ -142,12 +148,22 @@ cdef class Builder:
             self.operations.append((a, b, c))
         return slot
 
-    cdef int loses_to_all(self, int item, int64_t rivals) except -1:
+    cdef int debt(self, int item, int64_t state, int first, int last) except -1:
+        """Return the chance that `item` beats all that are still out in this range."""
         cdef int rival, slot = ONE
-        for rival in range(self.first, self.last):
-            if rivals >> rival & 1:
-                slot = self.operation(ZERO, slot, self.win(rival, item))
+        for rival in range(last - 1, first - 1, -1):
+            if not state >> SET_SHIFT + rival & 1:
+                slot = self.operation(ZERO, slot, self.win(item, rival))
         return slot
+
+    cdef list debts(self, int64_t state):
+        """Return the front's debts to the back, each in two parts, which are fewer."""
+        cdef int item, middle = (self.first + self.last) // 2
+        cdef list slots = []
+        for item in range(self.first):
+            slots.append(self.debt(item, state, self.first, middle))
+            slots.append(self.debt(item, state, middle, self.last))
+        return slots
 
     cdef int stops(self, int item, int64_t rivals, int follower) except -1:
         """Return the chance that `item` beats one of `rivals` or else `follower`."""
@@ -173,6 +189,8 @@ cdef class Builder:
     cdef int64_t with_item(self, int64_t state, int item, bint leads) noexcept:
         """Insert an item, and forget the head of any block that none can now meet."""
         state |= <int64_t>1 << SET_SHIFT + item
+        if self.first:
+            state += <int64_t>1 << SIZE_SHIFT
         if leads:
             state = state & ~self.block[item] | <int64_t>1 << item
         if self.is_hidden(state, item):
@@ -191,12 +209,12 @@ cdef class Builder:
     cdef all_edges(self, int outer_follower):
         """Return rows of (target, source, item, slot, slot), by target and source.
 
-        The first slot is the chance of reaching the block, the second that of landing.
+        The first slot is the item's debt, the second its chance of landing.
         """
         cdef list edges = [], states = [0]
         cdef set seen = {0}
         cdef int64_t state, inserted, tied, target
-        cdef int item, head, follower, reach, lands
+        cdef int item, head, follower, debt, lands
         cdef bint leads
         for state in states:
             inserted = state >> SET_SHIFT
@@ -204,7 +222,7 @@ cdef class Builder:
                 if inserted >> item & 1:
                     continue
                 tied = inserted & self.block[item]
-                reach = self.loses_to_all(item, inserted & (1 << self.start[item]) - 1)
+                debt = self.debt(item, state, self.end[item], self.last)
                 follower = self.first_from(self.end[item], state, outer_follower)
                 head = self.first_from(0, state & self.block[item], -1)
                 for leads in range(1 if head < 0 else 0, 2):
@@ -216,7 +234,7 @@ cdef class Builder:
                         lands = self.stops(item, tied ^ 1 << head, follower)
                         lands = self.operation(ZERO, self.win(head, item), lands)
                     target = self.with_item(state, item, leads)
-                    edges.append((target, state, item, reach, lands))
+                    edges.append((target, state, item, debt, lands))
                     if target not in seen:
                         seen.add(target)
                         states.append(target)

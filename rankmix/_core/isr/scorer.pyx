@@ -3,6 +3,7 @@
 import numpy as np
 
 cimport cython
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int16_t
 from libc.string cimport memcpy
 
@@ -47,6 +48,7 @@ cdef class Scorer:
         """Write the log-probabilities (n_centers, n_thetas, n) of some rows."""
         cdef Py_ssize_t c, m = self.codes.shape[1]
         cdef double[:, ::1] values
+        PyErr_CheckSignals()
         if self.lookup is not None:
             for c in range(n_centers):
                 self.lookup.fill(
