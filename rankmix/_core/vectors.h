@@ -45,8 +45,8 @@ static inline double value_of(uint64_t bits) {
     return value;
 }
 
-/* For x from -700 to 0. */
-static inline double small_exp(double x) {
+/* For x from -700 to 700. */
+static inline double plain_exp(double x) {
     double rounded = x * 1.4426950408889634 + ROUNDER, power = rounded - ROUNDER;
     double r = x - power * LN2_HIGH - power * LN2_LOW, r2 = r * r, r4 = r2 * r2;
     double low = 1. / 2 + r * (1. / 6) + r2 * (1. / 24 + r * (1. / 120));
