@@ -152,7 +152,7 @@ def _distinct_cells(column: Column) -> tuple[list, NDArray]:
     if column.values.dtype.kind in "mMc":
         raise TypeError(
             f"Column {column.label!r} has dtype {column.values.dtype}. Convert it to "
-            "real numbers or categories, or leave it out of `variables`."
+            "real numbers or categories, or leave it out of the model."
         )
     if column.values.dtype != object:
         distinct, inverse = np.unique(column.values, return_inverse=True)

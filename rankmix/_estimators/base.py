@@ -218,6 +218,14 @@ class BaseMixture(
         """Return `predict_proba`, as features for a next step."""
         return self.predict_proba(X)
 
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray:
+        """Name the columns of `transform`, after checking any names of those of X."""
+        membership = self.__rankmix_fitted__().membership
+        if membership and input_features is not None:
+            aside = set(membership.covariates.names) - set(self._labels)
+            input_features = [name for name in input_features if name not in aside]
+        return super().get_feature_names_out(input_features)
+
     def predict(self, X: Any) -> NDArray:
         """Return the most probable component of each row, or -1 for noise."""
         model, n_blank = self.__rankmix_fitted__(), 0

@@ -173,7 +173,10 @@ class Logit(WeightRule):
 def _with_prior(curvatures: NDArray) -> NDArray:
     """Return the kernel's curvatures as matrices that can be inverted."""
     fixed = _fixed_curvature(*curvatures.shape[1:3])
-    return curvatures.reshape(-1, *fixed.shape) + fixed
+    # Beside huge counts or covariates, rounding would swallow what is fixed.
+    return (
+        curvatures.reshape(-1, *fixed.shape) * (1 + 1e-13 * np.eye(len(fixed))) + fixed
+    )
 
 
 @cache

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from rankmix._families.parameters import take
 from rankmix._families.product import Product
-from rankmix._fitting.effort import choose_algorithms, plan
+from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, plan, sample_size
 from rankmix._fitting.logit import Logit, TiltCarrier, Tilts
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.search import fit_mixture
@@ -25,7 +25,8 @@ from rankmix._rankings.collapse import distinct_rows, total_weights
 JOINT_EFFORT = 0.4
 # A start gives each row this much of a uniform membership, as covariates only hint.
 DOUBT = 0.3
-N_ROWS_FOR_STARTS = 4000
+# Enough to tell which start is best on a sample.
+ROUGH_TOL = 1e-4
 
 
 def with_carrier(problem: Problem, n_components: int) -> Problem:
@@ -46,21 +47,14 @@ def fit_with_logit(
     rule, starts = problem.rule, list(given)
     assert isinstance(rule, Logit)
     if explore and not rule.names_components:
-        plain = fit_mixture(_without_covariates(problem, rule), settings, rng)[0]
-        flat = Tilts(np.zeros((settings.n_components, len(rule.design))))
-        starts.append(Mixture(plain.mixture.weights, (*plain.mixture.parameters, flat)))
-        explore = settings.n_components > 1
-        n_starts, patience = (
-            max(round(JOINT_EFFORT * settings.n_init), 1),
-            settings.patience,
-        )
-        if patience == "auto":
-            algorithm = choose_algorithms(problem, settings.algorithm)[0]
-            patience = int(JOINT_EFFORT * plan(problem, algorithm, settings).patience)
-        settings = replace(settings, n_init=n_starts, patience=patience)
-        if explore:
-            sample = problem.subsample(N_ROWS_FOR_STARTS, rng)
-            starts += _along_covariates(sample, settings, rng)
+        weights, parameters = fit_mixture(_plain(problem, rule), settings, rng)[
+            0
+        ].mixture
+        flat = Tilts(np.zeros((len(weights), len(rule.design))))
+        starts.append(Mixture(weights, (*parameters, flat)))
+        if explore := len(weights) > 1:
+            settings = _for_second_stage(problem, settings)
+            starts += _hinted_starts(problem, settings, rng)
     run, algorithm = fit_mixture(problem, settings, rng, starts, explore)
     return run._replace(mixture=_with_mean_shares(problem, run.mixture)), algorithm
 
@@ -79,7 +73,19 @@ def _with_mean_shares(problem: Problem, mixture: Mixture) -> Mixture:
     return Mixture(means, (*parameters[:-1], Tilts(tilts)))
 
 
-def _without_covariates(problem: Problem, rule: Logit) -> Problem:
+def _for_second_stage(problem: Problem, settings: Settings) -> Settings:
+    patience = settings.patience
+    if patience == "auto":
+        algorithm = choose_algorithms(problem, settings.algorithm)[0]
+        patience = int(JOINT_EFFORT * plan(problem, algorithm, settings).patience)
+    n_starts = max(
+        round(JOINT_EFFORT * settings.n_init), min(settings.n_init, WAVE_SIZE)
+    )
+    return replace(settings, n_init=n_starts, patience=patience)
+
+
+def _plain(problem: Problem, rule: Logit) -> Problem:
+    """Return the problem without covariates, in which more rows are equal."""
     family = Product(problem.family.factors[:-1])
     rows = problem.encoded[:, : family.columns[-1].stop]
     distinct, inverse = distinct_rows(rows)
@@ -90,6 +96,19 @@ def _without_covariates(problem: Problem, rule: Logit) -> Problem:
         counts=total_weights(inverse, problem.counts),
         rule=rule.base.take(np.unique(inverse, return_index=True)[1]),
     )
+
+
+def _hinted_starts(
+    problem: Problem, settings: Settings, rng: Generator
+) -> list[Mixture]:
+    """Return starts along the covariates; for many rows, the best on a sample."""
+    algorithm = choose_algorithms(problem, settings.algorithm)[0]
+    sample = problem.subsample(sample_size(problem, algorithm, settings), rng)
+    starts = _along_covariates(sample, settings, rng)
+    if sample is problem:
+        return starts
+    rough = replace(settings, algorithm=algorithm, tol=ROUGH_TOL, verbose=0)
+    return [fit_mixture(sample, rough, rng, starts, explore=False)[0].mixture]
 
 
 def _along_covariates(

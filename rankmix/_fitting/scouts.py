@@ -69,8 +69,7 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
 def _log_density(problem: Problem, run: Run) -> NDArray:
     """Return each row's log-probability, whatever else the rule for weights adds."""
     weights, parameters = run.mixture
-    joint = (
-        sum(problem.family.log_probs(problem.data, parameters))
-        + log_of(weights)[:, None]
-    )
+    log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
+    joint = problem.rule.tilted(log_prob[None], weights[None], parameters)[0]
+    joint += log_of(weights)[:, None]
     return joint.max(axis=0) - np.log(run.claims.max(axis=0) / problem.counts + 1e-100)

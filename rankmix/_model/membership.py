@@ -66,6 +66,8 @@ class Membership(NamedTuple):
             if covariate.lone_levels:
                 levels = ", ".join(map(repr, covariate.lone_levels))
                 findings.append(f"In {covariate.name!r} only one judge has {levels}.")
+            elif not covariate.features:
+                findings.append(f"{covariate.name!r} has a single level.")
             elif weak:
                 findings.append(
                     f"{', '.join(map(repr, weak))} separates some component perfectly "

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.compose import make_column_transformer
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
@@ -51,12 +52,26 @@ def test_covariates_are_found_by_name_and_read_in_pieces(model, monkeypatch):
     assert_array_equal(model.predict_proba(X[["home", *ITEMS, "age"]]), expected)
 
 
+def test_the_memberships_have_names_in_a_column_transformer():
+    step = make_column_transformer((make(), list(X))).fit(X)
+    assert len(step.get_feature_names_out()) == 2
+
+
+def test_huge_weights_leave_the_coefficients_as_they_are(model):
+    with pytest.warns(UserWarning, match="effective_weights"):
+        heavy = make().fit(X, sample_weight=np.full(len(X), 1e12))
+    assert_allclose(heavy.membership_coef_, model.membership_coef_, atol=1e-3)
+
+
 def test_a_judge_without_a_ranking_gets_the_logits_probabilities(model):
     silent = X.assign(**dict.fromkeys(ITEMS, np.nan))
     for rows in (silent, X[COVARIATES]):
         assert_allclose(model.predict_proba(rows), chances(model, X))
         assert_array_equal(model.predict(rows), chances(model, X).argmax(axis=1))
         assert not model.score_samples(rows).any()
+    with pytest.warns(WeakEvidenceWarning, match="rests on their covariates alone"):
+        padded = make().fit(pd.concat([X, silent[:9]]))
+    assert_array_equal(padded.labels_[-9:], model.predict(silent[:9]))
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-30, 0), (1e30, 0), (-86400, 1.7e9)])
@@ -112,8 +127,9 @@ def test_an_unknown_level_counts_as_the_mix_of_levels(model, cell, words):
         (LABELS + np.linspace(0, 0.9, len(X)), "'odd' separates"),
         (2 * X["age"], "says nothing beyond"),
         (5, "'odd' .* says nothing beyond"),
+        ("same", "'odd' has a single level"),
     ],
-    ids=["lone", "levels", "number", "collinear", "constant"],
+    ids=["lone", "levels", "number", "collinear", "constant", "one level"],
 )
 def test_undetermined_coefficients_are_finite_and_named(values, words, algorithm):
     rows = X.assign(odd=values)
