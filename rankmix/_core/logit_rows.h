@@ -52,7 +52,7 @@ WIDEST_VECTORS static void chances_of_tile(
         FOR_ROWS odds[row] -= largest[row];
         /* The floor keeps products of two chances from becoming subnormal. */
         FOR_ROWS chance[row] = odds[row] < -200 ? -200 : odds[row];
-        FOR_ROWS mass[row] += chance[row] = small_exp(chance[row]);
+        FOR_ROWS mass[row] += chance[row] = plain_exp(chance[row]);
     }
     FOR_ROWS largest[row] = large_log(mass[row]), mass[row] = 1 / mass[row];
     for (ptrdiff_t k = 0; k < n_components; k++) {
