@@ -27,7 +27,7 @@ MAX_LISTED_CELLS = 5e6
 # Costs in this package are nanoseconds, rounded from timings on a 2 GHz core. These are
 # one Metropolis move, and the most for an exact mode and for one step of a climb.
 MOVE_COST, MAX_MODE_COST, MAX_CLIMBING_COST = 200, 2e5, 2e8
-MAX_FREELY_MOVED_ITEMS = 5
+MAX_FREELY_MOVED_ITEMS, LONGEST_MOVE = 5, 3
 # At this theta a draw is one of the nearest completions.
 FROZEN = 50.0
 # An estimate's work is in proportion to its effort, which is 1 for a rough one.
@@ -257,14 +257,29 @@ class MallowsFamily(ConsensusFamily):
     def climb(
         self, data: MallowsRows, centers: NDArray, thetas: NDArray, claims: NDArray
     ) -> NDArray:
-        """Rate all short moves of one item, and make the gaining ones all at once.
+        """Each move costs a pass over the rows, so the short ones come first."""
+        reaches = [self.n_items if self.n_items <= MAX_FREELY_MOVED_ITEMS else 1]
+        if not data.has_statistics and reaches == [1]:
+            # No M step makes the long moves here, and swaps alone get stuck.
+            reaches.append(LONGEST_MOVE)
+        for reach in reaches:
+            centers = self._climb_within(reach, data, centers, thetas, claims)
+        return centers
+
+    def _climb_within(
+        self,
+        reach: int,
+        data: MallowsRows,
+        centers: NDArray,
+        thetas: NDArray,
+        claims: NDArray,
+    ) -> NDArray:
+        """Rate all such moves of one item, and make the gaining ones all at once.
 
         Moves in separate parts of the centre hardly affect each other. Where they do,
         the next round shows it, and falls back on the best move alone.
         """
-        m = self.n_items
-        # Each move costs a pass over the rows, so long ones are left to the search.
-        moves = moves_within(m, m if m <= MAX_FREELY_MOVED_ITEMS else 1)
+        moves = moves_within(self.n_items, reach)
         centers, singles = centers.copy(), centers.copy()
         promised = np.full(len(centers), -np.inf)
         margins = MIN_GAIN * claims.sum(axis=1)

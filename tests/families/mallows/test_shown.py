@@ -116,7 +116,7 @@ def test_a_fit_is_exact_and_no_short_move_betters_it():
     # Its standard error is about 0.015.
     assert model.concentrations_.item() == pytest.approx(0.3, abs=0.05)
     family, data = prepared(X)
-    centers = moves_within(m, 2)[:, model.centers_[0] - 1]
+    centers = moves_within(m, 3)[:, model.centers_[0] - 1]
     for factor in (0.99, 1, 1.01):
         thetas = np.full(len(centers), factor * model.concentrations_.item())
         values = family.log_prob(data, Consensus(centers, thetas)).sum(axis=1)
