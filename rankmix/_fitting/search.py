@@ -23,8 +23,9 @@ from rankmix._fitting.trials import N_ELITE, Search, advance, begin
 from rankmix._fitting.workers import share_out
 from rankmix._utils.threads import single_threaded_blas
 
-# So many searches must agree if some have not; else those of one wave are enough.
-N_AGREEING = 6
+# So many searches must agree. With few components, which have few optima, those of the
+# first wave are enough if they all do.
+N_AGREEING, FEW_COMPONENTS = 6, 4
 # "auto" also stops after so many waves in a row that find nothing better.
 MAX_IDLE_WAVES = 6
 # The best optima that are kept for crossing.
@@ -100,7 +101,8 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
         if refiner.progress is not None:
             refiner.progress.set_postfix(best=f"{best.objective:.2f}", refresh=False)
         if isinstance(patience, str):
-            needed = WAVE_SIZE if n_agreeing == n_ended else N_AGREEING
+            is_easy = n_agreeing == n_ended and len(best.claims) <= FEW_COMPONENTS
+            needed = WAVE_SIZE if is_easy else N_AGREEING
             # SEM's ends are too noisy, and too dear, to wait for their agreement.
             done = n_agreeing >= needed or exploring == "sem"
             done = done or n_idle >= MAX_IDLE_WAVES or refiner.spent >= budget
