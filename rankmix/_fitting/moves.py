@@ -142,7 +142,7 @@ def _borrow(
 
 def _other(mates: Sequence[Run], run: Run, rng: Generator) -> Run:
     others = [mate for mate in mates if mate is not run] or mates
-    return others[rng.integers(len(others))]
+    return others[int(rng.integers(len(others)))]
 
 
 def _shake(problem: Problem, run: Run, rng: Generator) -> Proposal:

@@ -162,9 +162,9 @@ def _wave(
         for index, sample in enumerate(samples)
     ]
     # A round of trials makes each step of a search large enough for a thread.
-    searches, costs = zip(*share_out(tasks, settings.n_jobs, np.inf), strict=True)
+    found, costs = zip(*share_out(tasks, settings.n_jobs, np.inf), strict=True)
     refiner.spent += sum(costs)
-    return _lift(refiner, searches, samples[0], wave, given)
+    return _lift(refiner, found, samples[0], wave, given)
 
 
 def _allowance(refiner: Refiner, wave: int) -> float:
