@@ -59,20 +59,24 @@ def lane_log_prob(
     result = np.empty((centers.shape[0], codes.shape[0]))
     if not result.size:
         return result
-    all_shapes = shapes_of(codes)
-    cdef const Py_ssize_t[::1] rows = np.argsort(all_shapes, kind="stable")
-    shapes, counts = np.unique(all_shapes, return_counts=True)
-    plans = [halves(shape, m) for shape in shapes.tolist()]
-    cdef unsigned char[::1] memory = np.empty(len(plans) * sizeof(Kind), np.uint8)
+    shapes = shapes_of(codes)
+    cdef const int64_t[::1] shape_of = shapes
+    cdef const Py_ssize_t[::1] rows = shapes.argsort(kind="stable")
+    cdef Py_ssize_t i, n_kinds = 0, most_kinds = min(rows.shape[0], 1 << m)
+    cdef unsigned char[::1] memory = np.empty(most_kinds * sizeof(Kind), np.uint8)
     cdef Kind* kinds = <Kind*>&memory[0]
-    cdef Py_ssize_t k, n_kinds = len(plans), first = 0, count
+    cdef Plan front, back
     cdef size_t cells = 0
-    for k, count in enumerate(counts.tolist()):
-        kinds[k].front = (<Plan>plans[k][0]).half
-        kinds[k].back = (<Plan>plans[k][1]).half
-        kinds[k].rows, kinds[k].n_pairs = &rows[first], count * centers.shape[0]
-        cells = max(cells, lattice_cells(&kinds[k].front, &kinds[k].back))
-        first += count
+    # The cache may drop a plan, so this list keeps it while its half is in use.
+    plans = []
+    for i in range(rows.shape[0]):
+        if i == 0 or shape_of[rows[i]] != shape_of[rows[i - 1]]:
+            front, back = halves(shape_of[rows[i]], m)
+            plans += front, back
+            kinds[n_kinds] = Kind(front.half, back.half, &rows[i], 0)
+            cells = max(cells, lattice_cells(&front.half, &back.half))
+            n_kinds += 1
+        kinds[n_kinds - 1].n_pairs += centers.shape[0]
     workers = n_workers((result.size + width - 1) // width, m * cells)
     cdef double[:, ::1] out = result
     cdef double[:, ::1] scratch = np.empty((workers, cells * width + 8))

@@ -54,7 +54,7 @@ def front_plan(int64_t shape, int cut, int m):
         edges = builder.all_edges(follower)
         pairs = edges[:, 3:].tolist()
         factors.append([builder.operation(ZERO, a, b) for a, b in pairs])
-    states, sources, ends = number_states(edges)
+    _, sources, ends = number_states(edges)
     return builder.plan(np.column_stack([sources, edges[:, 2]]), ends, factors)
 
 

@@ -47,7 +47,6 @@ cdef class Scorer:
     ) except -1:
         """Write the log-probabilities (n_centers, n_thetas, n) of some rows."""
         cdef Py_ssize_t c, m = self.codes.shape[1]
-        cdef double[:, ::1] values
         PyErr_CheckSignals()
         if self.lookup is not None:
             for c in range(n_centers):
@@ -56,10 +55,18 @@ cdef class Scorer:
                 )
                 out += n_thetas * n
             return 0
-        values = self.by_routes(
-            np.array(<Py_ssize_t[:n]><Py_ssize_t*>rows),
-            np.repeat(<int16_t[:n_centers, :m]><int16_t*>centers, n_thetas, axis=0),
-            np.tile(<double[:n_thetas]><double*>thetas, n_centers),
+        arguments = (
+            np.empty(n, dtype=np.intp),
+            np.empty((n_centers * n_thetas, m), dtype=np.int16),
+            np.empty(n_centers * n_thetas),
         )
+        cdef Py_ssize_t[::1] chosen = arguments[0]
+        cdef int16_t[:, ::1] all_centers = arguments[1]
+        cdef double[::1] all_thetas = arguments[2]
+        memcpy(&chosen[0], rows, n * sizeof(Py_ssize_t))
+        for c in range(n_centers * n_thetas):
+            memcpy(&all_centers[c, 0], centers + c // n_thetas * m, m * sizeof(int16_t))
+            all_thetas[c] = thetas[c % n_thetas]
+        cdef double[:, ::1] values = self.by_routes(*arguments)
         memcpy(out, &values[0, 0], n_centers * n_thetas * n * sizeof(double))
         return 0

@@ -34,6 +34,8 @@ STEP_COST, STEP_ROW_COST = 1000.0, 6.0
 # New curves and moves on centres score all rows so often for each step of a component,
 # as counted over whole fits of 5 to 12 items.
 PASSES_PER_STEP = 0.7
+# The nanoseconds that Python adds to a pass, if rows go by several methods.
+ROUTING_COST = 4e4
 # At 50 items two sweeps are enough for a row to keep the label that it starts with.
 N_FIRST_SWEEPS = 4
 
@@ -89,8 +91,8 @@ class ISR(ConsensusFamily):
             return np.inf
         # Rows whose votes are not trusted let more of the m^2 moves through the screen.
         n_passes = PASSES_PER_STEP + (1 - data.is_plain.mean()) * self.n_items**2 / 8
-        on_curves = STEP_COST + STEP_ROW_COST * len(data)
-        return float(on_curves + n_passes * routes.cost.sum())
+        one_pass = routes.cost.sum() + (0 if data.all_in_lookup else ROUTING_COST)
+        return float(STEP_COST + STEP_ROW_COST * len(data) + n_passes * one_pass)
 
     def initialize(self, data: ISRRows, claims: NDArray) -> Consensus:
         """Start from the rows' votes, as each centre on the way would need curves."""

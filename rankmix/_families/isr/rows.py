@@ -124,12 +124,15 @@ def _lane_costs(codes: NDArray, sizes: NDArray) -> NDArray:
     # A block of s items has 2^s subsets, or 1 + s 2^(s - 1) with a choice of head.
     has_head = (codes > 0) & (sizes > 1)
     per_block = np.where(has_head, 1 + sizes * 2.0 ** (sizes - 1), 2.0**sizes)
-    states = np.exp((np.log(per_block) / sizes).sum(axis=1))
-    # Half the items can go in next, and one that meets a head may take its place.
-    steps = states * (m + has_head.sum(axis=1) / 2) / 2
-    return np.where(
-        states < MAX_LANE_CELLS + 0.5, LANE_STEP_COST * steps + 2 * m * m, np.inf
+    # Behind a single item, which is the usual case, the head matters half of the time.
+    most, usual = (
+        np.exp((np.log(states) / sizes).sum(axis=1))
+        for states in (per_block, (per_block + 2.0**sizes) / 2)
     )
+    # Half the items can go in next, and one that meets a head may take its place.
+    steps = usual * (m + has_head.sum(axis=1) / 2) / 2
+    fits = most < MAX_LANE_CELLS + 0.5
+    return np.where(fits, LANE_STEP_COST * steps + 2 * m * m, np.inf)
 
 
 def _block_costs(rows: ISRRows, sizes: NDArray) -> tuple[NDArray, NDArray]:

@@ -1,6 +1,5 @@
 """Send each row to the kernel that its route names."""
 
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -60,8 +59,8 @@ def _by_routes(
     """Return log-probabilities (C, len(chosen)), with a call for each kind of row."""
     log_prob = np.empty((len(thetas), len(chosen)))
     kinds = rows.routes.method[chosen] * 2 + rows.is_shown[chosen]
-    for kind in np.unique(kinds):
-        members = np.flatnonzero(kinds == kind)
+    for kind in np.bincount(kinds).nonzero()[0].tolist():
+        members = (kinds == kind).nonzero()[0]
         costs = rows.routes.cost[chosen[members]] * len(thetas)
         if kind // 2 == Method.COMPLETIONS:
             n_completions = np.exp(rows.log_n_completions[chosen[members]])
@@ -73,13 +72,15 @@ def _by_routes(
     return log_prob
 
 
-def split_calls(members: NDArray, costs: NDArray) -> Iterator[NDArray]:
+def split_calls(members: NDArray, costs: NDArray) -> list[NDArray]:
     """Cut a list of rows into pieces that each cost about CALL_COST."""
-    return (members[chunk] for chunk in cost_chunks(costs, CALL_COST))
+    if 0 < costs.sum() < CALL_COST:
+        return [members]
+    return [members[chunk] for chunk in cost_chunks(costs, CALL_COST)]
 
 
 def _by_one_method(rows: ISRRows, part: NDArray, parameters: Consensus) -> NDArray:
-    method, codes = rows.routes.method[part[0]], rows.codes[part]
+    method, codes = int(rows.routes.method[part[0]]), rows.codes[part]
     if method == Method.LOOKUP:
         return _by_lookup(codes, rows.unranked).log_prob(*parameters)
     if method == Method.LANES:
