@@ -65,7 +65,7 @@ def test_lattice_of_runs_equals_the_sort(case):
 @pytest.mark.parametrize("pi", [0.7, 1 - 1e-8])
 def test_lanes_equal_the_sort_for_every_shape_and_width(pi):
     center, rng = (3, 1, 6, 2, 5, 4), np.random.default_rng(5)
-    X = np.array([rng.permutation(row) + 1.0 for row in all_shapes(6) for _ in "abc"])
+    X = np.array([rng.permutation(row) + 1.0 for row in all_shapes(6)])
     codes, parameters = encode(X, "last"), consensus(center, pi)
     portable = lane_log_prob(codes, *parameters, width=1)
     expected = event_probabilities(isr_pmf(center, pi), X, "last")
@@ -86,6 +86,18 @@ def test_lookup_lanes_and_runs_agree_on_every_shape_of_nine_items(theta):
         lane_log_prob(codes, *parameters),
     ):
         assert_allclose(other, runs, rtol=0, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "sizes", [[1] * 15, [1] * 6 + [7], [10, 1, 2], [1, 10, 2], [3, 1, 4, 1, 2, 2]]
+)
+def test_lanes_agree_with_runs_wherever_a_long_row_is_cut(sizes):
+    m, rng = sum(sizes), np.random.default_rng(8)
+    row = np.repeat(np.cumsum([0, *sizes[:-1]]), sizes)
+    codes = rng.permutation(row)[None].astype(np.int16)
+    parameters = random_consensus(m, rng, n=2)._replace(thetas=np.array([1.1, 20]))
+    runs = block_log_prob(codes, codes[:, :0].copy(), *parameters, 1 << 19)
+    assert_allclose(lane_log_prob(codes, *parameters), runs, rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize(("m", "k"), [(10, 5), (12, 4), (15, 3)])

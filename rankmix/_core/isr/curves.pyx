@@ -176,7 +176,7 @@ cdef class Curves:
             scorer.fill(
                 &scorer.all_rows[0], n, center, 1, thetas, N_NODES, as_doubles(values)
             )
-            if len(self.kept) > max(self.max_bytes // size, self.min_kept):
+            if len(self.kept) > max(self.max_bytes // max(size, 1), self.min_kept):
                 self.forget()
         # A dictionary keeps its order, so this marks the entry as the latest used.
         self.kept[key] = values

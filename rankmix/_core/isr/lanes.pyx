@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
 from libc.math cimport exp, log
 from libc.stdint cimport int16_t, int64_t, uintptr_t
@@ -35,6 +36,11 @@ cdef extern from "isr/lanes.h" nogil:
 
 WIDEST = widest_lanes()
 
+# The most shapes that are scored in one go, and the most bytes of their plans.
+cdef enum:
+    MAX_KINDS = 128
+    MAX_HELD_BYTES = 32 << 20
+
 # The rows of one shape. Their (row, component) pairs fill the lanes in turn.
 ctypedef struct Kind:
     Half front, back
@@ -52,33 +58,51 @@ def lane_log_prob(
 
     `width` is the most lanes to use: a power of 2 up to WIDEST, which is the default.
     """
-    cdef int m = codes.shape[1], worker, workers
+    cdef int m = codes.shape[1]
     width = width or WIDEST
     if not 0 < m <= MAX_LANE_ITEMS or width > WIDEST or width & (width - 1):
         raise ValueError(f"No lattice for {m} items in {width} lanes.")
     result = np.empty((centers.shape[0], codes.shape[0]))
-    if not result.size:
-        return result
+    cdef double[:, ::1] out = result
     shapes = shapes_of(codes)
-    cdef const int64_t[::1] shape_of = shapes
     cdef const Py_ssize_t[::1] rows = shapes.argsort(kind="stable")
-    cdef Py_ssize_t i, n_kinds = 0, most_kinds = min(rows.shape[0], 1 << m)
-    cdef unsigned char[::1] memory = np.empty(most_kinds * sizeof(Kind), np.uint8)
-    cdef Kind* kinds = <Kind*>&memory[0]
+    cdef Py_ssize_t done = 0
+    while done < rows.shape[0] and centers.shape[0]:
+        done += score_some(codes, shapes, rows[done:], centers, thetas, width, out)
+    return result
+
+
+cdef Py_ssize_t score_some(
+    const int16_t[:, ::1] codes,
+    const int64_t[::1] shapes,
+    const Py_ssize_t[::1] rows,
+    const int16_t[:, ::1] centers,
+    const double[::1] thetas,
+    int width,
+    double[:, ::1] out,
+) except -1:
+    """Score the first of `rows`, as far as their plans fit; return their number."""
+    cdef int m = codes.shape[1], worker, workers
+    cdef Py_ssize_t n = 0, n_kinds = 0, n_bytes = 0
+    cdef Kind kinds[MAX_KINDS]
     cdef Plan front, back
     cdef size_t cells = 0
     # The cache may drop a plan, so this list keeps it while its half is in use.
     plans = []
-    for i in range(rows.shape[0]):
-        if i == 0 or shape_of[rows[i]] != shape_of[rows[i - 1]]:
-            front, back = halves(shape_of[rows[i]], m)
+    while n < rows.shape[0]:
+        if n == 0 or shapes[rows[n]] != shapes[rows[n - 1]]:
+            if n_kinds == MAX_KINDS or n_bytes > MAX_HELD_BYTES:
+                break
+            PyErr_CheckSignals()
+            front, back = halves(shapes[rows[n]], m)
             plans += front, back
-            kinds[n_kinds] = Kind(front.half, back.half, &rows[i], 0)
+            n_bytes += front.n_bytes + back.n_bytes
+            kinds[n_kinds] = Kind(front.half, back.half, &rows[n], 0)
             cells = max(cells, lattice_cells(&front.half, &back.half))
             n_kinds += 1
         kinds[n_kinds - 1].n_pairs += centers.shape[0]
-    workers = n_workers((result.size + width - 1) // width, m * cells)
-    cdef double[:, ::1] out = result
+        n += 1
+    workers = n_workers((n * centers.shape[0] + width - 1) // width, m * cells)
     cdef double[:, ::1] scratch = np.empty((workers, cells * width + 8))
     for worker in prange(workers, nogil=True, num_threads=workers):
         walk_batches(
@@ -94,7 +118,7 @@ def lane_log_prob(
             <double*>((<uintptr_t>&scratch[worker, 0] + 63) // 64 * 64),
             out,
         )
-    return result
+    return n
 
 
 cdef shapes_of(const int16_t[:, ::1] codes):

@@ -18,4 +18,5 @@ cdef extern from "isr/plan.h" nogil:
 @cython.final
 cdef class Plan:
     cdef Half half
+    cdef Py_ssize_t n_bytes
     cdef list arrays  # these own the memory of `half`

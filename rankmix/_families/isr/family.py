@@ -97,7 +97,7 @@ class ISR(ConsensusFamily):
     def initialize(self, data: ISRRows, claims: NDArray) -> Consensus:
         """Start from the rows' votes, as each centre on the way would need curves."""
         centers, thetas = super().initialize(data, claims)
-        margins = vote_margins(data.mean_ranks, claims)
+        margins = vote_margins(data.mean_ranks, np.ascontiguousarray(claims))
         return Consensus(best_orderings(margins, centers, exact_up_to=0), thetas)
 
     def update(

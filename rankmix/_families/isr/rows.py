@@ -131,6 +131,8 @@ def _lane_costs(codes: NDArray, sizes: NDArray) -> NDArray:
     )
     # Half the items can go in next, and one that meets a head may take its place.
     steps = usual * (m + has_head.sum(axis=1) / 2) / 2
+    # Ties before the last block keep the kernel from its unrolled loop and its cache.
+    steps *= np.where(((sizes > 1) & (codes + sizes < m)).any(axis=1), 2, 1)
     fits = most < MAX_LANE_CELLS + 0.5
     return np.where(fits, LANE_STEP_COST * steps + 2 * m * m, np.inf)
 
