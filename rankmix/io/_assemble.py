@@ -1,7 +1,7 @@
 """From the marks of a file to the record, its report and its one warning."""
 
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,58 +10,51 @@ from numpy.typing import NDArray
 from rankmix._data.record import RankingData
 from rankmix._data.validation import check_ranks
 from rankmix._data.weights import effective_weights
-from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.chunks import column_slices
 from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
 from rankmix.io._marks import Ballots, Marks
+from rankmix.io._names import make_unique
 from rankmix.io._repair import FAULTS, fill_ranks
 
 
 def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
     """Return the record, and the text of the warning if there is cause for one."""
-    pandas = import_extra("pandas", "io")
-    sizes = _check_sizes(ballots)
-    unranked = job.unranked or ballots.unranked
+    sizes, unranked = _check_sizes(ballots), job.unranked or ballots.unranked
     ranks, faults = _ranks(ballots, sizes, keep_gaps=unranked == "gaps")
     lines, counts, covariates = ballots.lines, ballots.counts, ballots.covariates
     remarks = _describe_faults(faults, lines, job)
-    job.facts["faulty_rows"] = {
-        f: np.flatnonzero(r).tolist() for f, r in faults.items()
-    }
-    job.facts["dropped_rows"] = []
+    dropped = np.zeros(len(ranks), dtype=bool)
     if job.invalid == "drop" and faults:
-        kept = ~np.logical_or.reduce(list(faults.values()))
-        job.facts["dropped_rows"] = np.flatnonzero(~kept).tolist()
-        ranks, lines, counts = ranks[kept], lines[kept], counts[kept]
+        dropped = np.logical_or.reduce(list(faults.values()))
+        ranks, lines, counts = ranks[~dropped], lines[~dropped], counts[~dropped]
         if covariates is not None:
-            job.facts["dropped_covariates"] = covariates[~kept].to_dict("list")
-            covariates = covariates[kept].reset_index(drop=True)
+            job.facts["dropped_covariates"] = covariates[dropped].to_dict("list")
+            covariates = covariates[~dropped].reset_index(drop=True)
     if not counts.any():
-        raise ValueError(
-            " ".join(["No ballot with a count above 0 is left.", *remarks])
-        )
+        raise ValueError(" ".join(["No row with a count above 0 is left.", *remarks]))
     if job.weight is not None:
         counts = effective_weights(counts)
         job.facts["effective_size"] = float(counts.sum())
-        job.notes.append(
-            f"The survey weights are rescaled to sum to {counts.sum():,.1f}, which is "
-            f"Kish's effective sample size for these {len(counts):,} rows."
-        )
+        job.notes.append("The weights are rescaled to Kish's effective sample size.")
     if unranked == "gaps":
         _check_gaps(ranks, sizes, lines)
     names = _column_names(ballots.questions, job)
+    report = _report(ballots, ranks, faults, dropped, job)
+    data = import_extra("pandas", "io").DataFrame(ranks, columns=names, copy=False)
+    counts = counts if (counts % 1).any() else counts.astype(np.int64)
     record = RankingData(
-        data=pandas.DataFrame(ranks, columns=names, copy=False),
-        counts=counts if (counts % 1).any() else counts.astype(np.int64),
-        n_items=sizes,
-        unranked=unranked,
-        covariates=covariates,
-        report=_report(ballots, ranks, faults, job),
-        item_names=tuple(names),
-        DESCR=ballots.description,
+        data,
+        counts,
+        sizes,
+        unranked,
+        covariates,
+        report,
+        tuple(names),
+        ballots.description,
     )
-    return record, " ".join(remarks + record.report["doubts"])
+    return record, " ".join(remarks + report["doubts"])
 
 
 def _check_sizes(ballots: Ballots) -> tuple[int, ...]:
@@ -111,25 +104,19 @@ def _describe_faults(faults: dict[str, NDArray], lines: NDArray, job: Job) -> li
 def _check_gaps(ranks: NDArray, sizes: tuple[int, ...], lines: NDArray) -> None:
     """Apply the estimators' own check, and bisect to name the line that fails it."""
 
-    def is_valid(rows: slice) -> bool:
+    def fails(n_rows: int) -> bool:
         try:
-            check_ranks(ranks[rows], sizes, "gaps")
+            check_ranks(ranks[:n_rows], sizes, "gaps")
         except ValueError:
-            return False
-        return True
+            return True
+        return False
 
-    for rows in row_chunks(*ranks.shape):
-        if is_valid(rows):
-            continue
-        start, stop = rows.start, min(rows.stop, len(ranks))
-        while stop - start > 1:
-            middle = (start + stop) // 2
-            first_half_is_valid = is_valid(slice(start, middle))
-            start, stop = (middle, stop) if first_half_is_valid else (start, middle)
+    if fails(len(ranks)):
+        row = bisect_left(range(1, len(ranks)), True, key=fails)
         raise ValueError(
-            f'Line {lines[start]}: under unranked="gaps" each rank is a whole '
-            "position up to the number of items, and a tie fills the next ones, as "
-            'in 1, 2, 2, 4. If only the order counts, pass unranked="last".'
+            f"Line {lines[row]}: under 'gaps' each rank is a whole position up to the "
+            "number of items, and a tie fills the next ones, as in 1, 2, 2, 4. If only "
+            'the order counts, pass unranked="last".'
         )
 
 
@@ -148,29 +135,14 @@ def _column_names(questions: list[Marks], job: Job) -> list[str]:
     guessed = [name for name in names if not name.isascii()]
     if job.encoding_is_guessed and guessed:
         job.doubts.append(
-            f"The file is not UTF-8, and was read as {job.facts['encoding']}; pass "
-            f"encoding= if these names look wrong: {quote_some(guessed)}."
+            f"The file is not UTF-8, and was read as {job.facts['encoding']}. If the "
+            f'names {quote_some(guessed)} look right, pass encoding="cp1252".'
         )
     return make_unique(names)
 
 
-def make_unique(names: Iterable[str]) -> list[str]:
-    """Add " (2)", " (3)" and so on to the later uses of a name."""
-    names = list(names)
-    taken, latest = set(names), {}
-    for index, name in enumerate(names):
-        if name not in latest:
-            latest[name] = 1
-            continue
-        while names[index] in taken:
-            latest[name] += 1
-            names[index] = f"{name} ({latest[name]})"
-        taken.add(names[index])
-    return names
-
-
 def _report(
-    ballots: Ballots, ranks: NDArray, faults: dict[str, NDArray], job: Job
+    ballots: Ballots, ranks: NDArray, faults: dict, dropped: NDArray, job: Job
 ) -> dict[str, Any]:
     rankings = [
         {"title": marks.title, "layout": marks.layout, "columns": marks.columns}
@@ -184,6 +156,8 @@ def _report(
         "rows_dropped": len(ballots.lines) - len(ranks),
         "rows_blank": int(np.isnan(ranks).all(axis=1).sum()),
         "repairs": {fault: int(rows.sum()) for fault, rows in faults.items()},
+        "faulty_rows": {f: np.flatnonzero(rows).tolist() for f, rows in faults.items()},
+        "dropped_rows": np.flatnonzero(dropped).tolist(),
         "notes": list(dict.fromkeys(job.notes)),
         "doubts": list(dict.fromkeys(job.doubts)),
     }

@@ -55,7 +55,7 @@ def library_errors(what: str) -> Iterator[None]:
 
 def literal(value: Any) -> str:
     """Write the value of an argument as the caller would type it."""
-    return json.dumps(value, ensure_ascii=False)
+    return json.dumps(value, ensure_ascii=False)  # not for None, True or False
 
 
 def quote(text: str) -> str:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix.io._job import quote
-from rankmix.io._limits import MAX_JUDGES
 
 # In place of an item: several items in one position, and a cell without a meaning.
 OVERVOTE = -1
@@ -48,45 +47,39 @@ class BallotBox:
     """Collects the ballots of a file that lists them line by line."""
 
     def __init__(self) -> None:
-        self._items = array("i")
-        self._positions = array("i")
-        self._lengths = array("i")
-        self._lines = array("i")
-        self._counts = array("d")
+        self._items, self._positions = array("i"), array("i")
+        self._ends, self._lines, self._counts = array("i"), array("i"), array("d")
 
-    def add_strict(self, line: int, count: float, items: Sequence[int]) -> None:
-        """Add a ballot without ties or skipped positions, best item first."""
-        self._items.extend(items)
-        self._positions.extend(range(1, len(items) + 1))
-        self._close(line, count, len(items))
-
-    def add(self, line: int, count: float, blocks: Iterable[Sequence[int]]) -> None:
+    def add(self, line: int, count: str, blocks: Iterable[Sequence[int]]) -> None:
         """Add a ballot as its blocks of tied items; an empty block is a skip."""
-        start, position = len(self._items), 1
+        position = 1
         for block in blocks:
             self._items.extend(block)
             self._positions.extend([position] * len(block))
             position += len(block) or 1
-        self._close(line, count, len(self._items) - start)
+        self.add_strict(line, count, ())
 
-    def _close(self, line: int, count: float, length: int) -> None:
-        self._lengths.append(length)
+    def add_strict(self, line: int, count: str, items: Sequence[int]) -> None:
+        """Add a ballot without ties or skipped positions, best item first."""
+        if not _COUNT.fullmatch(count.strip()):
+            raise unexpected(line, "a number of ballots", count)
+        self._items.extend(items)
+        self._positions.extend(range(1, len(items) + 1))
+        self._ends.append(len(self._items))
         self._lines.append(line)
-        self._counts.append(count)
+        self._counts.append(float(count))
 
-    def ballots(self, names: list[str], description: str = "") -> Ballots:
+    def ballots(self, names: list[str], *about: str | None) -> Ballots:
         """Return what was added, with `names` for the item numbers."""
-        rows = np.arange(len(self._lengths), dtype=np.int32).repeat(self._lengths)
-        marks = Marks(names, rows, np.asarray(self._items), np.asarray(self._positions))
         lines, counts = np.asarray(self._lines), np.asarray(self._counts)
-        return Ballots([marks], lines, counts, description=description)
-
-
-def parse_count(text: str, line: int) -> float:
-    """Return the number of judges that a ballot line starts with."""
-    if not _COUNT.fullmatch(text.strip()):
-        raise ValueError(
-            f"Line {line}: expected a number of ballots from 0 to {MAX_JUDGES:,}, "
-            f"got {quote(text)}."
+        sizes = np.diff(np.asarray(self._ends), prepend=0)
+        rows = np.arange(len(lines), dtype=np.int32).repeat(sizes)
+        marks = Marks(names, rows, np.asarray(self._items), np.asarray(self._positions))
+        return Ballots(
+            [marks], lines, counts, description="\n".join(filter(None, about))
         )
-    return float(text)
+
+
+def unexpected(line: int, what: str, text: str) -> ValueError:
+    """Return the error for a piece of a ballot file that breaks its grammar."""
+    return ValueError(f"Line {line}: expected {what}, got {quote(text.strip())}.")

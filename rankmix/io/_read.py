@@ -2,6 +2,7 @@
 
 import codecs
 import numbers
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,17 +15,21 @@ from rankmix._utils.optional import import_extra
 from rankmix._utils.warning import warn
 from rankmix.exceptions import RankRepairWarning
 from rankmix.io._assemble import assemble
-from rankmix.io._formats.abif import looks_like_abif, read_abif
-from rankmix.io._formats.blt import looks_like_blt, read_blt
-from rankmix.io._formats.preflib import DATA_TYPES, looks_like_preflib, read_preflib
+from rankmix.io._formats import abif, blt, condorcet, preflib
 from rankmix.io._job import Job
 from rankmix.io._marks import Ballots
 from rankmix.io._sources import load, source_name
 from rankmix.io._tables.grid import read_delimited
 from rankmix.io._tables.layouts import read_table, read_workbook
 
-_BALLOT_READERS = {"preflib": read_preflib, "blt": read_blt, "abif": read_abif}
-_LAYOUTS = ("auto", "ranking", "ordering", "text", "long", *_BALLOT_READERS)
+# Each format with its reader, its suffixes, and what shows it under any other suffix.
+_BALLOT_FILES = {
+    "blt": (blt.read_blt, ("blt",), blt.SIGNATURE),
+    "preflib": (preflib.read_preflib, preflib.DATA_TYPES, preflib.SIGNATURE),
+    "condorcet": (condorcet.read_condorcet, ("cvotes",), condorcet.SIGNATURE),
+    "abif": (abif.read_abif, ("abif",), abif.SIGNATURE),
+}
+_LAYOUTS = ("auto", "ranking", "score", "ordering", "text", "long", *_BALLOT_FILES)
 _FOR_TABLES = ("sheet", "columns", "count", "weight", "header", "missing_values")
 
 
@@ -41,6 +46,8 @@ def read_rankings(
     header: bool | None = None,
     missing_values: Any = None,
     encoding: str | None = None,
+    transpose: bool | None = None,
+    best: str | int | None = None,
     path: Any = None,
 ) -> RankingData:
     """Read rankings from a survey export, a spreadsheet or a ballot file.
@@ -53,9 +60,9 @@ def read_rankings(
     source : str, path-like, open file or dataframe
         A local file of at most 1 GiB, or a table as it would stand in one.
     layout : str, default="auto"
-        For a table, "ranking" (a column per item), "ordering" (a column per
-        position), "text" (one cell per ranking) or "long" (a row per judge and
-        item). For a ballot file, "preflib", "blt" or "abif".
+        For a table, "ranking" (a column per item), "score" (the same, but larger is
+        better), "ordering" (a column per position), "text" (a cell per ranking) or
+        "long" (a row per judge and item); else "preflib", "blt", "abif", "condorcet".
     columns : str, list or dict, default=None
         The columns of one ranking, by name or by position from 0; or a list of such
         lists, or a dict of them by title, for several. The name of a question stands
@@ -83,6 +90,10 @@ def read_rankings(
         What means "not ranked", besides an empty cell, "NA", "-" and their like.
     encoding : str, default=None
         None follows a byte-order mark, and else tries UTF-8 and then Windows-1252.
+    transpose : bool, default=None
+        Whether the table has a column per judge. None refuses one that looks so.
+    best : str or int, default=None
+        Which of the two codes in a grid of best and worst picks means "best".
     path : default=None
         Another name for `source`.
 
@@ -121,7 +132,7 @@ def read_rankings(
     source = path if source is None else source
     words = () if missing_values is None else tuple(map(str, np.ravel(missing_values)))
     job = Job(layout, columns, count, sheet, unranked, invalid, header, words, encoding)
-    job.weight = weight
+    job.weight, job.transpose, job.best = weight, transpose, best
     _check_arguments(job)
     prefix = f"{name}: " if (name := source_name(source)) else ""
     try:
@@ -159,18 +170,18 @@ def _check_arguments(job: Job) -> None:
 def _read(source: Any, suffix: str, job: Job) -> tuple[Ballots, Job]:
     content = load(source, job)
     if isinstance(content, str):
-        if (kind := _text_format(content, suffix, job.layout)) in _BALLOT_READERS:
+        if (kind := _text_format(content, suffix, job.layout)) in _BALLOT_FILES:
             job.set_format(kind, *_FOR_TABLES, "transpose", "best")
-            if suffix in DATA_TYPES:
+            if suffix in preflib.DATA_TYPES:
                 job.facts["data_type"] = suffix
             if kind != "blt" and not content.rstrip(" \t").endswith("\n"):
                 # This is the only trace that a cut inside the last ballot leaves.
                 job.notes.append(
                     "The last line has no line break: it may be cut short."
                 )
-            return _BALLOT_READERS[kind](content, job), job
+            return _BALLOT_FILES[kind][0](content, job), job
         content = {"": read_delimited(content, job)}
-    elif job.layout in _BALLOT_READERS:
+    elif job.layout in _BALLOT_FILES:
         raise ValueError(f"The layout {job.layout!r} does not apply to a table.")
     if "" in content:
         return read_table(content[""], job), job
@@ -178,13 +189,15 @@ def _read(source: Any, suffix: str, job: Job) -> tuple[Ballots, Job]:
 
 
 def _text_format(text: str, suffix: str, layout: str) -> str:
-    if layout != "auto":
-        return layout
-    if suffix in ("blt", "abif"):
-        return suffix
-    start = text[:20_000]
-    if suffix in DATA_TYPES or looks_like_preflib(start):
-        return "preflib"
-    if looks_like_abif(start):
-        return "abif"
-    return "blt" if looks_like_blt(text) else "csv"
+    by_suffix = (name for name, (_, ends, _) in _BALLOT_FILES.items() if suffix in ends)
+    # Only BLT shows no sooner than where its ballots end.
+    by_content = (
+        name
+        for name, (_, _, signature) in _BALLOT_FILES.items()
+        if (
+            signature.match(text)
+            if name == "blt"
+            else signature.search(text, 0, 20_000)
+        )
+    )
+    return next(chain(by_suffix, by_content), "csv") if layout == "auto" else layout

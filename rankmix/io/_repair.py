@@ -24,26 +24,38 @@ def fill_ranks(out: NDArray, marks: Marks, keep_gaps: bool) -> dict[str, NDArray
     for chunk in row_chunks(*out.shape):
         bounds = np.array([chunk.start, chunk.stop], dtype=marks.rows.dtype)
         part = slice(*np.searchsorted(marks.rows, bounds))
-        rows, items, positions = (
-            column[part] for column in (marks.rows, marks.items, marks.positions)
-        )
-        order = np.lexsort((positions, rows))
-        # NaN is a cell that turned out to mean "not ranked".
-        order = order[~np.isnan(positions[order])]
-        rows, items, positions = rows[order], items[order], positions[order]
+        rows, items, places = marks.rows[part], marks.items[part], marks.positions[part]
+        rest = _fill_plain_rows(out[chunk], rows - chunk.start, items, places)
+        rest = rest[np.lexsort((places[rest], rows[rest]))]
+        rows, items, places = rows[rest], items[rest], places[rest]
 
         repeated = _repeats(rows, items, out.shape[1])
         faults["repeated_item"][rows[repeated]] = True
         faults["overvote"][rows[items == OVERVOTE]] = True
         faults["unreadable_cell"][rows[items == UNREADABLE]] = True
         if not keep_gaps:
-            skips = positions > tie_spans(rows, positions)[1]
-            faults["skipped_position"][rows[skips]] = True
-
-        kept = (items >= 0) & ~repeated & ~_follows_overvote(rows, items)
-        rows, items, positions = rows[kept], items[kept], positions[kept]
-        out[rows, items] = positions if keep_gaps else tie_spans(rows, positions)[0]
+            faults["skipped_position"][rows[places > tie_spans(rows, places)[1]]] = True
+        follows_overvote = _latest(items == OVERVOTE) >= _latest(_changes(rows))
+        kept = (items >= 0) & ~repeated & ~follows_overvote
+        rows, items, places = rows[kept], items[kept], places[kept]
+        out[rows, items] = places if keep_gaps else tie_spans(rows, places)[0]
     return faults
+
+
+def _fill_plain_rows(
+    out: NDArray, rows: NDArray, items: NDArray, places: NDArray
+) -> NDArray:
+    """Write the rows that put k items in places 1 to k; return the other marks."""
+    out[rows, items] = places
+    k = np.bincount(rows, minlength=len(out))
+    # A sum of k powers of two has k bits only if they differ; doubles hold 50 exactly.
+    bits = np.bincount(rows, np.exp2(np.minimum(places, 60)), len(out))
+    is_plain = (k <= 50) & (bits == np.exp2(np.minimum(k, 60) + 1) - 2)
+    is_plain &= (out == out) @ np.ones(out.shape[1], np.int16) == k
+    is_plain[rows[items < 0]] = False
+    out[~is_plain] = np.nan
+    # NaN is a cell that turned out to mean "not ranked".
+    return np.flatnonzero(~is_plain[rows] & ~np.isnan(places))
 
 
 def tie_spans(rows: NDArray, positions: NDArray) -> tuple[NDArray, NDArray]:
@@ -74,7 +86,3 @@ def _repeats(rows: NDArray, items: NDArray, n_items: int) -> NDArray:
     repeated = items >= 0
     repeated[np.unique(cells, return_index=True)[1]] = False
     return repeated
-
-
-def _follows_overvote(rows: NDArray, items: NDArray) -> NDArray:
-    return _latest(items == OVERVOTE) >= _latest(_changes(rows))

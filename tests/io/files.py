@@ -1,5 +1,7 @@
 """Write a small file and read it back."""
 
+import json
+import re
 import tempfile
 import warnings
 from pathlib import Path
@@ -67,3 +69,31 @@ def workbook(sheets):
 def assert_ranks(record, names, rows):
     assert record.item_names == tuple(names)
     np.testing.assert_array_equal(record.data.to_numpy(), rows)
+
+
+def advice(message):
+    """Return each ``keyword=value`` that a message names, as arguments."""
+    found = []
+    for match in re.finditer(r"(?<![\w'])([a-z_]+)=(?=\S)", message):
+        rest = message[match.end() :]
+        if word := re.match("True|False", rest):
+            found.append({match[1]: word[0] == "True"})
+        else:
+            found.append({match[1]: json.JSONDecoder().raw_decode(rest)[0]})
+    return found
+
+
+def complaint(content, name="poll.csv", **options):
+    """Return the error or the warning that a file must give."""
+    try:
+        _, messages = read_noting(content, name, **options)
+    except ValueError as error:
+        return str(error)
+    (message,) = messages
+    return message
+
+
+def orders(record):
+    """Return each row of a record as "A>B=C"."""
+    ties = (row.dropna().groupby(row.dropna()) for _, row in record.data.iterrows())
+    return [">".join("=".join(tie.index) for _, tie in row) for row in ties]

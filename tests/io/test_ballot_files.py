@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.io.files import N, assert_ranks, read, read_warned
@@ -37,6 +39,24 @@ ABIF = """\
 2:T=C>[Milk: cold]
 1:C # alone
 """
+CONDORCET = """\
+# Club drinks
+#/Candidates: Tea ; Milk;Cocoa
+#/Weight Allowed: true
+
+Milk > Cocoa > Tea ^2 * 2
+late, by post || Tea = Cocoa > Milk *2 # both
+Cocoa
+"""
+SCOTTISH = """\
+3,1,
+4,2,3,1,
+1,3,
+"Candidate 1","Tea, green","Leaf (L)",
+"Candidate 2",Milk,Dairy (D),
+"Candidate 3","Cocoa","Bean (B)",
+"Club ward",
+"""
 NAMES = ["Tea, green", "Milk: cold", "Cocoa"]
 RANKS = [[3, 1, 2], [1, 3, 1], [N, N, 1]]
 FILES = [(PREFLIB, "a.toi"), (LEGACY, "a.toi"), (BLT, "a.blt"), (ABIF, "a.abif")]
@@ -75,7 +95,7 @@ def test_a_cut_inside_the_last_order_is_noted():
         (PREFLIB, "ORDERS: 3", "ORDERS: 99999999999", "limit is 100,000,000"),
         (PREFLIB, "NAME 3", "NAME 2", "Line 8 names alternative 2 a second time"),
         (PREFLIB, "toi", "wmd", "DATA TYPE is 'wmd'"),
-        (PREFLIB, "1: 3\n", "1: 4\n", "Line 11: '4' is not"),
+        (PREFLIB, "1: 3\n", "1: 4\n", "Line 11: expected one of .*'4'"),
         (PREFLIB, "1: 3\n", "1: 3,\n", "Line 11: expected an order"),
         (PREFLIB, "1: 3\n", "-1: 3\n", "Line 11: expected a number of ballots"),
         (PREFLIB, "{1, 3}", "{1, 3", "Line 10: expected an order"),
@@ -83,7 +103,7 @@ def test_a_cut_inside_the_last_order_is_noted():
         (LEGACY, "3\n1,Tea", "2\n1,Tea", "Line 4: expected 'voters"),
         (BLT, "3 1\n", "99999999999 1\n", "limit is 10,000"),
         (BLT, "3 1\n", "4 1\n", "claims 4 candidates"),
-        (BLT, "1 3 0", "1 5 0", "Line 4: '5' is not"),
+        (BLT, "1 3 0", "1 5 0", "Line 4: expected a candidate .*'5'"),
         (BLT, "2 1=3 2 0", "0", "Line 4 follows the 0"),
         (BLT, '"Cocoa"', '"Cocoa', "Line 8: a quotation mark"),
         (BLT, "4 2 3", "9999999999999999 2 3", "counts sum to"),
@@ -107,7 +127,7 @@ def test_errors_name_their_line(text, old, new, message):
         (PREFLIB, "toi", "toc", "line 11 is not"),
         (PREFLIB, "toi", "soi", "line 10 has a tie"),
         (PREFLIB, "Milk: cold", "Cocoa", "share a name"),
-        (BLT, "4 2 3 1 0", "4 2 3 1", "line 2 runs on"),
+        (BLT, "1 0\n2 1=3 2 0", "1 0 2\n1=3 2 0", "line 2 is read as running on"),
         (ABIF, "1:C #", "1:Co #", "no line declares"),
     ],
     ids=lambda value: value[:20],
@@ -137,8 +157,23 @@ def test_counts_are_not_expanded():
         BLT.replace('"Cocoa"', "Cocoa"),
         BLT.replace("3 1\n", "3 1\n[nick t m c]\n").replace("1=3 2", "t=c m"),
         BLT.replace("1 3 0", "(late) 3 0"),
+        BLT.replace("1 3 0", "(late) 1 3 0"),
+        BLT.replace("1 0\n", "1\n"),
+        BLT.replace("\n", ",,\n"),
+        re.sub(r'"(T.*|M.*|Cocoa)"', r"# ALTERNATIVE NAME 1: \1", BLT),
     ],
-    ids=["one line", "no zeros", "comments", "bare name", "nicknames", "ballot id"],
+    ids=[
+        "line",
+        "no zeros",
+        "comments",
+        "bare",
+        "nick",
+        "id",
+        "id and weight",
+        "zero",
+        "commas",
+        "names",
+    ],
 )
 def test_blt_dialects(text):
     record = read(text, "a.blt")
@@ -164,3 +199,42 @@ def test_abif_ratings_drafts_and_blank_ballots():
 def test_arguments_for_tables_are_refused():
     with pytest.raises(ValueError, match="`columns` does not apply to blt"):
         read(BLT, "a.blt", columns=["Cocoa"])
+
+
+def test_abif_metadata_and_lists_of_draft_01():
+    head = "ABIF\ntitle:[Club drinks]\nseats:1\n@divisions\n=N:[North]\n@choices\n"
+    record = read(head + ABIF.partition("7}\n")[2], "a.abif")
+    assert_ranks(record, NAMES, RANKS)
+    assert record.DESCR == "Club drinks"
+    assert_ranks(read("2:A,B/1,C/4\n", "a.abif"), "ABC", [[3, 2, 1]])
+
+
+def test_long_blt_ballots_may_be_wrapped():
+    numbers = [str(item) for item in range(1, 21)]
+    ballot = f"2 {' '.join(numbers[:15])}\n{' '.join(numbers[15:])} 0\n"
+    text = "20 1\n" + ballot * 2 + "0\n" + "\n".join([*numbers, "Title"])
+    assert_ranks(read_warned(text, "running on", "a.blt"), numbers, [range(1, 21)] * 2)
+
+
+def test_scottish_results_as_csv():
+    record = read(SCOTTISH)
+    assert_ranks(record, ["Tea, green", "Milk", "Cocoa"], [[3, 1, 2], [N, N, 1]])
+    assert (record.counts.tolist(), record.DESCR) == ([4, 1], "Club ward")
+
+
+@pytest.mark.parametrize("name", ["a.cvotes", "a.txt"])
+def test_the_condorcet_election_format(name):
+    record = read(CONDORCET, name)
+    assert_ranks(record, ["Tea", "Milk", "Cocoa"], RANKS)
+    assert (record.counts.tolist(), record.unranked) == ([4, 2, 1], "last")
+    assert record.covariates["tags"][1] == "late, by post"
+
+
+def test_parameters_of_the_condorcet_election_format():
+    text = CONDORCET.replace("Weight Allowed: true", "implicit ranking: false")
+    record = read_warned(text + "/EMPTY/ * 3\nSoup > Tea\n", "'Soup'", "a.cvotes")
+    assert (record.counts.tolist(), record.unranked) == ([2, 2, 1, 3, 1], "anywhere")
+    assert record.data.iloc[3:].fillna(0).to_numpy().tolist() == [[0, 0, 0], [1, 0, 0]]
+    for vote in ("Tea < Milk", "Tea >> Milk", "Tea * 8 ^7"):
+        with pytest.raises(ValueError, match="Line 8: expected a vote"):
+            read(CONDORCET + vote, "a.cvotes")

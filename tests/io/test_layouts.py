@@ -202,7 +202,7 @@ def test_text_with_ties():
 
 
 def test_a_transposed_table_is_not_misread():
-    with pytest.raises(ValueError, match="Transpose"):
+    with pytest.raises(ValueError, match="transpose=True"):
         read("dish,Ann,Bo,Cy\nA,1,2,3\nB,2,3,1\nC,3,1,4\nD,4,4,2\n")
 
 
@@ -331,7 +331,8 @@ def test_lists_of_numbers_need_a_layout():
 
 def test_a_scale_that_runs_the_other_way_is_pointed_out():
     header = ",".join(f"Rank (1 = least liked) [{item}]" for item in "ABC")
-    read_warned(f"{header}\n{BODY}", "read with 1 as best")
+    with pytest.raises(ValueError, match="says '1 = least'"):
+        read(f"{header}\n{BODY}")
 
 
 def test_positions_in_differing_words_and_a_column_that_may_be_one():

@@ -4,6 +4,7 @@ import io
 import json
 import linecache
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy.stats import rankdata
 
 from rankmix.io import write_preflib
 from tests.io.files import assert_ranks, read, read_noting, read_path, workbook
-from tests.io.test_ballot_files import FILES, IDS
+from tests.io.test_ballot_files import CONDORCET, FILES, SCOTTISH
+from tests.io.test_notations import TRICOT, picks
 from tests.io.test_variations import TABLES, dump
 
 IO_FOLDER = Path(write_preflib.__code__.co_filename).parents[1]
@@ -128,6 +130,24 @@ def test_any_name_survives_preflib_or_is_refused(poll, names):
     assert tally(record.data.to_numpy(), record.counts) == tally(ranks, counts)
 
 
+@given(polls(), st.sampled_from(["last", "anywhere"]))
+def test_preflibtools_reads_what_is_written(poll, unranked):
+    tools = pytest.importorskip("preflibtools.instances")
+    sanity = pytest.importorskip("preflibtools.instances.sanity")
+    names, ranks, counts = poll
+    with tempfile.TemporaryDirectory() as folder:
+        frame, path = pd.DataFrame(ranks, columns=names), Path(folder, "poll.2024")
+        path = write_preflib(frame, path, sample_weight=counts, unranked=unranked)
+        instance = tools.OrdinalInstance(str(path))
+    expected = Counter()
+    for row, count in zip(ranks, counts, strict=True):
+        levels = np.unique(row[row > 0])
+        expected[tuple(tuple(np.flatnonzero(row == r) + 1) for r in levels)] += count
+    assert instance.multiplicity == expected
+    assert list(instance.alternatives_name.values()) == names
+    assert sanity.orders(instance) + sanity.metadata(instance) == []
+
+
 def assert_record_or_clear_error(content, name, **options):
     """A clear error is one that rankmix raised itself, not int() or NumPy."""
     try:
@@ -145,7 +165,15 @@ def assert_record_or_clear_error(content, name, **options):
 
 
 PIECES = st.sampled_from(
-    [*',;\t"\n\r {}[]()>=#:-/*|.0129²', "\0", "9" * 30, "1e99", "NA", "DNF", "overvote"]
+    [
+        *',;\t"\n\r {}[]()>=#:-/*^|@.0129²',
+        "\0",
+        "9" * 30,
+        "1e99",
+        "NA",
+        "DNF",
+        "overvote",
+    ]
 ) | st.text(max_size=3)
 OPTIONS = st.fixed_dictionaries(
     {
@@ -153,11 +181,25 @@ OPTIONS = st.fixed_dictionaries(
         "invalid": st.sampled_from(["repair", "drop", "raise"]),
     }
 )
-SAMPLES = [*FILES, *((dump(rows), "a.csv") for rows in TABLES.values())]
+TEXTS = [
+    *map(dump, TABLES.values()),
+    SCOTTISH,
+    TRICOT.format("best,worst", "Y,X", "Z,X", "B,A"),
+    TRICOT.format("rank1,rank2,rank3", "3,1,2", "1,2,5", "1,1,2"),
+    picks("Choose", "Q1_DO", "1,,-1,,3|1|2", ",-1,,1,2|4|3"),
+    "v1: A > B * 2\nv2: B = C > A * 3\n",
+    "id,order\nu,1. a 2. b\nv,1. b 2. a\n",
+]
+SAMPLES = [
+    *FILES,
+    (CONDORCET, "a.cvotes"),
+    ('[{"id": 1, "ranks": {"A": 1, "B": 2}, "order": [["A"], "B"]}]', "a.json"),
+    *((text, "a.csv") for text in TEXTS),
+]
 
 
-@pytest.mark.parametrize(("text", "name"), SAMPLES, ids=[*IDS, *TABLES])
-@settings(max_examples=60)
+@pytest.mark.parametrize(("text", "name"), SAMPLES, ids=range(len(SAMPLES)))
+@settings(max_examples=30)
 @given(data=st.data(), options=OPTIONS)
 def test_edited_files(text, name, data, options):
     for _ in range(data.draw(st.integers(1, 4))):
@@ -178,7 +220,7 @@ CELLS = st.sampled_from(
 @settings(max_examples=300)
 @given(
     st.lists(st.lists(CELLS, min_size=1, max_size=5), min_size=1, max_size=6),
-    st.sampled_from(["auto", *TABLES]),
+    st.sampled_from(["auto", "auto", "score", *TABLES]),
     st.sampled_from([None, None, None, [0], [0, 1], [0, 1, 2]]),
     OPTIONS,
 )

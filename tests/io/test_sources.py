@@ -227,16 +227,26 @@ CELLS = st.sampled_from(["", "1", "22", " a ", "é", 'x"y', "p,q", "r\ns", "NA",
 
 
 @given(st.lists(st.lists(CELLS, max_size=4), min_size=1, max_size=30), st.booleans())
-def test_pandas_splits_a_long_text_as_the_csv_module_does(rows, has_end):
-    text = "sep=,\n" + dump([["a", "b"], *rows], lineterminator="\n")
+def test_the_kernel_splits_as_the_csv_module_does(rows, has_end):
+    text = dump([["a", "b"], *rows], lineterminator="\n")
     text = text if has_end else text.rstrip("\n")
 
     def split():
-        cells = grid.read_delimited(text, Job())
+        cells = grid.read_delimited("sep=,\n" + text, Job())
         texts = [cells.row(i)[:n] for i, n in enumerate(cells.lengths)]
         return texts, cells.lines.tolist()
 
-    expected = split()
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(grid, "_BLOCK", 4)
-        assert split() == expected
+        patch.setattr(grid, "_BLOCK", 9)
+        found = split()
+        assert (grid._split_lines(text, ",") is None) == ("r\ns" in text)
+        patch.setattr(grid, "_split_lines", lambda *_: None)
+        assert found == split()
+
+
+def test_ids_and_a_repeated_header_far_down_a_long_file(monkeypatch):
+    monkeypatch.setattr(grid, "_BLOCK", 15_000)
+    rows = [f"{i},{'AB'[i % 2]},{'BA'[i % 2]}" for i in range(6_000)]
+    record = read("\n".join(["id,1st,2nd", *rows[:4_000], "id,1st,2nd", *rows[4_000:]]))
+    assert_ranks(record, "AB", [[1, 2], [2, 1]] * 3_000)
+    assert record.covariates["id"].tolist() == list(range(6_000))

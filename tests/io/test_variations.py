@@ -139,7 +139,7 @@ def test_a_short_row_is_reported():
 
 def test_several_sheets_with_rankings_need_a_choice():
     sheets = {"Old": [["A", "B"], [1, 2], [2, 1]], "New": TABLES["ranking"]}
-    with pytest.raises(ValueError, match="pass sheet="):
+    with pytest.raises(ValueError, match='pass sheet="New" or sheet="Old"'):
         read(sheets)
     assert read(sheets, sheet="Old").n_items == (2,)
     assert read(sheets, sheet=1).report["sheet"] == "New"

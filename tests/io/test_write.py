@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rankmix.exceptions import RankRepairWarning
 from rankmix.io import write_preflib
 from tests.io.files import N, assert_ranks, read, read_path
 
@@ -28,7 +29,7 @@ def test_the_narrowest_type_is_chosen(tmp_path, row, suffix, order):
 def test_one_ranking_of_a_record_keeps_its_names_counts_and_reading(tmp_path):
     text = 'A,B,"Q [x, ""y""]",Q [{z}],Q [#: w],count\n1,2,2,,1,4\n2,1,1,2,3,3\n'
     record = read(text, unranked="anywhere")
-    with pytest.raises(ValueError, match="Pass ranking= from 0 to 1"):
+    with pytest.raises(ValueError, match="from ranking=0 to ranking=1"):
         write_preflib(record, tmp_path / "poll")
     copy, _ = read_path(write_preflib(record, tmp_path / "poll", ranking=1))
     assert_ranks(copy, ['Q: x, "y"', "Q: {z}", "Q: #: w"], [[2, N, 1], [1, 2, 3]])
@@ -60,3 +61,15 @@ def test_a_column_may_be_named_like_an_attribute(tmp_path):
     frame = pd.DataFrame([[2, 1]], columns=["item_names", "columns"])
     record, _ = read_path(write_preflib(frame, tmp_path / "poll"))
     assert_ranks(record, frame.columns, [[2, 1]])
+
+
+@pytest.mark.parametrize("name", ["poll.txt", "poll.2024", "poll", "poll.soc"])
+def test_blank_rows_are_left_out_and_the_suffix_is_added(tmp_path, name):
+    with pytest.warns(RankRepairWarning, match="2 blank"):
+        path = write_preflib(
+            [[2, 1], [N, N]], tmp_path / name, sample_weight=[1, 2], unranked="auto"
+        )
+    assert path.name == name.removesuffix(".soc") + ".soc"
+    assert "# NUMBER VOTERS: 1" in path.read_text()
+    with pytest.raises(ValueError, match="No row ranks"):
+        write_preflib([[N, N]], tmp_path / name)

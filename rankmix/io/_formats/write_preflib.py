@@ -3,8 +3,8 @@
 import datetime
 import numbers
 import os
+import re
 from collections import Counter
-from collections.abc import Sequence
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,8 @@ from sklearn.utils import check_array
 from rankmix._data.source import open_source
 from rankmix._data.validation import check_n_items, check_ranks
 from rankmix._utils.chunks import column_slices
+from rankmix._utils.warning import warn
+from rankmix.exceptions import RankRepairWarning
 from rankmix.io._formats.preflib import DATA_TYPES, UNRANKED_KEY
 from rankmix.io._job import quote
 from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit
@@ -40,11 +42,11 @@ def write_preflib(
         space at either end.
     path : str or path-like
         Where to write. The format demands the narrowest of the types soc, soi, toc
-        and toi that fits: a path without a suffix gets it, and a path that ends in
-        another of the four is refused.
+        and toi that fits: that suffix is added, and a path that ends in another of
+        the four is refused.
     sample_weight : array-like of shape (n_rows,), default=None
         The whole number of judges behind each row; by default the record's counts,
-        or 1. Rows of weight 0 are left out.
+        or 1. Rows of weight 0 are left out, and so, with a warning, are blank rows.
     unranked : {"auto", "last", "gaps", "anywhere"}, default=None
         The reading of NaN; by default the record's, or "last". "anywhere" goes into
         a header line of its own, which :func:`read_rankings` honours. A row with a
@@ -70,81 +72,86 @@ def write_preflib(
     """
     if isinstance(X, str | os.PathLike):
         raise TypeError("write_preflib takes the rankings first and the path second.")
-    # On a frame, any attribute could be a column.
     source = open_source(X)
-    names: Sequence[Any] = source.item_names or source.labels
     unranked = source.reading(unranked or "auto")
-    _check_distinct([str(name) for name in names])
+    names = [str(name) for name in source.item_names or source.labels]
+    if twins := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise ValueError(
+            f"PrefLib needs distinct names; {quote(twins[0])} is repeated."
+        )
     ranks = check_array(source.table, dtype=np.float64, ensure_all_finite="allow-nan")
-    names = names or range(1, ranks.shape[1] + 1)
-    sizes = check_n_items(source.n_items or None, ranks.shape[1])
-    columns = _choose_ranking(sizes, ranking)
-    ranks, labels = ranks[:, columns], [str(name) for name in names[columns]]
-    _check_texts(labels, title)
-    _check_writable(ranks, unranked)
-    counts = _check_counts(source.weights(sample_weight, len(ranks)))
-    ranks, counts = ranks[counts > 0], counts[counts > 0]
+    names = names or [str(item + 1) for item in range(ranks.shape[1])]
+    columns = _choose(check_n_items(source.n_items or None, len(names)), ranking)
+    ranks, names = ranks[:, columns], names[columns]
+    weights = source.weights(sample_weight, len(ranks))
+    _check_texts(names, title)
+    _check_numbers(ranks, weights, unranked)
 
     orders: Counter[str] = Counter()
-    for row, count in zip(ranks, counts.tolist(), strict=True):
-        orders[_format_order(row.tolist())] += count
-    has_ties = any("{" in order for order in orders)
-    data_type = "st"[has_ties] + "o" + "ci"[bool(np.isnan(ranks).any())]
-    path = _with_suffix(Path(path), data_type)
-    header = _header(path.name, title, data_type, labels, orders, unranked)
-    body = [f"{count}: {order}" for order, count in orders.most_common()]
-    path.write_bytes("\n".join([*header, *body, ""]).encode())
+    for row, count in zip(ranks[weights > 0], weights[weights > 0], strict=True):
+        orders[_format_order(row.tolist())] += int(count)
+    n_blank = orders.pop("", 0)
+    if not orders:
+        raise ValueError("No row ranks an item, and PrefLib has no empty orders.")
+    is_partial = any(order.count(",") + 1 < len(names) for order in orders)
+    data_type = "st"[any("{" in order for order in orders)] + "o" + "ci"[is_partial]
+    path, today = _with_suffix(Path(path), data_type), datetime.date.today().isoformat()
+    header = {
+        "FILE NAME": " ".join(path.name.split()),
+        "TITLE": title,
+        "DESCRIPTION": "",
+        "DATA TYPE": data_type,
+        "MODIFICATION TYPE": "original",
+        **dict.fromkeys(["RELATES TO", "RELATED FILES"], ""),
+        **dict.fromkeys(["PUBLICATION DATE", "MODIFICATION DATE"], today),
+        "NUMBER ALTERNATIVES": len(names),
+        "NUMBER VOTERS": orders.total(),
+        "NUMBER UNIQUE ORDERS": len(orders),
+        **{f"ALTERNATIVE NAME {i}": name for i, name in enumerate(names, start=1)},
+        **({UNRANKED_KEY: unranked} if unranked == "anywhere" else {}),
+    }
+    lines = [f"# {key}: {value}\n" for key, value in header.items()]
+    lines += [f"{count}: {order}\n" for order, count in orders.most_common()]
+    path.write_bytes("".join(lines).encode())
+    if n_blank:
+        warn(f"{n_blank:,} blank ranking(s) are left out of {path}.", RankRepairWarning)
     return path
 
 
-def _choose_ranking(sizes: tuple[int, ...], ranking: int | None) -> slice:
-    if ranking is None and len(sizes) == 1:
-        ranking = 0
+def _choose(sizes: tuple[int, ...], ranking: int | None) -> slice:
+    ranking = 0 if ranking is None and len(sizes) == 1 else ranking
     if not isinstance(ranking, numbers.Integral) or not 0 <= ranking < len(sizes):
         raise ValueError(
-            f"A PrefLib file holds one ranking, and X has {len(sizes)}. Pass ranking= "
-            f"from 0 to {len(sizes) - 1}; got {ranking!r}."
+            f"A PrefLib file holds one ranking, and X has {len(sizes)}. Pass one from "
+            f"ranking=0 to ranking={len(sizes) - 1}; got {ranking!r}."
         )
     return column_slices(sizes)[ranking]
 
 
-def _check_texts(names: Sequence[str], title: str) -> None:
+def _check_texts(names: list[str], title: str) -> None:
     check_limit(len(names), MAX_ITEMS, "X has {} items")
     for text in [*names, title] if title else names:
-        is_one_line = text.splitlines() == [text] and text == text.strip()
-        if not is_one_line or any(c == "\0" or "\ud800" <= c <= "\udfff" for c in text):
+        if text.strip().splitlines() != [text] or re.search("[\0\ud800-\udfff]", text):
             raise ValueError(
                 f"PrefLib cannot hold {quote(text)}: a name or title is one line of "
                 "text, not empty and with no space at either end. Rename it."
             )
 
 
-def _check_distinct(names: list[str]) -> None:
-    if twins := [name for name, uses in Counter(names).items() if uses > 1]:
-        raise ValueError(
-            f"PrefLib needs distinct names; {quote(twins[0])} is repeated."
-        )
-
-
-def _check_writable(ranks: NDArray, unranked: str) -> None:
+def _check_numbers(ranks: NDArray, weights: NDArray, unranked: str) -> None:
     check_ranks(ranks, (ranks.shape[1],), unranked)
-    if unranked == "gaps":
-        gaps = (ranks > (~np.isnan(ranks)).sum(axis=1, keepdims=True)).any(axis=1)
-        if gaps.any():
-            raise ValueError(
-                f"Row {gaps.argmax()} leaves a position free, which PrefLib cannot "
-                'hold. Pass unranked="anywhere" to write the order alone.'
-            )
-
-
-def _check_counts(weights: NDArray) -> NDArray:
+    gaps = (ranks > (~np.isnan(ranks)).sum(axis=1, keepdims=True)).any(axis=1)
+    if unranked == "gaps" and gaps.any():
+        raise ValueError(
+            f"Row {gaps.argmax()} leaves a position free, which PrefLib cannot "
+            'hold. Pass unranked="anywhere" to write the order alone.'
+        )
     check_limit(weights.sum(), MAX_JUDGES, "The weights sum to {}")
     if (fractional := np.flatnonzero(weights % 1)).size:
         raise ValueError(
             f"PrefLib counts whole voters, but row {fractional[0]} has the weight "
             f"{weights[fractional[0]]}. Pass a rounded sample_weight."
         )
-    return weights.astype(np.int64)
 
 
 def _format_order(row: list[float]) -> str:
@@ -155,38 +162,11 @@ def _format_order(row: list[float]) -> str:
 
 
 def _with_suffix(path: Path, data_type: str) -> Path:
-    suffix = path.suffix[1:].lower()
-    if suffix in DATA_TYPES and suffix != data_type:
+    if (suffix := path.suffix[1:]) == data_type:
+        return path
+    if suffix.lower() in DATA_TYPES:
         raise ValueError(
             f"These rankings are of type {data_type}, not {suffix}. End the path in "
             f".{data_type}, or leave the suffix out to have it chosen."
         )
-    return path if suffix else path.with_suffix(f".{data_type}")
-
-
-def _header(
-    file_name: str,
-    title: str,
-    data_type: str,
-    names: list[str],
-    orders: Counter[str],
-    unranked: str | None,
-) -> list[str]:
-    today = datetime.date.today().isoformat()
-    entries = {
-        "FILE NAME": " ".join(file_name.split()),
-        "TITLE": title,
-        "DESCRIPTION": "",
-        "DATA TYPE": data_type,
-        "MODIFICATION TYPE": "original",
-        "RELATES TO": "",
-        "RELATED FILES": "",
-        "PUBLICATION DATE": today,
-        "MODIFICATION DATE": today,
-        "NUMBER ALTERNATIVES": len(names),
-        "NUMBER VOTERS": orders.total(),
-        "NUMBER UNIQUE ORDERS": len(orders),
-        **{f"ALTERNATIVE NAME {i}": name for i, name in enumerate(names, start=1)},
-        **({UNRANKED_KEY: unranked} if unranked == "anywhere" else {}),
-    }
-    return [f"# {key}: {value}" for key, value in entries.items()]
+    return path.with_name(f"{path.name}.{data_type}")

@@ -1,6 +1,5 @@
 """The columns that are not part of a ranking: counts, and everything else."""
 
-import contextlib
 import re
 from typing import Any
 
@@ -8,14 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._utils.optional import import_extra
-from rankmix.io._assemble import make_unique
 from rankmix.io._job import literal
+from rankmix.io._names import make_unique
 from rankmix.io._tables.cells import parse_number
 from rankmix.io._tables.table import Table
 
 _COUNT = r"counts?|((n|no|num|number)( of)? )(votes|voters|ballots|judges|respondents)"
 # These are counts in a table of totals, but a survey may ask for them.
-_COUNT_IF_ALONE = r"n|freq(uency)?|votes|voters|ballots|multiplicity"
+_COUNT_IF_ALONE = r"n|freq(uency)?|votes|voters|ballots|multiplicity|qty"
 _WEIGHT = r"(.* )?weights?"
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}([,.' \u00a0\u202f])[0-9]{3}(?:\1[0-9]{3})*")
 # Digits that a number would lose: leading zeros, and more than a double holds.
@@ -41,7 +40,7 @@ def find_count(table: Table, columns: list[int]) -> int | None:
         return found[0] if found else None
     for column in columns:
         is_weight, cells = table.is_named(column, _WEIGHT), table.sample(column)
-        is_count = table.is_named(column, f"{_COUNT}|{_COUNT_IF_ALONE}")
+        is_count = table.is_named(column, f"{_COUNT}|{_COUNT_IF_ALONE}|prefix")
         is_numeric = cells and all(parse_number(cell) is not None for cell in cells)
         if (is_weight or is_count or not table.has_header) and is_numeric:
             name = literal(table.key(column))
@@ -55,13 +54,13 @@ def find_count(table: Table, columns: list[int]) -> int | None:
     return None
 
 
-def read_counts(table: Table, column: int | None) -> NDArray:
+def read_counts(table: Table, column: int | None, rows: Any = slice(None)) -> NDArray:
     """Return the number of judges behind each row, or its survey weight."""
     if column is None:
-        return np.ones(len(table.codes))
+        return np.ones(len(table.codes))[rows]
     is_weight = table.job.weight is not None
     is_comma_separated = table.job.facts.get("delimiter", ",") == ","
-    texts, inverse = table.distinct(table.codes[:, column])
+    texts, inverse = table.distinct(table.codes[rows, column])
     # One "0,85" shows what the comma in "1,200" is.
     decimal = {m for t in texts if not _GROUPED.fullmatch(t) for m in ",." if m in t}
     decimal |= {"."} if is_comma_separated else {".", ","} if is_weight else set()
@@ -77,8 +76,9 @@ def read_counts(table: Table, column: int | None) -> NDArray:
 
     counts = np.array([read(text) for text in texts])[inverse]
     if not np.isfinite(counts).all():
-        row = int(np.isfinite(counts).argmin())
-        if np.isinf(counts[row]):
+        first = np.isfinite(counts).argmin()
+        row = np.arange(len(table.codes))[rows][first]
+        if np.isinf(counts[first]):
             problem = (
                 "whose mark could stand for thousands or decimals; write it without"
             )
@@ -103,20 +103,21 @@ def read_covariates(table: Table, columns: list[int], rows: Any = slice(None)) -
 def _read_column(table: Table, codes: NDArray) -> NDArray:
     texts, inverse = table.distinct(codes)
     # Ids are as many as the rows, and too slow to read one by one.
-    if re.fullmatch(r"(?:(?:0|[1-9][0-9]{0,14}),)++", ",".join([*texts, ""])):
-        with contextlib.suppress(ValueError):
-            return np.fromiter(map(int, texts), np.int64, len(texts))[inverse]
+    joined = "\n".join([*texts, ""])
+    is_plain = re.fullmatch(r"(?:[1-9][0-9]{0,14}+\n|0\n)++", joined)
+    if is_plain and joined.count("\n") == len(texts):
+        return np.fromstring(joined, np.int64, sep="\n")[inverse]
     numbers = np.empty(len(texts))
     for index, text in enumerate(texts):
         number = parse_number(text)
         if number is None and table.lexicon.is_blank(text):
             number = np.nan
-        elif number is None or _CODE.match(text) or _is_ambiguous(text):
+        elif (
+            number is None
+            or _CODE.match(text)
+            or ("," in text and _GROUPED.fullmatch(text))
+        ):
             return np.array([text or None for text in texts], dtype=object)[inverse]
         numbers[index] = number
     is_whole = (np.abs(numbers) < 2**53).all() and not (numbers % 1).any()
     return (numbers.astype(np.int64) if is_whole else numbers)[inverse]
-
-
-def _is_ambiguous(text: str) -> bool:
-    return "," in text and _GROUPED.fullmatch(text) is not None

@@ -1,179 +1,114 @@
 """Turn the cells of a question into marks."""
 
 import re
-import unicodedata
-from array import array
-from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import fold
 from rankmix._utils.chunks import row_chunks
-from rankmix.io._job import Job, quote, quote_some
-from rankmix.io._limits import MAX_CELLS, MAX_ITEMS, check_limit
+from rankmix.io._job import Job, literal, quote_some
+from rankmix.io._limits import MAX_CELLS, check_limit
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
-from rankmix.io._tables.cells import (
-    OVERVOTES,
-    canonical_name,
-    find_separator,
-    split_order,
-)
-from rankmix.io._tables.table import CellReader, Question, Table
-from rankmix.io._tables.ticks import mark_overvotes, tick_reader
+from rankmix.io._names import ItemNames
+from rankmix.io._repair import tie_spans
+from rankmix.io._tables.cells import canonical_name, find_separator, split_order
+from rankmix.io._tables.table import Question, Table
 
-
-class ItemNames:
-    """Numbers the names met in cells, whatever their case and spacing."""
-
-    def __init__(self) -> None:
-        self._spellings: dict[str, int] = {}
-        self._items: dict[str, int] = {}
-        self._uses: Counter[str] = Counter()
-
-    def add(self, text: str, uses: int) -> int:
-        """Return the number of the item that `text` names."""
-        if text not in self._spellings:
-            key = fold(canonical_name(text)).removesuffix(".")
-            self._spellings[text] = self._items.setdefault(key, len(self._items))
-            check_limit(len(self._items), MAX_ITEMS, "The cells name {} items or more")
-        self._uses[text] += uses
-        return self._spellings[text]
-
-    def sort(self, items: NDArray, job: Job) -> tuple[list[str], NDArray]:
-        """Return the commonest spellings in order, and `items` numbered to match."""
-        variants: list[Counter[str]] = [Counter() for _ in self._items]
-        for text, uses in self._uses.items():
-            variants[self._spellings[text]][canonical_name(text)] += uses
-        names = [max(v, key=lambda s: (v[s], s.istitle(), s)) for v in variants]
-        if merged := [n for n, v in zip(names, variants, strict=True) if len(v) > 1]:
-            job.notes.append(
-                f"Several spellings are read as one: {quote_some(merged)}."
-            )
-        _doubt_lookalikes(names, job)
-        order = sorted(range(len(names)), key=lambda item: _natural_key(names[item]))
-        # The two codes below zero index the end, and so keep their values.
-        renumber = np.array([*np.argsort(order), UNREADABLE, OVERVOTE], dtype=np.int32)
-        return [names[item] for item in order], renumber[items]
-
-
-def _doubt_lookalikes(names: list[str], job: Job) -> None:
-    """Point out names that differ only in accents, spaces or punctuation."""
-    seen: dict[str, str] = {}
-    for name in names:
-        letters = unicodedata.normalize("NFKD", name.casefold())
-        key = re.sub(r"[\u0300-\u036f\s.,'\"*_-]", "", letters)
-        if seen.setdefault(key, name) != name and re.search("[a-z]", key):
-            job.doubts.append(
-                f"{quote(seen[key])} and {quote(name)} are read as two items; spell "
-                "them alike if they are one."
-            )
-            return
-
-
-def _natural_key(name: str) -> list[str]:
-    parts = re.split(r"([0-9]+)", name.casefold())
-    return [part.zfill(20) if index % 2 else part for index, part in enumerate(parts)]
+_OVERVOTES = frozenset({"overvote", "over vote", "over"})
+# From a text and the number of cells that hold it, to its (item, position) pairs.
+CellReader = Callable[[str, int], list[tuple[int, float]]]
 
 
 def extract(table: Table, question: Question) -> Marks:
     """Read the marks of one question in a table with a row per judge."""
-    if question.layout == "ranking":
+    if question.marks:
+        names, (rows, items, positions) = question.names, question.marks
+    elif question.layout in ("ranking", "score"):
         rows, offsets, items, positions = read_ranks(table, question.columns)
         names, items = question.names, np.where(items < 0, items, offsets)
         positions = settle_positions(rows, positions, table.job)
-    elif question.layout == "ticks":
-        rows, offsets, items, _ = _gather(table, question.columns, tick_reader(table))
-        names = list(dict.fromkeys(question.names))
-        numbers = np.array([names.index(name) for name in question.names])
-        positions = np.array(question.positions)[offsets]
-        items = mark_overvotes(
-            rows, np.where(items < 0, items, numbers[offsets]), positions
-        )
     else:
         catalogue = ItemNames()
-        read = _name_reader(table, question, catalogue)
-        rows, offsets, items, positions = _gather(table, question.columns, read)
+        read = name_reader(table, catalogue, _splitter(table, question))
+        rows, offsets, items, positions = gather(table, question.columns, read)
         names, items = catalogue.sort(items, table.job)
         positions += offsets
-    columns = [table.name(column) for column in question.columns]
-    return Marks(
-        names, rows, items, positions, question.title, question.layout, columns
-    )
+    about = question.title, question.layout, list(map(table.name, question.columns))
+    return Marks(names, rows, items, positions, *about)
 
 
-def _gather(table: Table, columns: list[int], read: CellReader) -> list[NDArray]:
+def gather(table: Table, columns: list[int], read: CellReader) -> list[NDArray]:
     """Return the row, index in `columns`, item and position of every mark."""
-    results = [array(typecode) for typecode in "iiid"]
+    # Pages that are never written take no memory.
+    size, end = len(table.codes) * len(columns), 0
+    results = [np.empty(size, kind) for kind in (np.int32, np.int16, np.int16, float)]
     # A cell that holds a whole order gives many marks, so its chunks are smaller.
     for chunk in row_chunks(len(table.codes), max(len(columns), 16)):
-        texts, inverse = table.distinct(table.codes[chunk][:, columns].ravel())
-        parsed = list(map(read, texts, np.bincount(inverse).tolist()))
+        codes = table.codes[chunk].take(columns, 1).ravel().astype(np.intp)
+        used = np.flatnonzero(uses := np.bincount(codes))
+        texts = map(table.words.__getitem__, used.tolist())
+        parsed = list(map(read, texts, uses[used].tolist()))
         pairs = np.array([pair for cell in parsed for pair in cell]).reshape(-1, 2)
-        sizes = np.array([len(cell) for cell in parsed])
-        n_marks = len(results[0]) + sizes[inverse].sum()
-        check_limit(n_marks, MAX_CELLS, "The cells hold {} ranks or more")
-        cells = np.arange(len(inverse)).repeat(sizes[inverse])
-        shifts = np.cumsum(sizes)[inverse] - np.cumsum(sizes[inverse])
-        items, positions = pairs[np.arange(len(cells)) + shifts[cells]].T
-        rows, offsets = np.divmod(cells, len(columns))
-        parts = rows + chunk.start, offsets, items, positions
+        sizes = np.zeros_like(uses)
+        sizes[used] = list(map(len, parsed))
+        check_limit(end := end + int(sizes @ uses), MAX_CELLS, "It holds {} ranks")
+        cells = np.flatnonzero((sizes > 0)[codes]).astype(np.int32)
+        which = codes[cells]
+        # The index in `pairs` of each cell's last mark, and then of all its marks.
+        at = (np.cumsum(sizes) - 1)[which]
+        if sizes.max() > 1:
+            n = sizes[which]
+            cells = cells.repeat(n)
+            at = (at - n.cumsum() + 1).repeat(n) + np.arange(len(cells))
+        rows, items = cells // len(columns), pairs[:, 0].astype(np.int16)[at]
+        parts = rows + chunk.start, cells - rows * len(columns), items, pairs[:, 1][at]
+        if table.job.invalid != "drop" and (bad := items == UNREADABLE).any():
+            table.refuse_cell(parts[0][bad][0], columns[parts[1][bad][0]], "a rank")
         for result, part in zip(results, parts, strict=True):
-            result.frombytes(part.astype(result.typecode).tobytes())
-    marks = [np.asarray(result) for result in results]
-    if table.job.invalid != "drop":
-        _refuse_unreadable(table, columns, *marks[:3])
-    return marks
-
-
-def _refuse_unreadable(
-    table: Table, columns: list[int], rows: NDArray, offsets: NDArray, items: NDArray
-) -> None:
-    if (items == UNREADABLE).any():
-        first = (items == UNREADABLE).argmax()
-        raise ValueError(
-            f"{table.place(rows[first], columns[offsets[first]])}, which is not a "
-            'rank. If it means "not ranked", list it in missing_values=; or pass '
-            'invalid="drop" to leave such rows out.'
-        )
+            if end > len(result):
+                result.resize(end, refcheck=False)
+            result[end - len(part) : end] = part
+    return [result[:end] for result in results]
 
 
 def read_ranks(table: Table, columns: list[int]) -> list[NDArray]:
-    """Gather the ranks in some columns; the item is 0, or UNREADABLE."""
-    blanks = set()
+    """Gather the ranks or scores in some columns; the item is 0, or UNREADABLE."""
 
     def read(text: str, uses: int) -> list[tuple[int, float]]:
         ranks = table.lexicon.ranks(text)
-        if ranks is None or min(ranks, default=0) < 0:
+        if ranks is None or (min(ranks, default=0) < 0 and table.job.layout != "score"):
             return [(UNREADABLE, 1)]
         if text and not ranks:
-            blanks.add(text)
+            table.job.notes.append(f"Read as not ranked: {quote_some([text])}.")
         return [(0, rank) for rank in ranks]
 
-    rows, offsets, items, positions = _gather(table, columns, read)
-    if blanks:
-        table.job.notes.append(f"Read as not ranked: {quote_some(sorted(blanks))}.")
-    return [rows, offsets, items, positions]
+    return gather(table, columns, read)
+
+
+def places(rows: NDArray, values: NDArray) -> NDArray:
+    """Number the values of each row from its smallest, with ties as in 1, 2, 2, 4."""
+    order, result = np.lexsort((values, rows)), np.empty(len(rows))
+    result[order] = tie_spans(rows[order], values[order])[0]
+    return result
 
 
 def settle_positions(rows: NDArray, positions: NDArray, job: Job) -> NDArray:
     """Count positions from 1, put non-finishers last, and set "no rank" to NaN."""
+    if job.layout == "score":
+        return places(rows, np.where(np.isinf(positions), np.inf, -positions))
     if (zeros := positions == 0).any():
         n_zeros = np.bincount(rows, zeros)[np.bincount(rows) > 0]
         # From 0 every row has a best item, and few rows have several.
-        if n_zeros.all() and 2 * (n_zeros > 1).sum() < len(n_zeros):
-            positions = positions + 1
-            job.doubts.append(
-                "Every row holds a 0, which is read as the best rank; if it means "
-                '"not ranked", pass missing_values=0.'
-            )
-        else:
-            positions = np.where(zeros, np.nan, positions)
-            job.doubts.append(
-                '0 is read as "not ranked"; pass missing_values=0 to confirm that.'
-            )
+        is_rank = n_zeros.all() and 2 * (n_zeros > 1).sum() < len(n_zeros)
+        positions = positions + 1 if is_rank else np.where(zeros, np.nan, positions)
+        codes = literal([0, *job.missing_values] if job.missing_values else 0)
+        job.doubts.append(
+            f"0 is read as {'the best rank' if is_rank else 'no rank'}; pass "
+            f'missing_values={codes} if it means "not ranked".'
+        )
     if (out := np.isinf(positions)).any():
         finished = np.isfinite(positions)
         last = np.bincount(rows, finished)
@@ -183,28 +118,25 @@ def settle_positions(rows: NDArray, positions: NDArray, job: Job) -> NDArray:
     return positions
 
 
-def _name_reader(table: Table, question: Question, catalogue: ItemNames) -> CellReader:
-    zero_is_blank = question.layout == "ordering" and _pads_with_zeros(table, question)
-    split = _splitter(table, question)
-    special: dict[str, int | None] = {}
+def name_reader(
+    table: Table, catalogue: ItemNames, split: Callable[[str], list[list[str]]]
+) -> CellReader:
+    """Return a reader for cells that `split` into the names at each position."""
 
+    @cache
     def classify(name: str) -> int | None:
-        if table.lexicon.is_blank(name) or (
-            zero_is_blank and canonical_name(name) == "0"
-        ):
-            if name:
-                table.job.notes.append(f"Read as not ranked: {quote_some([name])}.")
-            return None
-        return OVERVOTE if fold(name) in OVERVOTES else 0
+        if not table.lexicon.is_blank(name):
+            return OVERVOTE if fold(name).lstrip("$") in _OVERVOTES else 0
+        if name:
+            table.job.notes.append(f"Read as not ranked: {quote_some([name])}.")
+        return None
 
     def read(text: str, uses: int) -> list[tuple[int, float]]:
-        pairs, position = [], 1
+        pairs, position = [], 1.0
         for place in split(text):
             for name in place:
-                if name not in special:
-                    special[name] = classify(name)
-                if (code := special[name]) is not None:
-                    pairs.append((code or catalogue.add(name, uses), float(position)))
+                if (code := classify(name)) is not None:
+                    pairs.append((code or catalogue.add(name, uses), position))
             position += len(place)
         return pairs
 
@@ -212,37 +144,33 @@ def _name_reader(table: Table, question: Question, catalogue: ItemNames) -> Cell
 
 
 def _splitter(table: Table, question: Question) -> Callable[[str], list[list[str]]]:
-    """Return the function from a cell to the names at each position in it."""
+    cells = [cell for column in question.columns for cell in table.sample(column)]
     if question.layout == "text":
-        cells = table.sample(question.columns[0])
-        separator = find_separator(cells)
-        if not any(len(split_order(cell, separator)) > 1 for cell in cells):
+        split = partial(split_order, separator=find_separator(cells))
+        if not any(len(split(cell)) > 1 for cell in cells):
             table.job.doubts.append(
                 f"The cells of {table.list_names(question.columns)} seem to hold one "
                 "item each; items are separated by >, semicolons, | or commas."
             )
-        return partial(split_order, separator=separator)
-    known = {fold(cell) for c in question.columns for cell in set(table.sample(c))}
+        return split
+    known, pads = set(map(fold, set(cells))), _pads_with_zeros(table, question.columns)
 
     def split_position(text: str) -> list[list[str]]:
         # "A=B" is a tie and "A|B" an overvote, unless it is just a name with a mark.
         names = [name.strip() for name in re.split("[=|]", text)]
         if len(names) == 1 or known.isdisjoint(map(fold, names)):
-            return [[text]]
+            return [] if pads and canonical_name(text) == "0" else [[text]]
         return [["overvote"] if "|" in text else names]
 
     return split_position
 
 
-def _pads_with_zeros(table: Table, question: Question) -> bool:
+def _pads_with_zeros(table: Table, columns: list[int]) -> bool:
     """Say whether 0 fills the ends of rows, and so is not the id of an item."""
-    codes = table.sample_rows(question.columns)
-    zeros = table.convert(codes, lambda text: canonical_name(text) == "0").astype(bool)
+    zeros = table.convert(table.sample_rows(columns), canonical_name) == "0"
     if not zeros.any() or table.lexicon.is_blank("0"):
         return False
     is_trailing = (zeros[:, :-1] <= zeros[:, 1:]).all()
     if pads := bool(is_trailing or 10 * (zeros.sum(axis=1) > 1).sum() > len(zeros)):
-        table.job.doubts.append(
-            "0 is read as an empty position; pass missing_values=0 to confirm that."
-        )
+        table.job.doubts.append("0 is read as an empty position (missing_values=0).")
     return pads

@@ -28,7 +28,7 @@ def find_orderings(table: Table, columns: list[int]) -> list[Question]:
     questions: list[Question] = []
     unshared: list[Question] = []
     for run in _adjacent_positions(table, columns):
-        if not is_numeric(table, run) and all(_fits_in(table, c, run) for c in run):
+        if not is_numeric(table, run) and all(fits_in(table, c, run) for c in run):
             questions.append(Question("ordering", run, _title(table, run)))
     taken = {column for question in questions for column in question.columns}
     for stem, run in _position_runs(table, columns):
@@ -45,8 +45,6 @@ def find_orderings(table: Table, columns: list[int]) -> list[Question]:
             taken.update(run)
         elif is_plain:
             unshared.append(question)
-    for question in questions:
-        _doubt_next_column(table, question.columns, set(columns) - taken)
     # In a few rows no name need stand in two positions; but nor does it in comments.
     return questions or unshared[:1] * (len(table.codes) < 10)
 
@@ -76,23 +74,13 @@ def _adjacent_positions(table: Table, columns: list[int]) -> list[list[int]]:
     return [run for run in runs if len(run) > 1]
 
 
-def _fits_in(table: Table, column: int, run: list[int]) -> bool:
+def fits_in(table: Table, column: int, run: list[int]) -> bool:
     """Say whether most names in a column stand in the first few of `run` too."""
     known = {
         cell for other in run[:5] if other != column for cell in table.sample(other)
     }
     cells = table.sample(column)
     return 2 * sum(cell in known for cell in cells) >= len(cells)
-
-
-def _doubt_next_column(table: Table, run: list[int], free: set[int]) -> None:
-    after = max(run) + 1
-    is_filled = after in free and table.sample(after) and not is_numeric(table, [after])
-    if is_filled and _fits_in(table, after, run):
-        table.job.doubts.append(
-            f"Column {table.list_names([after])} names the same items as the positions "
-            "before it, and is left in covariates; pass columns= to include it."
-        )
 
 
 def _position_runs(table: Table, columns: list[int]) -> list[tuple[str, list[int]]]:

@@ -3,12 +3,12 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from rankmix.io._job import quote
 from rankmix.io._tables.header import DASHES, split_common_start
 from rankmix.io._tables.table import Question, Table
 
@@ -23,10 +23,6 @@ BACKGROUND = (
     r"name|date|time|status|finished|progress|total score"
 )
 
-_ONE_IS_WORST = re.compile(
-    r"\b1\W{1,4}(?:(?:being|is|as|for|the|your) ){0,3}(?:least|worst|lowest)",
-    re.IGNORECASE,
-)
 _FIRST_WORD = r"(.+?)(?: [-\u2013] |: )|(.+?)[_./]"
 _LAST_WORD = r"(?i).+[ _.(](rank(?:ing)?)\)?$"
 _MAX_SEARCHED_COLUMNS = 400
@@ -34,44 +30,37 @@ _MAX_SEARCHED_COLUMNS = 400
 _CLEAR, _SEARCHED = 0.9, 0.7
 # Ratings of two or three items are often a ranking by chance; of more, hardly ever.
 _LIKELY = {2: 0.9, 3: 0.66}
-_LIKELY_OTHERWISE = 0.5
 
 
 def find_rankings(table: Table, columns: list[int]) -> list[Question]:
     """Return the rankings among `columns`, which the header or the cells delimit."""
-    named, plain = defaultdict(list), []
-    for column in columns:
-        heading = table.headings[column]
-        if heading.is_aside or not holds_ranks(table, column):
-            continue
-        if heading.question is not None:
-            named[heading.question].append(column)
-        elif not is_identifier(table, column):
-            plain.append(column)
+    named = table.by_question(c for c in columns if holds_ranks(table, c))
+    plain = [
+        column for column in named.pop(None, []) if not is_identifier(table, column)
+    ]
     runs = [run for group in named.values() for run in _check_question(table, group)]
-    runs += _split_plain(table, plain, are_others_found=bool(runs))
-    for run in runs:
-        _doubt_direction(table, run)
-        if (rate := ranking_rate(_values(table, run), lenient=True)) < _SEARCHED:
-            table.job.doubts.append(
-                f"The columns {table.list_names(run)} are read as ranks, though only "
-                f"{rate:.0%} of rows look so; choose others with columns= if they "
-                "are ratings."
-            )
+    found = _split_plain(table, without_measures(table, plain), bool(runs))
+    runs += [_without_stray(table, run) for run in found]
     return [ranking_question(table, run) for run in runs]
 
 
-def _doubt_direction(table: Table, run: list[int]) -> None:
-    heading = table.headings[run[0]]
-    cells = {cell for column in run for cell in table.sample(column)}
-    for text in (heading.name, heading.wording, *sorted(cells)):
-        if match := _ONE_IS_WORST.search(text):
-            table.job.doubts.append(
-                f"The file says {quote(match[0])}, but {table.list_names(run)} are "
-                "read with 1 as best. To turn them round, pass the columns through "
-                'RankTransformer(source="score").'
-            )
-            return
+def without_measures(table: Table, columns: list[int]) -> list[int]:
+    """Leave out weights and grades: fractions that no tie gives, beside whole ranks."""
+    fractions = (sampled_ranks(table, [column]) % 0.5 > 0 for column in columns)
+    is_whole = [5 * fraction.sum() <= len(fraction) for fraction in fractions]
+    whole = list(compress(columns, is_whole))
+    return whole if 2 * len(whole) >= len(columns) else columns
+
+
+def on_one_scale(table: Table, columns: list[int]) -> list[int]:
+    """Leave out the columns whose numbers lie far from the scores in most others."""
+    values = table.convert(table.sample_rows(columns), table.lexicon.rank).T
+    ends = [np.percentile([*v[np.isfinite(v)]] or [0], [0, 50, 100]) for v in values]
+    low, _, high = np.median(ends, axis=0)
+    is_far = np.abs(np.array(ends)[:, 1] - (low + high) / 2) > 1.5 * max(high - low, 2)
+    if far := table.list_names(compress(columns, is_far)):
+        table.job.doubts.append(f"As off the scale of the scores, {far} is no item.")
+    return list(compress(columns, ~is_far))
 
 
 def ranking_question(table: Table, columns: list[int]) -> Question:
@@ -113,7 +102,7 @@ def holds_ranks(table: Table, column: int, largest: float | None = None) -> bool
     return is_numeric and (min(numbers) <= largest or min(numbers) == np.inf)
 
 
-def _values(table: Table, columns: list[int]) -> NDArray:
+def sampled_ranks(table: Table, columns: list[int]) -> NDArray:
     """Return sampled ranks; zeros, codes below zero and non-finishers are NaN."""
     values = table.convert(table.sample_rows(columns), table.lexicon.rank)
     values = np.where((values > 0) & np.isfinite(values), values, np.nan)
@@ -152,20 +141,20 @@ def ranking_rate(values: NDArray, lenient: bool = False) -> float:
     return float(good.sum() / max((good | ~dense).sum(), len(good) / 2))
 
 
+def rate(table: Table, columns: list[int], lenient: bool = False) -> float:
+    """Return the fraction of sampled rows in which some columns hold a ranking."""
+    return ranking_rate(sampled_ranks(table, columns), lenient)
+
+
 def _is_likely(table: Table, columns: list[int]) -> bool:
-    needed = _LIKELY.get(len(columns), _LIKELY_OTHERWISE)
-    return ranking_rate(_values(table, columns), lenient=True) >= needed
-
-
-def _is_clear(table: Table, columns: list[int]) -> bool:
-    return ranking_rate(_values(table, columns)) >= _CLEAR
+    return rate(table, columns, lenient=True) >= _LIKELY.get(len(columns), 0.5)
 
 
 def _check_question(table: Table, columns: list[int]) -> list[list[int]]:
     """Return the columns of a question if they are a ranking, or several."""
     if len(columns) < 2:
         return []
-    if _is_clear(table, columns):
+    if rate(table, columns) >= _CLEAR:
         return [columns]
     runs = _search(table, columns)
     if len(runs) > 1 and sum(map(len, runs)) == len(columns):
@@ -175,8 +164,8 @@ def _check_question(table: Table, columns: list[int]) -> list[list[int]]:
     title = table.headings[columns[0]].question or ""
     if re.search(r"\brank", title, re.IGNORECASE):
         table.job.doubts.append(
-            f"The columns {table.list_names(columns)} do not hold rankings in most "
-            "rows, and are left in covariates; name them in columns= to read them."
+            f"{table.list_names(columns)} hold no ranking in most rows, and are left "
+            f"in covariates; pass {table.advise(columns)} to read them."
         )
     return []
 
@@ -189,8 +178,8 @@ def _split_plain(
     answered = sorted({*likely_items, *filter(table.sample, columns)})
     if len(answered) < 2:
         return []
-    if not are_others_found and _is_clear(table, answered):
-        return [_review_edges(table, answered, [])]
+    if not are_others_found and rate(table, answered) >= _CLEAR:
+        return [answered]
     groups = _likely_groups(table, answered, _FIRST_WORD)
     groups += _likely_groups(table, _without(answered, groups), _LAST_WORD)
     runs = groups if len(groups) > 1 else []
@@ -198,8 +187,21 @@ def _split_plain(
     runs += [g for g in groups if not set(g) & {c for run in runs for c in run}]
     rest = _without(likely_items, runs)
     if not (runs or are_others_found) and len(rest) > 1 and _is_likely(table, rest):
-        return [_review_edges(table, rest, [])]
-    return [_review_edges(table, run, rest) for run in runs]
+        return [rest]
+    return runs
+
+
+def _without_stray(table: Table, run: list[int]) -> list[int]:
+    """Drop a column at one end, a weight or a code, if the rest alone is complete."""
+    for rest in (run[:-1], run[1:]) if len(run) > 3 else ():
+        ranks = np.sort(sampled_ranks(table, rest))
+        n_complete = (ranks == np.arange(1, len(run))).all(axis=1).sum()
+        # An item that nearly all put last, or leave out, is no stray.
+        values = sampled_ranks(table, [*{*run} - {*rest}])
+        is_odd = 2 * (~np.isnan(values) & (values != len(run))).sum() > len(ranks)
+        if is_odd and n_complete >= max(2, _CLEAR * len(ranks)):
+            return rest
+    return run
 
 
 def _without(columns: list[int], runs: Iterable[list[int]]) -> list[int]:
@@ -220,7 +222,7 @@ def _search(table: Table, columns: list[int]) -> list[list[int]]:
     """Take the run that explains most marks as rankings, then search both sides."""
     if not 2 <= len(columns) <= _MAX_SEARCHED_COLUMNS:
         return []
-    values = _values(table, columns)
+    values = sampled_ranks(table, columns)
     scores = _score_runs(values)
     runs = []
     while scores.any():
@@ -251,22 +253,3 @@ def _score_runs(values: NDArray) -> NDArray:
             passes &= (strict & rows).sum(axis=0) >= needed * rows.sum(axis=0)
         scores[start, start:] = passes * (strict * k).sum(axis=0)
     return scores
-
-
-def _review_edges(table: Table, run: list[int], rest: list[int]) -> list[int]:
-    """Say where the cells leave open whether a column belongs to a ranking."""
-    if empty := [c for c in (run[0], run[-1]) if not table.sample(c)]:
-        table.job.doubts.append(
-            f"No row ranks {table.list_names(empty)}, which is read as an item; pass "
-            "columns= if it is not one."
-        )
-    values = _values(table, run)
-    is_settled = len(values) >= 10 and ranking_rate(values) == 1
-    beside = [c for c in rest if run[0] - 1 <= c <= run[-1] + 1 and table.sample(c)]
-    doubtful = [c for c in beside if holds_ranks(table, c, largest=len(run) + 2)]
-    if doubtful and not is_settled:
-        table.job.doubts.append(
-            f"The numbers in {table.list_names(doubtful)} do not fit the ranking "
-            "beside them, and are left in covariates; pass columns= to include them."
-        )
-    return run

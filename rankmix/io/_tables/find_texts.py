@@ -3,13 +3,19 @@
 import re
 from collections import Counter
 from graphlib import CycleError, TopologicalSorter
-from itertools import pairwise
+from itertools import pairwise, repeat
+
+import numpy as np
 
 from rankmix._data.names import fold
 from rankmix.io._tables.cells import find_separator, parse_number, split_order
 from rankmix.io._tables.table import Question, Table
 
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)
+_AFFIXES = (
+    ("count", re.compile(r"\* ?([0-9]+)$|^([0-9]+) ?\* ?"), "1"),
+    ("prefix", re.compile(r"^([^>;]*?)(?:\|\||: |:(?=[^\W\d]))"), ""),
+)
 
 
 def find_texts(table: Table, columns: list[int]) -> list[Question]:
@@ -24,17 +30,53 @@ def find_texts(table: Table, columns: list[int]) -> list[Question]:
             table.job.doubts.append(
                 f"The lists in {table.list_names([column])} could be rankings or "
                 "ticked boxes, and are left in covariates; if they list items from "
-                "best to worst, name the column in columns=."
+                f"best to worst, pass {table.advise([column])}."
             )
     return questions
+
+
+def peel(table: Table, question: Question) -> None:
+    """Move the tags and counts around a ranking to columns of their own."""
+
+    def code(text: str) -> int:
+        table.words.append(text)
+        return len(table.words) - 1 if text else 0
+
+    column = question.columns[0]
+    affixes = _peeled(table.sample(column))[1] if question.layout == "text" else []
+    for name, pattern, default in affixes:
+        texts, inverse = table.distinct(table.codes[:, column])
+        found = (pattern.search(text) for text in texts)
+        parts = [code(m[m.lastindex or 0].strip() if m else default) for m in found]
+        rests = [code(pattern.sub("", text, 1)) for text in texts]
+        table.codes[:, column] = np.array(rests)[inverse]
+        table.add_column(name, np.array(parts)[inverse])
+
+
+def _peeled(cells: list[str]) -> tuple[list[str], list[tuple]]:
+    """Take off each affix without which fewer items are left, and say which."""
+
+    def n_items(texts: list[str]) -> int:
+        lists = map(split_order, texts, repeat(find_separator(texts)))
+        return len({name for order in lists for place in order for name in place})
+
+    affixes: list[tuple] = []
+    for affix in _AFFIXES:
+        rests = [affix[1].sub("", cell, 1) for cell in cells]
+        if rests != cells and n_items(rests) < n_items(cells):
+            cells, affixes = rests, [*affixes, affix]
+    return cells, affixes
 
 
 def _judge_lists(table: Table, column: int) -> str:
     """Return "ranking", "unsure", "boxes" for lists in a fixed order, or ""."""
     cells = [cell for cell in table.sample(column) if parse_number(cell) is None]
-    if not any(re.search(r"[>;|,\u2192\u227b]", cell) for cell in cells):
-        return ""
+    cells = _peeled(cells)[0] if any(">" in cell for cell in cells) else cells
     separator = find_separator(cells)
+    if separator == "1.":
+        return "ranking"
+    if separator != " " and not any(re.search("[>;|,\u2192\u227b]", c) for c in cells):
+        return ""
     is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))
     if is_asked and any(re.search(r'[^>]>[^>]|^\[+".*,', cell) for cell in cells):
         return "ranking"
@@ -49,7 +91,7 @@ def _judge_lists(table: Table, column: int) -> str:
         len(lists) > 1 and 2 * recurring < mentions.total()
     ):
         return ""
-    if separator != ">" and all(name.isdecimal() for name in mentions):
+    if separator != ">" and all(map(str.isdecimal, mentions)) and "{" not in cells[0]:
         # As in a table without a header, these may be ranks or items.
         return "unsure" if len(mentions) <= max(map(len, lists)) else "boxes"
     pairs = {pair for names in lists for pair in pairwise(names)}

@@ -1,28 +1,29 @@
-"""The cells of a table, each distinct text held once, and how a text splits so."""
+"""The cells of a table, as codes of their texts, and how a text splits so."""
 
 import csv
-import io
 import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import compress, count, islice, repeat
 
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._utils.optional import import_extra
+from rankmix._core.cells import split_cells
 from rankmix.io._decoding import split_lines
 from rankmix.io._job import Job
-from rankmix.io._limits import check_shape
+from rankmix.io._limits import MAX_CELLS, check_limit, check_shape
+from rankmix.io._tables.cells import find_separator
 
 # In the order that settles a draw: commas also stand in names and decimals.
 _DELIMITERS = "\t;,|"
 _QUOTED_FIELD = re.compile(r'[\t;,|]"[^"]')
 _SAMPLE_ROWS = 200
-# A longer text goes to pandas, in blocks of this many characters.
-_BLOCK = 1 << 22
+_WHOLE_CELL = re.compile(r'[^"]*+| *"(?:[^"]|"")*+" *')
+# Characters at a time, so that the kernel's tables stay in the cache.
+_BLOCK = 1 << 18
 
 
 @dataclass
@@ -50,23 +51,34 @@ class Grid:
         return Grid(codes[filled], self.words, filled + 1)
 
 
-class Words(defaultdict):
+class Words(dict):
     """Gives each text its code, once trimmed."""
 
     def __init__(self) -> None:
-        super().__init__(count(1).__next__, {"": 0})
+        super().__init__({"": 0})
+        self.texts = [""]
 
-    def encode(self, texts: Sequence[str]) -> NDArray:
-        trimmed, joined = map(str.strip, texts), "".join(texts)
-        if any(mark in joined for mark in ('="', "\ufeff", "\u200b")):
-            trimmed = map(_trim, texts)
-        return np.fromiter(map(self.__getitem__, trimmed), np.int32, len(texts))
+    def __missing__(self, text: str) -> int:
+        self.texts.append(text)
+        return self.setdefault(text, len(self.texts) - 1)
+
+    def encode(self, texts: Sequence[str], are_ids: bool = False) -> NDArray:
+        """Return the codes. Ids are too many to remember: a repeat gets a new one."""
+        joined = "".join(texts)
+        is_odd = any(mark in joined for mark in ('="', "\ufeff", "\u200b"))
+        texts = list(map(_trim if is_odd else str.strip, texts))
+        find = self.get if are_ids else lambda text, _: self[text]
+        codes = np.fromiter(map(find, texts, repeat(-1)), np.int32, len(texts))
+        new = codes < 0
+        codes[new] = len(self.texts) + np.arange(new.sum())
+        self.texts += compress(texts, new.tolist())
+        return codes
 
     def grid(self, codes: NDArray, lines: NDArray, lengths: NDArray | None) -> Grid:
         filled = codes.any(axis=1)
         kept = slice(None) if filled.all() else filled
         lengths = None if lengths is None else lengths[kept]
-        return Grid(codes[kept], list(self), lines[kept], lengths)
+        return Grid(codes[kept], self.texts, lines[kept], lengths)
 
 
 def _trim(word: str) -> str:
@@ -78,17 +90,16 @@ def _trim(word: str) -> str:
 def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     """Make a grid of numbered rows."""
     raw: defaultdict[str, int] = defaultdict(count().__next__)
-    cells, lengths, lines, width = array("i"), array("i"), array("i"), 1
+    cells, lengths, lines = array("i"), array("i"), array("i")
     for line, row in rows:
         if any(row):
             cells.extend(map(raw.__getitem__, row))
             lengths.append(len(row))
             lines.append(line)
-            check_shape(len(lines), width := max(width, len(row)))
-    words, sizes = Words(), np.asarray(lengths)
-    codes = np.zeros((len(sizes), width), dtype=np.int32)
-    codes[np.arange(width) < sizes[:, None]] = words.encode(list(raw))[cells]
-    return words.grid(codes, np.asarray(lines), sizes)
+            check_limit(len(cells), MAX_CELLS, "The table has {} cells or more")
+    words = Words()
+    codes = _pad(words.encode(list(raw))[np.asarray(cells)], lengths)
+    return words.grid(codes, np.asarray(lines), np.asarray(lengths))
 
 
 def read_delimited(text: str, job: Job) -> Grid:
@@ -99,8 +110,7 @@ def read_delimited(text: str, job: Job) -> Grid:
     else:
         delimiter = _find_delimiter(text)
     job.facts["delimiter"] = delimiter
-    is_bulk = len(text) > _BLOCK and delimiter in _DELIMITERS
-    grid = _split_bulk(text, delimiter) if is_bulk else None
+    grid = _split_lines(text, delimiter) if delimiter in _DELIMITERS else None
     grid = grid or collect(_split(text, delimiter))
     grid.ends_in_line_break = text.endswith("\n")
     return grid
@@ -124,61 +134,53 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         ) from None
 
 
-def _split_bulk(text: str, delimiter: str) -> Grid | None:
-    """Split with pandas, which tells no line numbers: so only if a line is a row."""
-    pandas, words = import_extra("pandas", "io"), Words()
-    blocks, sizes, varied, start = [], [], set(), 0
+def _split_lines(text: str, delimiter: str) -> Grid | None:
+    """Split quickly, if each line is a row and quotes enclose whole cells."""
+    words, lengths, start, end = Words(), array("i"), 0, 0
+    cells = np.empty(min(len(text) + 1, MAX_CELLS), dtype=np.int32)
     while start < len(text):
-        stop = text.find("\n", start + (_BLOCK if start else _BLOCK // 64)) + 1
-        raw = text[start : (start := stop or len(text))].encode(errors="replace")
-        chars = np.frombuffer(raw, np.uint8)
-        ends = np.append(np.flatnonzero(chars[:-1] == ord("\n")), len(chars))
-        marks = np.flatnonzero(chars == ord(delimiter)).searchsorted(ends)
-        sizes.append(np.diff(marks, prepend=0).astype(np.int32) + 1)
-        check_shape(sum(map(len, sizes)), max(int(part.max()) for part in sizes))
-        columns = range(sizes[-1].max())
-        # Categories are quickest, but get sorted, which is slow for ids.
-        types = {c: object if c in varied else "category" for c in columns}
-        try:
-            frame = pandas.read_csv(
-                io.BytesIO(raw), sep=delimiter, names=columns, dtype=types, **_AS_TEXT
-            )
-        except ValueError:
+        stop = text.find("\n", start + _BLOCK) + 1 or len(text)
+        block = text[start:stop].removesuffix("\n").encode(errors="replace") + b"\n"
+        if len(block) > 1 << 24 or not (parts := split_cells(block, ord(delimiter))):
             return None
-        if len(frame) != len(ends) or not isinstance(frame.index, pandas.RangeIndex):
-            return None
-        blocks.append(np.empty(frame.shape, dtype=np.int32))
-        for c in columns:
-            if c in varied:
-                inverse, texts = np.arange(len(frame)), frame[c].tolist()
-            else:
-                inverse, texts = frame[c].array.codes, frame[c].cat.categories.tolist()
-                varied |= {c} if 4 * len(texts) > len(frame) else set()
-            blocks[-1][:, c] = words.encode(texts)[inverse]
-            if b'"' in raw and delimiter in "".join(texts):
-                sizes[-1] -= np.array([t.count(delimiter) for t in texts])[inverse]
-    lengths = np.concatenate(sizes)
-    width = lengths.max()
-    codes = np.vstack([_fit_width(block, width) for block in blocks])
-    return words.grid(codes, np.arange(1, len(codes) + 1, dtype=np.int32), lengths)
+        texts = parts[2].decode().split("\n")
+        if b'"' in parts[2]:
+            if not all(map(_WHOLE_CELL.fullmatch, texts)):
+                return None
+            texts = [t.strip()[1:-1] if '"' in t else t for t in texts]
+            texts = [text.replace('""', '"') for text in texts]
+        codes = words.encode(texts, are_ids=start > 0 and len(texts) > 1000)
+        check_limit(end := end + len(parts[0]), MAX_CELLS, "The table has {} cells")
+        codes.take(parts[0], out=cells[end - len(parts[0]) : end], mode="clip")
+        lengths.frombytes(parts[1].tobytes())
+        start = stop
+    lines = np.arange(1, len(lengths) + 1, dtype=np.int32)
+    return words.grid(_pad(cells[:end], lengths), lines, np.asarray(lengths))
 
 
-_AS_TEXT = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-
-
-def _fit_width(block: NDArray, width: int) -> NDArray:
-    extra = width - block.shape[1]
-    return np.pad(block, [(0, 0), (0, extra)]) if extra > 0 else block[:, :width]
+def _pad(cells: NDArray, lengths: array) -> NDArray:
+    """Lay the cells of all rows out in a rectangle."""
+    sizes = np.asarray(lengths)
+    check_shape(len(sizes), width := int(sizes.max(initial=1)))
+    if len(cells) == len(sizes) * width:
+        return cells.reshape(-1, width)
+    codes = np.zeros((len(sizes), width), dtype=np.int32)
+    codes[np.arange(width) < sizes[:, None]] = cells
+    return codes
 
 
 def _find_delimiter(text: str) -> str:
     start = "".join(islice(split_lines(text), 5 * _SAMPLE_ROWS))
+    # A line may be one list, commas and all, or a ranking after a tag and two bars.
+    if re.fullmatch(r"(?:(?:\[.*\]|[^|\n]*\|\|[^|\n]*>[^|\n]*)(?:\n++|\Z))++", start):
+        return "\t"
     scores = {delimiter: _regularity(start, delimiter) for delimiter in _DELIMITERS}
     if scores[best := max(scores, key=scores.__getitem__)]:
         return best
-    last_line = start.rstrip().rpartition("\n")[2].split()
-    is_numeric = all(re.fullmatch(r"[\d.]+|NA|NaN|nan", cell) for cell in last_line)
-    return " " if len(last_line) > 1 and is_numeric else ","
+    lines = start.strip().split("\n")
+    is_numeric = re.fullmatch(r"\s*((?:[\d.]++|NA|NaN|nan)\s*+){2,}", lines[-1])
+    are_words = " " in (find_separator(lines), find_separator(lines[1:]))
+    return " " if is_numeric or are_words else ","
 
 
 def _regularity(text: str, delimiter: str) -> int:

@@ -271,9 +271,11 @@ def _tagged_headings(
     for members in questions.values():
         texts = [heading.label.removesuffix(" - Rank") for heading in members]
         question, names = split_common_start(texts, (*DASHES, "-"))
-        if not question and all(" - " in text for text in texts):
-            # The wording differs between the columns, as after an edit.
-            names = [text.rpartition(" - ")[2] for text in texts]
+        starts, _, ends = zip(*(text.rpartition(" - ") for text in texts), strict=True)
+        # After an edit the wording differs between columns, but starts alike.
+        is_alike = len({start.partition(" ")[0] for start in starts}) == 1
+        if not question and all(starts) and is_alike and len({*starts}) < len(starts):
+            names = list(ends)
         for heading, name in zip(members, names, strict=True):
             heading.label = name
     return headings

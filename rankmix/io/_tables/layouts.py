@@ -1,37 +1,32 @@
 """Settle which columns of a table hold rankings, and in which layout."""
 
+import contextlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rankmix._data.names import fold
-from rankmix.io._job import Job, quote, quote_some
+from rankmix.io._job import Job, literal, quote
 from rankmix.io._marks import Ballots
+from rankmix.io._tables import find_orders as orders
+from rankmix.io._tables import find_ranks as ranks
+from rankmix.io._tables.check import ambiguity, check_reading, sign_of_scores
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.extract import extract
-from rankmix.io._tables.find_orders import (
-    find_orderings,
-    is_numeric,
-    names_no_items,
-    repeats_rarely,
-    share_names,
-)
-from rankmix.io._tables.find_ranks import (
-    BACKGROUND,
-    find_rankings,
-    holds_ranks,
-    is_identifier,
-    ranking_question,
-    ranking_rate,
-)
-from rankmix.io._tables.find_texts import find_texts
+from rankmix.io._tables.find_texts import find_texts, peel
 from rankmix.io._tables.grid import Grid
-from rankmix.io._tables.long import find_roles, given_roles, read_long
+from rankmix.io._tables.long import find_roles, read_long, suggest_roles
+from rankmix.io._tables.shown import find_picked_grids, find_shown
 from rankmix.io._tables.table import Question, Table
 from rankmix.io._tables.ticks import find_ticks
+
+_GENERAL_ADVICE = (
+    "`layout` and `columns` can say where the rankings are, and `missing_values` what "
+    "means no rank. Pairs and best-worst picks are for read_tasks."
+)
 
 
 class NoRankingsError(ValueError):
@@ -40,182 +35,178 @@ class NoRankingsError(ValueError):
 
 def read_workbook(sheets: dict[str, Grid], job: Job) -> tuple[Ballots, Job]:
     """Read the one sheet that holds rankings."""
-    found, errors = {}, {}
+    found, errors, unsettled = {}, {}, []
     for name in sorted(sheets, key=lambda name: -sheets[name].codes.size):
         attempt = replace(job, facts={**job.facts, "sheet": name}, notes=[], doubts=[])
         try:
             found[name] = read_table(sheets[name], attempt), attempt
         except ValueError as error:
             errors[name] = error
+            is_table = min(sheets[name].codes.shape) > 1 and job.columns is None
+            unsettled += [name] * (is_table and not isinstance(error, NoRankingsError))
     if len(found) > 1:
-        raise ValueError(
-            f"The sheets {quote_some(found)} all hold rankings; pass sheet=."
-        )
+        choices = " or ".join(f"sheet={literal(name)}" for name in list(found)[:6])
+        raise ValueError(f"Several sheets hold rankings; pass {choices}.")
     for ballots, attempt in found.values():
         attempt.doubts += [
-            f"Sheet {quote(name)} is left out; pass sheet= to choose. {error}"
-            for name, error in errors.items()
-            if _may_hold_rankings(sheets[name], error, job)
+            f"A sheet is left out; sheet={literal(name)} would say: {errors[name]}"
+            for name in unsettled
         ]
         return ballots, attempt
-    if not errors:
-        raise ValueError("The workbook has no visible sheet; pass sheet=.")
-    name = max(
-        errors, key=lambda name: _may_hold_rankings(sheets[name], errors[name], job)
-    )
+    name = [*unsettled, *errors][0]
     raise ValueError(f"Sheet {quote(name)}: {errors[name]}")
-
-
-def _may_hold_rankings(grid: Grid, error: ValueError, job: Job) -> bool:
-    is_table = min(grid.codes.shape) > 1
-    return is_table and job.columns is None and not isinstance(error, NoRankingsError)
 
 
 def read_table(grid: Grid, job: Job) -> Ballots:
     """Read the rankings of a table, with its counts and covariates."""
-    table = Table(grid, job)
-    if job.columns is None:
-        roles = find_roles(table) if job.layout in ("auto", "long") else None
-    else:
-        is_long = isinstance(job.columns, Mapping) and {"item", "rank"} <= set(
-            job.columns
-        )
-        roles = (
-            given_roles(table, job.columns) if is_long or job.layout == "long" else None
-        )
-    if roles:
-        _doubt_short_rows(table)
+    table = Table(grid.transposed() if job.transpose else grid, job)
+    if roles := find_roles(table):
+        table.doubt_short_rows()
         return read_long(table, roles)
-    questions = (
-        _find_questions(table) if job.columns is None else _given_questions(table)
-    )
-    if job.layout == "auto":
-        _refuse_ambiguity(table, questions)
-    used = {column for question in questions for column in question.columns}
-    others = [column for column in table.columns if column not in used]
-    count = find_count(table, others)
-    if count in used:
-        raise ValueError(f"{table.list_names([count])} is also a column of a ranking.")
-    # An ordering at the end of a row may well stop early.
-    if not any(
-        q.layout == "ordering" and table.columns[-1] in q.columns for q in questions
-    ):
-        _doubt_short_rows(table)
-    return Ballots(
-        [extract(table, question) for question in questions],
-        table.lines,
-        read_counts(table, count),
-        "anywhere" if "non_finishers" in job.facts else "last",
-        read_covariates(table, [column for column in others if column != count]),
-    )
-
-
-def _doubt_short_rows(table: Table) -> None:
-    if len(table.short_lines):
-        table.job.doubts.append(
-            f"{len(table.short_lines):,} row(s), first on line {table.short_lines[0]}, "
-            "have fewer cells than the table; the cells at the end are read as empty."
+    found = _find_questions(table) if job.columns is None else _given_questions(table)
+    if not (questions := check_reading(table, found)):
+        advice = [*job.doubts, *(_advise(table, grid) if job.layout == "auto" else ())]
+        raise NoRankingsError(
+            f"Found no rankings in the columns {table.list_names(table.columns)}. "
+            + " ".join([*advice, _GENERAL_ADVICE])
         )
+    used = {column: q.layout for q in questions for column in q.columns}
+    # An ordering at the end of a row may well stop early.
+    if used.get(table.columns[-1]) != "ordering":
+        table.doubt_short_rows()
+    for question in questions:
+        peel(table, question)
+    others = [column for column in table.columns if column not in used]
+    if (count := find_count(table, others)) in used:
+        raise ValueError(f"{table.list_names([count])} is also a column of a ranking.")
+    marks = [extract(table, question) for question in questions]
+    is_partial = "non_finishers" in job.facts or "shown" in used.values()
+    covariates = read_covariates(table, [c for c in others if c != count])
+    unranked = "anywhere" if is_partial else "last"
+    return Ballots(marks, table.lines, read_counts(table, count), unranked, covariates)
 
 
 def _find_questions(table: Table) -> list[Question]:
-    job = table.job
-    count = find_count(table, [])
-    free = [column for column in table.columns if column != count]
-    finders = [
-        ("ordering", find_ticks),
-        ("ordering", find_orderings),
-        ("ranking", find_rankings),
-        ("text", find_texts),
-    ]
-    questions: list[Question] = []
-    for layout, find in finders:
-        if job.layout in ("auto", layout):
-            questions += find(table, free)
-            used = {column for question in questions for column in question.columns}
-            free = [column for column in free if column not in used]
-    return sorted(questions, key=lambda q: q.columns[0]) or [_last_resort(table, free)]
+    count, layout = find_count(table, []), table.job.layout
+    free, questions = [column for column in table.columns if column != count], []
+    for layouts, find in (
+        (("auto",), find_shown),
+        (("auto",), find_picked_grids),
+        (("auto", "ordering"), find_ticks),
+        (("auto", "ordering"), orders.find_orderings),
+        (("auto", "ranking"), ranks.find_rankings),
+        (("auto", "text"), find_texts),
+        (("score",), _find_scores),
+    ):
+        questions += find(table, free) if layout in layouts else []
+        used = {column for question in questions for column in question.columns}
+        free = [column for column in free if column not in used]
+    return sorted(questions, key=lambda q: q.columns[0]) or _last_resort(table, free)
 
 
-def _last_resort(table: Table, columns: list[int]) -> Question:
-    """Take what is left for the layout declared, or say what would settle it."""
-    layout = table.job.layout
-    columns = [
-        column
-        for column in columns
-        if not (is_identifier(table, column) or table.is_named(column, BACKGROUND))
-        and not table.headings[column].is_aside
-    ]
-    texts = [column for column in columns if not is_numeric(table, [column])]
+def _find_scores(table: Table, columns: list[int]) -> list[Question]:
+    """Take the groups of numbers that say they are scores, or else all of them."""
+    columns = [c for c in _answers(table, columns) if table.sample(c)]
+    groups = table.by_question(c for c in columns if orders.is_numeric(table, [c]))
+    runs = [run for title, run in groups.items() if title is not None and run[1:]]
+    if not runs and None in groups:
+        runs = [run for run in [ranks.on_one_scale(table, groups[None])] if run[1:]]
+    runs = [run for run in runs if sign_of_scores(table, run)] or runs
+    return [_question(table, "score", run) for run in runs]
+
+
+def _answers(table: Table, columns: list[int]) -> list[int]:
+    """Leave out the columns that are named as ids or as background."""
+    columns = [c for c in columns if not table.is_named(c, ranks.BACKGROUND)]
+    columns = [c for c in columns if not table.headings[c].is_aside]
+    return [column for column in columns if not ranks.is_identifier(table, column)]
+
+
+def _last_resort(table: Table, columns: list[int]) -> list[Question]:
+    """Take what is left for the layout declared, or evident without a header."""
+    layout, columns = table.job.layout, _answers(table, columns)
+    texts = [column for column in columns if not orders.is_numeric(table, [column])]
     if layout == "ranking":
-        columns = [c for c in columns if holds_ranks(table, c, largest=np.inf)]
+        columns = [c for c in columns if ranks.holds_ranks(table, c, largest=np.inf)]
+        columns = ranks.without_measures(table, columns)
     elif layout == "text":
         columns = texts or columns
     elif texts:
         columns = _naming_columns(table, texts, columns)
-    elif layout == "ordering" and len(columns) > 2 and _numbers_rows(table, columns[0]):
-        columns = columns[1:]
-    is_evident = texts and not table.has_header and len(columns) > 1
-    if layout == "auto" and is_evident and repeats_rarely(table, columns):
-        layout = "ordering"
-    if layout != "auto" and (
-        len(columns) == 1 if layout == "text" else len(columns) > 1
-    ):
-        return _question(table, layout, columns)
-    if layout == "auto" and not table.has_header and not texts and len(columns) > 1:
-        raise ValueError(_ambiguity(table, columns))
-    raise NoRankingsError(
-        " ".join(
-            [
-                f"Found no rankings in the columns {table.list_names(table.columns)}.",
-                *table.job.doubts,
-                'Name the columns with columns=, and pass layout="ranking" (a column '
-                'per item), "ordering" (a column per position), "text" (one cell per '
-                'ranking) or "long" (judge, item, rank). Codes for "not ranked" go in '
-                "missing_values=.",
-            ]
-        )
-    )
+    elif layout == "ordering" and len(table.codes) > len(table.columns) > 2 and columns:
+        numbers = table.convert(table.codes[:, columns[0]], table.lexicon.rank)
+        columns = columns[int((np.diff(numbers) == 1).all()) :]
+    if layout == "auto" and not table.has_header and len(columns) > 1:
+        if not texts:
+            raise ambiguity(table, columns)
+        layout = "ordering" if orders.repeats_rarely(table, columns) else layout
+    fits = len(columns) == 1 if layout == "text" else len(columns) > 1
+    is_settled = fits and layout not in ("auto", "score")
+    return [_question(table, layout, columns)] if is_settled else []
 
 
 def _naming_columns(table: Table, texts: list[int], columns: list[int]) -> list[int]:
     """Return the run of columns that share their names, without labels beside it."""
     homes = Counter(name for c in texts for name in set(map(fold, table.sample(c))))
     sharing = [c for c in texts if any(homes[fold(x)] > 1 for x in table.sample(c))]
-    if len(sharing) < 2 or not share_names(table, sharing):
+    if len(sharing) < 2 or not orders.share_names(table, sharing):
         return texts if table.job.layout == "ordering" else []
     return [column for column in columns if sharing[0] <= column <= sharing[-1]]
 
 
-def _numbers_rows(table: Table, column: int) -> bool:
-    numbers = table.convert(table.codes[:, column], table.lexicon.rank)
-    return len(numbers) > len(table.columns) and bool((np.diff(numbers) == 1).all())
+def _advise(table: Table, grid: Grid) -> Iterator[str]:
+    """Name the arguments under which rankings are found."""
+    job, columns = table.job, _answers(table, table.columns)
+    if job.transpose is None and len(grid.codes) < 500:
+        with contextlib.suppress(ValueError):
+            trial = replace(job, transpose=True, facts={}, notes=[], doubts=[])
+            if any(
+                marks.layout != "text" for marks in read_table(grid, trial).questions
+            ):
+                yield "Pass transpose=True if each column is a judge."
+                return
+    if roles := suggest_roles(table):
+        yield f"Pass {roles} if a row gives one judge's rank for one item."
+        return
+    n_doubts = len(job.doubts)
+    runs = [q.columns for q in _find_scores(table, columns) if q.title or q.columns[2:]]
+    is_scale = (
+        runs and np.nanmedian([0, *ranks.sampled_ranks(table, runs[0]).flat]) <= 100
+    )
+    if is_scale and len(job.doubts) == n_doubts:
+        yield 'Pass layout="score" if the numbers are ratings, and larger is better.'
+    texts = [column for column in columns if not orders.is_numeric(table, [column])]
+    if (run := _naming_columns(table, texts, columns)) and orders.repeats_rarely(
+        table, run
+    ):
+        yield f'Pass layout="ordering" if {table.list_names(run)} are positions.'
 
 
 def _given_questions(table: Table) -> list[Question]:
-    wanted = table.job.columns
+    wanted, layout, groups = table.job.columns, table.job.layout, []
     if isinstance(wanted, Mapping):
-        groups = [(str(title), _as_list(group)) for title, group in wanted.items()]
-    elif any(_is_list(entry) for entry in _as_list(wanted)):
-        groups = [("", _as_list(group)) for group in wanted]
-    else:
-        groups = [("", _as_list(wanted))]
-    questions = []
-    for title, names in groups:
-        columns = [column for name in names for column in _find_columns(table, name)]
+        groups = [(str(title), group) for title, group in wanted.items()]
+    elif _is_list(wanted) and any(map(_is_list, wanted := list(wanted))):
+        groups = [("", group) for group in wanted]
+    named, questions = table.by_question(table.columns), []
+    for title, names in groups or [("", wanted)]:
+        columns = []
+        for name in names if _is_list(names) else [names]:
+            # The name of a question stands for all its columns.
+            is_question = isinstance(name, str) and name in named
+            columns += named[name] if is_question else [table.find(name)]
         if not columns:
-            raise ValueError(f"columns={wanted!r} has a ranking without columns.")
-        grids = find_ticks(table, columns) if table.job.layout != "ranking" else []
-        if [len(grid.columns) for grid in grids] == [len(columns)]:
-            questions.append(replace(grids[0], title=title or grids[0].title))
-            continue
-        layout = _layout_of(table, columns)
-        for run in [[c] for c in columns] if layout == "text" else [columns]:
-            question = _question(table, layout, run)
-            questions.append(replace(question, title=title or question.title))
+            raise ValueError(f"`columns` has a ranking without columns: {wanted!r}.")
+        found = find_ticks(table, columns) if layout in ("auto", "ordering") else []
+        found = found or (find_picked_grids(table, columns) if layout == "auto" else [])
+        if [len(question.columns) for question in found] != [len(columns)]:
+            kind = _layout_of(table, columns) if layout == "auto" else layout
+            runs = [[column] for column in columns] if kind == "text" else [columns]
+            found = [_question(table, kind, run) for run in runs]
+        questions += [replace(q, title=title or q.title) for q in found]
     used = [column for question in questions for column in question.columns]
-    if not used or len(set(used)) < len(used):
-        raise ValueError(f"columns={wanted!r} must name some columns, each one once.")
+    if len(set(used)) < len(used):
+        raise ValueError(f"`columns` must name each one once: {wanted!r}.")
     return questions
 
 
@@ -223,28 +214,12 @@ def _is_list(value: Any) -> bool:
     return np.iterable(value) and not isinstance(value, str)
 
 
-def _as_list(value: Any) -> list[Any]:
-    return list(value) if _is_list(value) else [value]
-
-
-def _find_columns(table: Table, name: Any) -> list[int]:
-    """Return one column, or all that stand under the question of this name."""
-    members = [
-        column
-        for column, heading in enumerate(table.headings)
-        if isinstance(name, str) and heading.question == name and not heading.is_aside
-    ]
-    return members or [table.find(name)]
-
-
 def _layout_of(table: Table, columns: list[int]) -> str:
-    if table.job.layout != "auto":
-        return table.job.layout
     if len(columns) == 1 or len(find_texts(table, columns)) == len(columns):
         return "text"
-    if any(len(q.columns) == len(columns) for q in find_orderings(table, columns)):
+    if len(columns) in (len(q.columns) for q in orders.find_orderings(table, columns)):
         return "ordering"
-    if is_numeric(table, columns):
+    if orders.is_numeric(table, columns):
         return "ranking"
     if table.has_header:
         raise ValueError(
@@ -255,31 +230,7 @@ def _layout_of(table: Table, columns: list[int]) -> str:
 
 
 def _question(table: Table, layout: str, columns: list[int]) -> Question:
-    if layout == "ranking":
-        return ranking_question(table, columns)
+    if layout in ("ranking", "score"):
+        return replace(ranks.ranking_question(table, columns), layout=layout)
     title = table.headings[columns[0]].name if layout == "text" else ""
     return Question(layout, columns, title)
-
-
-def _refuse_ambiguity(table: Table, questions: list[Question]) -> None:
-    for question in questions:
-        if question.layout != "ranking":
-            continue
-        if names_no_items(table, question):
-            raise ValueError(_ambiguity(table, question.columns))
-        if 2 < len(table.codes) <= 100 and table.job.columns is None:
-            ranks = table.convert(table.codes[:, question.columns], table.lexicon.rank)
-            if ranking_rate(ranks) < ranking_rate(ranks.T) == 1:
-                raise ValueError(
-                    f"The columns {table.list_names(question.columns)} are rankings, "
-                    "and some rows are not. Transpose the table to have a row per "
-                    'judge, or pass layout="ranking" if it has.'
-                )
-
-
-def _ambiguity(table: Table, columns: list[int]) -> str:
-    return (
-        f"The numbers in the columns {table.list_names(columns)} could be ranks or "
-        'items. Pass layout="ranking" if each column is an item and holds its rank, '
-        'or layout="ordering" if each column is a position and holds an item.'
-    )

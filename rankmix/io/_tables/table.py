@@ -1,8 +1,10 @@
 """A grid without its titles, header and footer, and ways to look at its columns."""
 
 import re
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,31 +12,27 @@ from numpy.typing import NDArray
 
 from rankmix._data.names import fold
 from rankmix._utils.optional import import_extra
-from rankmix.io._job import Job, quote, quote_some
+from rankmix.io._job import Job, literal, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
-from rankmix.io._tables.cells import Lexicon
+from rankmix.io._tables.cells import Lexicon, canonical_name
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.header import Heading, read_header
 
 _SAMPLE_SIZE = 500
 _MAX_FOOTER_ROWS = 10
-_WORD_BREAK = r"(?<=[a-z])(?=[A-Z])|[_.-]"
+_WORD_BREAK = re.compile(r"(?<=[a-z])(?=[A-Z])|[_.-]")
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average|median)( ranks?)?:?")
-
-
-# From a text and the number of cells that hold it, to its (item, position) pairs.
-CellReader = Callable[[str, int], list[tuple[int, float]]]
 
 
 @dataclass
 class Question:
-    """The columns of one ranking, and their items and positions if headings say."""
+    """The columns of one ranking, and its items and marks where a finder has them."""
 
     layout: str
     columns: list[int]
     title: str = ""
     names: list[str] = field(default_factory=list)
-    positions: list[int] = field(default_factory=list)
+    marks: tuple[NDArray, ...] = ()
 
 
 class Table:
@@ -43,7 +41,9 @@ class Table:
     def __init__(self, grid: Grid, job: Job) -> None:
         if not len(grid.codes):
             raise ValueError("The file is empty.")
-        width = int(np.flatnonzero(grid.codes.any(axis=0))[-1]) + 1
+        width = next(
+            w for w in count(grid.codes.shape[1], -1) if grid.codes[:, w - 1].any()
+        )
         check_limit(width, 2 * MAX_ITEMS, "The table has {} columns")
         grid.codes = grid.codes[:, :width]
         self.job, self.words, self.lexicon = job, grid.words, Lexicon(job)
@@ -51,15 +51,22 @@ class Table:
         self.has_header = bool(headings)
         self.headings = headings or [Heading("", "") for _ in range(width)]
         rows = _data_rows(grid, start, self.has_header, job)
-        self.codes, self.lines = grid.codes[rows], grid.lines[rows]
+        part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+        self.codes, self.lines = grid.codes[part], grid.lines[part]
         self.short_lines = _check_lengths(grid, rows, start if headings else 0)
         self._samples: dict[int, list[str]] = {}
+        self._uses = Counter(heading.name for heading in self.headings)
         # Margins hold nothing, and neither does the room that a title took.
+        named = (heading.name for heading in self.headings)
         self.columns = [
-            column
-            for column, filled in enumerate(self.codes.any(axis=0))
-            if filled or self.headings[column].name
+            c for c, name in enumerate(named) if name or self.codes[:, c].any()
         ]
+
+    def add_column(self, name: str, codes: NDArray) -> None:
+        """Append a column that was split off another."""
+        self.columns.append(len(self.headings))
+        self.headings.append(Heading(name, name))
+        self.codes, self._samples = np.column_stack([self.codes, codes]), {}
 
     def name(self, column: int) -> str:
         """Return a column's heading, or its number if it has none."""
@@ -68,8 +75,11 @@ class Table:
     def key(self, column: int) -> str | int:
         """Return what finds a column: a short name of its own, or its position."""
         name = self.headings[column].name
-        is_unique = [heading.name for heading in self.headings].count(name) == 1
-        return name if is_unique and 0 < len(name) <= 30 else column
+        return name if self._uses[name] <= 1 and 0 < len(name) <= 30 else column
+
+    def advise(self, columns: Iterable[int]) -> str:
+        """Write the argument that chooses some columns."""
+        return f"columns={literal([self.key(column) for column in columns])}"
 
     def list_names(self, columns: Iterable[int]) -> str:
         """Name some columns in a message."""
@@ -84,46 +94,71 @@ class Table:
             f"{quote(self.words[self.codes[row, column]])}"
         )
 
+    def refuse_cell(self, row: Any, column: int, what: str) -> None:
+        """Raise the error for a cell that is not `what`."""
+        words = [*self.job.missing_values, self.words[self.codes[row, column]][:100]]
+        raise ValueError(
+            f"{self.place(row, column)}, which is not {what}. For no rank, pass "
+            f'missing_values={literal(words)}; invalid="drop" leaves such rows out.'
+        )
+
+    def doubt_short_rows(self) -> None:
+        """Point out the rows of a text that end early."""
+        if len(lines := self.short_lines):
+            self.job.doubts.append(
+                f"{len(lines):,} row(s), first on line {lines[0]}, have fewer cells "
+                "than the table; the cells at the end are read as empty."
+            )
+
+    def spaced(self, column: int) -> str:
+        """Return a heading in lower case, with spaces between its words."""
+        return _spaced(self.headings[column].name)
+
     def is_named(self, column: int, pattern: str) -> bool:
         """Say whether a heading, in lower case and with spaces, matches `pattern`."""
-        heading = self.headings[column]
-        names = (
-            re.sub(_WORD_BREAK, " ", text) for text in {heading.name, heading.label}
-        )
-        return any(re.fullmatch(pattern, fold(name)) for name in names)
+        names = self.spaced(column), _spaced(self.headings[column].label)
+        return any(re.fullmatch(pattern, name) for name in names)
+
+    def by_question(self, columns: Iterable[int]) -> dict[str | None, list[int]]:
+        """Group columns by the question over them, without free text and the like."""
+        groups = defaultdict(list)
+        for column in columns:
+            if not self.headings[column].is_aside:
+                groups[self.headings[column].question].append(column)
+        return dict(groups)
 
     def find(self, wanted: Any) -> int:
         """Return the column with a name or, for an integer, a position from 0."""
+        if isinstance(wanted, int | np.integer) and 0 <= wanted < len(self.headings):
+            return int(wanted)
         if not isinstance(wanted, str):
-            if isinstance(wanted, int | np.integer) and 0 <= wanted < len(
-                self.headings
-            ):
-                return int(wanted)
+            last = len(self.headings) - 1
             raise ValueError(
-                f"A column is a name or a position from 0 to {len(self.headings) - 1}; "
-                f"got {wanted!r}."
+                f"A column is a name, or from 0 to {last}; got {wanted!r}."
             )
         for attribute, spell in (("name", str), ("name", fold), ("label", fold)):
             texts = (spell(getattr(heading, attribute)) for heading in self.headings)
-            found = [
-                column for column, text in enumerate(texts) if text == spell(wanted)
-            ]
-            if len(found) == 1:
-                return found[0]
-            if found:
+            found = [c for c, text in enumerate(texts) if text == spell(wanted)]
+            if len(found) > 1:
                 raise ValueError(
-                    f"Several columns are named {wanted!r}; give the position of one, "
-                    f"from {found}."
+                    f"{wanted!r} names several columns; give one of {found}."
                 )
-        raise ValueError(
-            f"No column is named {wanted!r}; there are {self.list_names(self.columns)}."
-        )
+            if found:
+                return found[0]
+        known = self.list_names(self.columns)
+        raise ValueError(f"No column is named {wanted!r}; there are {known}.")
 
     def distinct(self, codes: NDArray) -> tuple[list[str], NDArray]:
         """Return the distinct texts of some cells, and each cell's index in them."""
         inverse, used = import_extra("pandas", "io").factorize(codes.ravel())
-        return [self.words[code] for code in used.tolist()], inverse.reshape(
-            codes.shape
+        texts = list(map(self.words.__getitem__, used.tolist()))
+        return texts, inverse.reshape(codes.shape)
+
+    def labels(self, columns: int | list[int]) -> NDArray:
+        """Number the values in the order met, whatever their case and spacing."""
+        seen: defaultdict[str, int] = defaultdict(count().__next__)
+        return self.convert(
+            self.codes[:, columns], lambda t: seen[fold(canonical_name(t))]
         )
 
     def convert(self, codes: NDArray, read: Callable[[str], Any]) -> NDArray:
@@ -133,58 +168,61 @@ class Table:
 
     def sample_rows(self, columns: Sequence[int]) -> NDArray:
         """Return rows of some columns, spread evenly over those with an entry."""
-        codes = self.codes[:, columns]
-        rows = np.flatnonzero(codes.any(axis=1))
+        # Thin a long table out first, unless that leaves few entries.
+        for step in (len(self.codes) // (100 * _SAMPLE_SIZE) + 1, 1):
+            codes = self.codes[::step, columns]
+            if len(rows := np.flatnonzero(codes.any(axis=1))) > _SAMPLE_SIZE:
+                break
         return codes[rows[:: len(rows) // _SAMPLE_SIZE + 1]]
 
     def sample(self, column: int) -> list[str]:
         """Return cells that say something, spread evenly over a column."""
         if column not in self._samples:
             texts, inverse = self.distinct(self.sample_rows([column]).ravel())
-            is_blank = [self.lexicon.is_blank(text) for text in texts]
+            filled = set(self.lexicon.filled(texts))
             self._samples[column] = [
-                texts[i] for i in inverse.tolist() if not is_blank[i]
+                t for i in inverse.tolist() if (t := texts[i]) in filled
             ]
         return self._samples[column]
 
 
+def _spaced(heading: str) -> str:
+    return fold(_WORD_BREAK.sub(" ", heading))
+
+
 def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
-    stop = len(grid.codes)
+    codes, stop = grid.codes, len(grid.codes)
     for index in range(max(start + 1, stop - _MAX_FOOTER_ROWS), stop)[::-1]:
-        if (index == stop - 1 and _is_summary(grid, index)) or _starts_notes(
-            grid, start, index, stop
-        ):
-            stop = index
-    if stop < len(grid.codes):
-        text = next(filter(None, grid.row(stop)))
+        is_summary = index == stop - 1 and _is_summary(grid, index)
+        stop = index if is_summary or _starts_notes(grid, start, index, stop) else stop
+    if stop < len(codes):
+        text = quote(next(filter(None, grid.row(stop))))
         job.doubts.append(
-            f"From line {grid.lines[stop]} on ({quote(text)}) is a footer, and is not "
-            "read as data."
+            f"The footer from line {grid.lines[stop]} on ({text}) is left out."
         )
-    if has_header and start + 1 < stop and _is_rule(grid, start):
-        job.notes.append(f"Line {grid.lines[start]} underlines the header.")
-        rows = np.arange(start + 1, stop)
-    else:
-        rows = np.arange(start, stop)
-    if has_header:
-        repeats = (grid.codes == grid.codes[start - 1]).all(axis=1)[rows]
-        if repeats.any() and job.header is None:
-            job.notes.append(f"Line {grid.lines[rows[repeats][0]]} repeats the header.")
-            rows = rows[~repeats]
+    rows = np.arange(start, stop)
     if not len(rows):
+        line = grid.lines[start - 1]
         raise ValueError(
-            f"No data follows the header on line {grid.lines[start - 1]}. If that line "
-            "is data, pass header=False."
+            f"No data follows line {line}; if that is data, pass header=False."
         )
-    return rows
-
-
-def _is_rule(grid: Grid, index: int) -> bool:
-    """Say whether a row is made of dashes, which no later row uses for "not ranked"."""
-    codes = grid.codes[index]
-    return not any(cell.strip("-=_:") for cell in grid.row(index)) and not (
-        np.isin(grid.codes[index + 1 :], codes[codes > 0]).any()
+    # A row of dashes is a rule, unless later rows use them for "not ranked".
+    is_dashed = (
+        has_header and len(rows) > 1 and not "".join(grid.row(start)).strip("-=_:")
     )
+    if (
+        is_dashed
+        and not np.isin(codes[start + 1 :], codes[start][codes[start] > 0]).any()
+    ):
+        job.notes.append(f"Line {grid.lines[start]} underlines the header.")
+        rows = rows[1:]
+    if has_header and job.header is None:
+        alike = rows[codes[rows, -1] == codes[start - 1, -1]]
+        repeats = alike[(codes[alike] == codes[start - 1]).all(axis=1)]
+        if 0 < len(repeats) < len(rows):
+            job.notes.append(f"Line {grid.lines[repeats[0]]} repeats the header.")
+            rows = np.setdiff1d(rows, repeats)
+    return rows
 
 
 def _is_summary(grid: Grid, index: int) -> bool:
@@ -214,7 +252,7 @@ def _check_lengths(grid: Grid, rows: NDArray, header_end: int) -> NDArray:
         return rows[:0]
     lengths = np.minimum(grid.lengths[rows], grid.codes.shape[1])
     width = min(grid.lengths[header_end - 1], grid.codes.shape[1]) if header_end else 0
-    if width and (long := grid.codes[rows, width:].any(axis=1)).any():
+    if width and (long := np.any(grid.codes[:, width:], axis=1)[rows]).any():
         raise ValueError(
             f"Line {grid.lines[rows[long][0]]} has {lengths[long][0]} cells, but the "
             f"header on line {grid.lines[header_end - 1]} has {width}. A name with the "

@@ -4,36 +4,49 @@ import re
 from collections import defaultdict
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rankmix._data.names import fold
 from rankmix.io._marks import OVERVOTE, UNREADABLE
-from rankmix.io._tables.cells import parse_number, parse_ordinals
-from rankmix.io._tables.table import CellReader, Question, Table
+from rankmix.io._tables.cells import canonical_name, parse_ordinals
+from rankmix.io._tables.extract import gather
+from rankmix.io._tables.table import Question, Table
 
 # "Name(2)", "Name - 2nd" and "serial:contest:2:Name" all fall into fields.
 _FIELD_BREAK = re.compile(r":| - |\((?=[0-9]+\)$)|(?<=[0-9])\)$")
-_TICKS = frozenset({"x", "true"})
+_BOXES = {"0": False, "false": False, "1": True, "x": True, "true": True}
 
 
 def find_ticks(table: Table, columns: list[int]) -> list[Question]:
     """Return the full grids of items by positions in which few rows tick twice."""
+
+    def tick(text: str) -> bool | None:
+        return not table.lexicon.is_blank(text) and _BOXES.get(
+            fold(canonical_name(text))
+        )
+
     grids: defaultdict[str, dict[int, tuple[str, int]]] = defaultdict(dict)
     for column in columns:
         heading = table.headings[column]
-        if not (parts := _split_heading(heading.label)):
-            continue
-        contest, name, position = parts
-        if all(_tick(table, cell) is not None for cell in set(table.sample(column))):
-            grids[heading.question or contest][column] = name, position
-    questions = []
+        parts = _split_heading(heading.label)
+        if parts and None not in map(tick, set(table.sample(column))):
+            grids[heading.question or parts[0]][column] = parts[1:]
+    questions, marks = [], {True: [(0, 1.0)], False: [], None: [(UNREADABLE, 1.0)]}
     for title, boxes in grids.items():
-        names, positions = map(list, zip(*boxes.values(), strict=True))
-        n_items, depth = len(set(names)), max(positions)
-        is_full = len(set(boxes.values())) == len(boxes) == n_items * depth
-        question = Question("ticks", list(boxes), title, names, positions)
-        if is_full and min(n_items, depth) > 1 and _rarely_overvotes(table, question):
-            questions.append(question)
+        labels, places = zip(*boxes.values(), strict=True)
+        names, depth = list(dict.fromkeys(labels)), max(places)
+        is_full = len(set(boxes.values())) == len(boxes) == len(names) * depth
+        if not is_full or min(len(names), depth) < 2:
+            continue
+        rows, at, codes, _ = gather(table, list(boxes), lambda t, _: marks[tick(t)])
+        items, positions = (
+            np.array([*map(names.index, labels)])[at],
+            np.array(places)[at],
+        )
+        slots = rows * np.int64(depth) + positions
+        items[np.bincount(slots)[slots] > 1] = OVERVOTE
+        if 3 * len(np.unique(rows[items < 0])) <= len(np.unique(rows)) > 0:
+            found = rows, np.where(codes < 0, codes, items), positions
+            questions.append(Question("ticks", list(boxes), title, names, found))
     return questions
 
 
@@ -49,32 +62,3 @@ def _split_heading(text: str) -> tuple[str, str, int] | None:
             names = [f for f in after if not re.search(r"winners|vote for", fold(f))]
             return before[-1], (names or after)[0], int(places[0])
     return None
-
-
-def _tick(table: Table, text: str) -> bool | None:
-    """Say whether a box is ticked; None for a cell that is not a box."""
-    if table.lexicon.is_blank(text) or parse_number(text) == 0 or fold(text) == "false":
-        return False
-    return True if parse_number(text) == 1 or fold(text) in _TICKS else None
-
-
-def _rarely_overvotes(table: Table, question: Question) -> bool:
-    codes = table.sample_rows(question.columns)
-    ticks = table.convert(codes, lambda text: bool(_tick(table, text))).astype(int)
-    positions = np.array(question.positions)
-    per_position = ticks @ (positions[:, None] == np.unique(positions))
-    n_overvoted = (per_position > 1).any(axis=1).sum()
-    return bool(ticks.any() and 3 * n_overvoted <= ticks.any(axis=1).sum())
-
-
-def tick_reader(table: Table) -> CellReader:
-    """Return a reader that gives one mark for a ticked box."""
-    marks = {True: [(0, 1.0)], False: [], None: [(UNREADABLE, 1.0)]}
-    return lambda text, uses: marks[_tick(table, text)]
-
-
-def mark_overvotes(rows: NDArray, items: NDArray, positions: NDArray) -> NDArray:
-    """Return `items`, with OVERVOTE for those that share a position in their row."""
-    slots = rows.astype(np.int64) * (positions.max(initial=0) + 1) + positions
-    _, inverse, uses = np.unique(slots, return_inverse=True, return_counts=True)
-    return np.where((uses[inverse] > 1) & (items >= 0), OVERVOTE, items)

@@ -1,0 +1,165 @@
+"""Tasks on a few of the items: ranks beside their names, or a best and a worst pick."""
+
+import re
+from collections import defaultdict
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rankmix._data.names import fold
+from rankmix.io._job import literal
+from rankmix.io._marks import UNREADABLE
+from rankmix.io._names import ItemNames
+from rankmix.io._tables.cells import canonical_name
+from rankmix.io._tables.extract import gather, name_reader, places, read_ranks
+from rankmix.io._tables.find_orders import is_numeric, repeats_rarely, share_names
+from rankmix.io._tables.table import Question, Table
+
+# The last number in "system2Id", or the letter in "option_b".
+_SLOT = re.compile(r"[0-9]+(?=[^0-9]*$)|(?<=[ _.])[A-Za-z]$|(?<=[a-z])[A-Z]$")
+_BEST = re.compile(r"\b(?:best|most|pos|positive|winner)\b")
+_WORST = re.compile(r"\b(?:worst|least|neg|negative|loser)\b")
+
+
+def find_shown(table: Table, columns: list[int]) -> list[Question]:
+    """Return the rankings of rows that name the items they were shown."""
+    groups, picks = defaultdict(list), _find_picks(table, columns)
+    for column in columns if table.has_header else ():
+        groups[_SLOT.sub("#", table.name(column))].append(column)
+    runs = [run for run in groups.values() if len(run) > 1]
+    ranks = [r for r in runs if "rank" in table.spaced(r[0]) and is_numeric(table, r)]
+    tasks = []
+    for run in runs if ranks or picks else ():
+        if run in ranks or not (share_names(table, run) and repeats_rarely(table, run)):
+            continue
+        beside = [r for r in ranks if len(r) == len(run) and not is_numeric(table, run)]
+        pairs = {t: p for t, p in picks.items() if _picks_from(table, p, run)}
+        tasks += [(run, beside, pairs)] if beside or pairs else []
+    if len(tasks) > 1:
+        raise ValueError("Each row holds several tasks; read the file with read_tasks.")
+    return _read_task(table, *tasks[0]) if tasks else []
+
+
+def _read_task(
+    table: Table, run: list[int], ranks: list, picks: dict
+) -> list[Question]:
+    catalogue, questions = ItemNames(), []
+    read = name_reader(table, catalogue, lambda text: [[text]])
+    rows, offsets, items, _ = gather(table, run, read)
+    shown = np.full((len(table.codes), len(run)), -1)
+    names, shown[rows, offsets] = catalogue.sort(items, table.job)
+    for answers in ranks:
+        rows, offsets, codes, values = read_ranks(table, answers)
+        kept = shown[rows, offsets] >= 0
+        rows, items = rows[kept], np.where(codes < 0, codes, shown[rows, offsets])[kept]
+        marks: tuple = rows, items, places(rows, values[kept])
+        questions.append(Question("shown", run + answers, "", names, marks))
+    for title, pair in picks.items():
+        best, worst = chosen = [_picked(table, column, run) for column in pair]
+        for column, picked in zip(pair, chosen, strict=True):
+            is_blank = table.convert(table.codes[:, column], table.lexicon.is_blank)
+            stray = ~is_blank & ~picked.any(axis=1)
+            if stray.any() and table.job.invalid != "drop":
+                table.refuse_cell(stray.argmax(), column, "among the items shown")
+            best[stray] = worst[stray] = True
+        marks = _marks(table, pair[1], shown, best, worst)
+        questions.append(Question("shown", run + pair, title, names, marks))
+    return questions
+
+
+def _find_picks(table: Table, columns: list[int]) -> dict[str, list[int]]:
+    """Return the pairs of columns whose headings differ only in best and worst."""
+    pairs: defaultdict[str, dict] = defaultdict(dict)
+    for word, column in product((_BEST, _WORST), columns):
+        if word.search(table.spaced(column)):
+            pairs[word.sub("", table.spaced(column)).strip()][word] = column
+    return {
+        title: list(pair.values()) for title, pair in pairs.items() if len(pair) > 1
+    }
+
+
+def _picks_from(table: Table, pair: list[int], run: list[int]) -> bool:
+    """Say whether a pair mostly picks from `run`, which is not in order already."""
+    best, worst = (_picked(table, column, run) for column in pair)
+    n_picks = np.count_nonzero(table.codes[:, pair])
+    return bool(2 * (best.sum() + worst.sum()) > n_picks and best[:, 1:].any())
+
+
+def _picked(table: Table, column: int, run: list[int]) -> NDArray:
+    """Return the slot that each row picks: by its item, or its letter or number."""
+    labels = table.labels([column, *run])
+    by_name = (labels[:, :1] == labels[:, 1:]) & (table.codes[:, run] > 0)
+    slots = {key: i for i in range(len(run)) for key in (chr(97 + i), str(i + 1))}
+    slot = table.convert(table.codes[:, [column]], lambda t: slots.get(fold(t), -1))
+    return max(by_name, slot == np.arange(len(run)), key=np.count_nonzero)
+
+
+def _marks(table: Table, column: int, items: NDArray, best: Any, worst: Any) -> tuple:
+    """Put the best first, the worst last, and tie the other items shown between."""
+    clash = (best & worst).any(axis=1) | ((best | worst) & (items < 0)).any(axis=1)
+    if clash.any() and table.job.invalid != "drop":
+        raise ValueError(
+            f"{table.place(clash.argmax(), column)}, but the best and the worst are "
+            'two of the items shown. Pass invalid="drop" to leave such rows out.'
+        )
+    rows, at = np.nonzero((items >= 0) & (best | worst).any(axis=1, keepdims=True))
+    positions = places(rows, worst[rows, at].astype(int) - best[rows, at])
+    return rows, np.where(clash[rows], UNREADABLE, items[rows, at]), positions
+
+
+def find_picked_grids(table: Table, columns: list[int]) -> list[Question]:
+    """Return the questions with a column per item, in which each row picks two."""
+    questions = []
+    for title, run in table.by_question(columns).items():
+        codes = {canonical_name(cell) for c in run for cell in table.sample(c)}
+        if title is None or len(run) < 3 or len(picks := sorted(codes - {"0"})) != 2:
+            continue
+        cells = table.convert(table.codes[:, run], canonical_name)
+        first, second = (cells == code for code in picks)
+        if max(first.sum(axis=1).max(), second.sum(axis=1).max()) > 1:
+            continue
+        shown = _displayed(table, title, run)
+        words = " ".join([title, table.headings[run[0]].wording, *picks]).lower()
+        is_said = picks == ["-1", "1"] or (_BEST.search(words) and _WORST.search(words))
+        is_subset = shown is not None and 2 < shown.sum(axis=1).max() < len(run)
+        if not (is_said or is_subset or table.job.best is not None):
+            continue
+        if shown is None and "0" in codes:
+            shown = first | second | (cells == "0")
+        elif shown is None:
+            shown = np.ones_like(first)
+            table.job.doubts.append(f"Every item of {title!r} is taken as shown.")
+        if _best_code(table, run, picks) == picks[1]:
+            first, second = second, first
+        items = np.where(shown, np.arange(len(run)), -1)
+        names = [table.headings[column].label for column in run]
+        marks = _marks(table, run[0], items, first, second)
+        questions.append(Question("shown", run, title, names, marks))
+    return questions
+
+
+def _best_code(table: Table, run: list[int], picks: list[str]) -> str:
+    found = ["1"] if "-1" in picks else [p for p in picks if _BEST.search(fold(p))]
+    if (best := table.job.best) is not None:
+        found = [p for p in picks if fold(p) == fold(canonical_name(str(best)))]
+    if len(found) != 1 or found[0] not in picks:
+        one, other = (code if code.isdecimal() else literal(code) for code in picks)
+        raise ValueError(
+            f"{table.list_names(run)} hold best and worst picks, and do not say which "
+            f'code is the best. Pass best={one} or best={other}; or layout="ranking" '
+            "if they hold a first and a second choice."
+        )
+    return found[0]
+
+
+def _displayed(table: Table, title: str, run: list[int]) -> NDArray | None:
+    """Read Qualtrics' display order: one column of lists, or a column per item."""
+    pattern = rf"{re.escape(title)}_DO(_\d+)?|DO-Q-{re.escape(title)}"
+    order = [c for c in table.columns if re.fullmatch(pattern, table.name(c))]
+    if len(order) != 1:
+        return table.codes[:, order] > 0 if len(order) == len(run) else None
+    keys = [{table.name(c).rpartition("_")[2], table.headings[c].label} for c in run]
+    lists = table.codes[:, order[0]]
+    return table.convert(lists, lambda t: [bool(k & {*t.split("|")}) for k in keys])
