@@ -1,10 +1,15 @@
 """Steps per second of the ISR lattice at each vector width, on one thread.
 
-A step is two multiplications and an addition on three values from memory. Beside it
-stands the machine's rate of multiply-adds in a matrix product, which is near its peak.
+A step inserts one item into one subset, so a complete row of m items has m 2^(m - 1).
+Beside it stands the machine's rate of multiply-adds in a matrix product, near its peak.
 """
 
+import argparse
+import os
+import subprocess
+import sys
 import time
+from pathlib import Path
 
 import numpy as np
 from measure import machine
@@ -40,5 +45,14 @@ def main():
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--beside", type=Path, help="a built checkout to measure too")
+    beside = parser.parse_args().beside
     with threadpool_limits(1):
         main()
+    if beside:
+        # Kernels are private and differ between builds, so each runs its own script.
+        print(f"\n{beside}", flush=True)
+        script = beside / "benchmarks" / Path(__file__).name
+        environment = os.environ | {"PYTHONPATH": str(beside)}
+        subprocess.run([sys.executable, script], env=environment, check=True)

@@ -14,6 +14,7 @@ SWEEPS = [
     {"n": 500},
     {"n": 50_000},
     {"m": 5},
+    {"m": 12},
     {"m": 20},
     {"m": 80},
     {"K": 10},
@@ -38,7 +39,8 @@ def fits(models):
         for change in SWEEPS:
             n, m, K = (USUAL | change).values()
             # Long ISR rankings are scored by simulation, which takes the longest.
-            n = 500 if model is ISRMixture and m > 16 else n
+            if model is ISRMixture and m > 16:
+                n, m = 500, min(m, 40)
             result = measure(model(K, random_state=0).fit, planted(model, n, m, K)[1])
             print(
                 f"{model.__name__:16} {n:7} {m:6} {K:3} {result.value.algorithm_:>10} "
