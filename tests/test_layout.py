@@ -46,6 +46,7 @@ def test_a_layer_imports_only_from_below(layer):
 
 
 TOOLS = sorted(path for part in OUTSIDE for path in (PACKAGE / part).rglob("*.py"))
+ESTIMATORS = [n for n in rankmix.__all__ if hasattr(getattr(rankmix, n), "fit")]
 # What named tuples offer under an underscore.
 PUBLIC_IN_FACT = {"_replace", "_asdict", "_make", "_fields"}
 
@@ -83,7 +84,7 @@ def test_no_tool_knows_the_class_of_an_estimator():
     def knows(node):
         if isinstance(node, ast.ImportFrom):
             return node.module == "rankmix" or "rankmix._estimators" in node.module
-        return isinstance(node, ast.Name) and node.id in rankmix.__all__
+        return isinstance(node, ast.Name) and node.id in ESTIMATORS
 
     trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in TOOLS}
     # The families that find_segments tries by default have to be named somewhere.

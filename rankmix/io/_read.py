@@ -133,7 +133,7 @@ def read_rankings(
     words = () if missing_values is None else tuple(map(str, np.ravel(missing_values)))
     job = Job(layout, columns, count, sheet, unranked, invalid, header, words, encoding)
     job.weight, job.transpose, job.best = weight, transpose, best
-    _check_arguments(job)
+    check_arguments(job)
     prefix = f"{name}: " if (name := source_name(source)) else ""
     try:
         record, remarks = assemble(*_read(source, Path(name).suffix[1:].lower(), job))
@@ -144,7 +144,7 @@ def read_rankings(
     return record
 
 
-def _check_arguments(job: Job) -> None:
+def check_arguments(job: Job) -> None:
     check_choice(job.layout, "layout", _LAYOUTS)
     check_choice(job.invalid, "invalid", ("repair", "drop", "raise"))
     if job.unranked is not None:

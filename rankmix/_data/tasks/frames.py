@@ -25,17 +25,23 @@ MAX_ITEMS = 30_000
 class Shown:
     """A table with a row for each item shown. Its methods refuse what is wrong."""
 
-    def __init__(self, judges: Any, tasks: Any, shown: Any, items: Any) -> None:
+    def __init__(
+        self, judges: Any, tasks: Any, shown: Any, items: Any, labels: Any = None
+    ) -> None:
+        """Messages call a task by its `labels`, or else by its value in `tasks`."""
         pd = import_extra("pandas", "io")
         if not len(judges):
             raise ValueError("The table has no rows.")
         self.judge_of, ids = pd.factorize(judges)
-        numbers, labels = pd.factorize(tasks)
-        self.ids, self.labels = np.asarray(ids), np.asarray(labels)[numbers]
+        numbers, values = pd.factorize(tasks)
+        self.ids, self.labels = (
+            np.asarray(ids),
+            np.asarray(tasks if labels is None else labels),
+        )
         for name, codes in (("judge", self.judge_of), ("task", numbers)):
             if (codes < 0).any():
                 raise ValueError(f"Row {codes.argmin()} of the table names no {name}.")
-        keys = self.judge_of.astype(np.int64) * len(labels) + numbers
+        keys = self.judge_of.astype(np.int64) * len(values) + numbers
         self.task_of = np.unique(keys, return_inverse=True)[1]
         self.item_of, self.names = self._number_items(shown, items)
 
@@ -47,7 +53,7 @@ class Shown:
             fault = fault.replace("{item}", repr(self.names[self.item_of[row]]))
         others = f" So it is in {n_tasks - 1:,} more tasks." if n_tasks > 1 else ""
         raise ValueError(
-            f"Judge {judge.tolist()[0]!r}, task {task.tolist()[0]!r}: {fault}.{others}"
+            f"Judge {judge.tolist()[0]!r}, task {task.tolist()[0]}: {fault}.{others}"
         )
 
     def _number_items(self, shown: Any, items: Any) -> tuple[NDArray, tuple[str, ...]]:
@@ -90,12 +96,25 @@ class Shown:
                 both = " and ".join(repr(self.names[i]) for i in self.item_of[own][:2])
                 self.refuse(rows, f"there are two {word} picks, {both}")
 
+    def check_pairs(self) -> None:
+        """Check rows that list all the winners, and then their losers."""
+        first, second = self.item_of.reshape(2, -1)
+        if (rows := (first == second) & (first != FREE)).any():
+            self.refuse(np.tile(rows, 2), "{item} is both the winner and the loser")
+        if (rows := (first == FREE) != (second == FREE)).any():
+            self.refuse(np.tile(rows, 2), "only one item of the pair is named")
+
     def check_items(self, is_answered: NDArray) -> None:
         named = self.item_of != FREE
         if (rows := is_answered & ~named).any():
             self.refuse(rows, "an answer names no item that was shown")
         if (rows := named & (self._within_task(named, self.item_of + 1) > 1)).any():
             self.refuse(rows, "{item} is shown twice")
+
+    def checked_ranks(self, ranks: NDArray) -> NDArray:
+        """Return keys in which an item without a rank stands behind the others."""
+        self.check_items(~np.isnan(ranks))
+        return np.nan_to_num(ranks, nan=np.finfo(float).max)
 
     def fields(self, keys: NDArray, others: Any) -> dict[str, Any]:
         """Rank each task by `keys`. `others` has a row for each first row of ours."""
@@ -127,6 +146,8 @@ class Shown:
 
     def _covariates(self, others: Any) -> Any:
         """Keep the columns in which no judge has two values; blanks do not count."""
+        if others is None:
+            return None
         by_judge = others.groupby(self.judge_of[: len(others)], sort=True)
         kept = [name for name in others if _is_constant(by_judge[name])]
         return by_judge[kept].first().set_axis(self.ids) if kept else None
@@ -163,11 +184,7 @@ def pairs(
     numbers = judges.groupby(pd.factorize(judges)[0]).cumcount() + 1
     columns = ([judges] * 2, [numbers] * 2, [winners, losers])
     shown = Shown(*map(pd.concat, columns), items)  # type: ignore[call-arg]
-    first, second = shown.item_of.reshape(2, -1)
-    if (rows := (first == second) & (first != FREE)).any():
-        shown.refuse(np.tile(rows, 2), "{item} is both the winner and the loser")
-    if (rows := (first == FREE) != (second == FREE)).any():
-        shown.refuse(np.tile(rows, 2), "only one item of the pair is named")
+    shown.check_pairs()
     return shown.fields(np.repeat([0, 1], len(others)), others)
 
 
@@ -184,8 +201,7 @@ def ranks(
         shown.refuse(
             rows, f"the rank of {{item}} is {cell!r}, which is no finite number"
         )
-    shown.check_items(~is_blank)
-    return shown.fields(np.where(is_blank, np.finfo(float).max, keys), others)
+    return shown.fields(shown.checked_ranks(keys), others)
 
 
 def text_of(value: Any) -> str:

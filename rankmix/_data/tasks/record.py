@@ -200,11 +200,12 @@ class RankingTasks:
 
         Examples
         --------
-        >>> import numpy as np
+        >>> import numpy as np, pandas as pd
         >>> from rankmix import PlackettLuceMixture, RankingTasks
         >>> pairs = {"judge": [1, 1], "winner": ["a", "b"], "loser": ["b", "c"]}
         >>> tasks = RankingTasks.from_pairs(pairs)
-        >>> even = PlackettLuceMixture.from_parameters([1], [[1, 1, 1]])
+        >>> worths = pd.DataFrame([[1, 1, 1]], columns=tasks.item_names)
+        >>> even = PlackettLuceMixture.from_parameters([1], worths)
         >>> np.exp(even.score_samples(tasks))
         array([0.25])
         >>> np.exp(even.score_samples(tasks.as_partial_orders())).round(4)

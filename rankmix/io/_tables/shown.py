@@ -120,7 +120,7 @@ def find_picked_grids(table: Table, columns: list[int]) -> list[Question]:
         first, second = (cells == code for code in picks)
         if max(first.sum(axis=1).max(), second.sum(axis=1).max()) > 1:
             continue
-        shown = _displayed(table, title, run)
+        shown = displayed(table, title, run)
         words = " ".join([title, table.headings[run[0]].wording, *picks]).lower()
         is_said = picks == ["-1", "1"] or (_BEST.search(words) and _WORST.search(words))
         is_subset = shown is not None and 2 < shown.sum(axis=1).max() < len(run)
@@ -154,10 +154,14 @@ def _best_code(table: Table, run: list[int], picks: list[str]) -> str:
     return found[0]
 
 
-def _displayed(table: Table, title: str, run: list[int]) -> NDArray | None:
-    """Read Qualtrics' display order: one column of lists, or a column per item."""
+def display_order(table: Table, title: str) -> list[int]:
     pattern = rf"{re.escape(title)}_DO(_\d+)?|DO-Q-{re.escape(title)}"
-    order = [c for c in table.columns if re.fullmatch(pattern, table.name(c))]
+    return [c for c in table.columns if re.fullmatch(pattern, table.name(c))]
+
+
+def displayed(table: Table, title: str, run: list[int]) -> NDArray | None:
+    """Read Qualtrics' display order: one column of lists, or a column per item."""
+    order = display_order(table, title)
     if len(order) != 1:
         return table.codes[:, order] > 0 if len(order) == len(run) else None
     keys = [{table.name(c).rpartition("_")[2], table.headings[c].label} for c in run]
