@@ -15,7 +15,7 @@ from rankmix.datasets import _files
 from rankmix.datasets._download import DataHome, cached_path
 from rankmix.io import read_rankings
 
-Fetcher = TypeVar("Fetcher", bound=Callable[..., RankingData])
+Fetcher = TypeVar("Fetcher", bound=Callable[..., Any])
 
 _PARAMETERS = """\
 Parameters
@@ -27,18 +27,22 @@ download_if_missing : bool, default=True
     If False, raise ``OSError`` when the cache lacks a sound copy of the file.
 
 """
+_PLAIN_CLASSES = (
+    *("matrix", "top_ordering", "Date", "col_spec"),
+    *("collector_double", "collector_character", "collector_guess"),
+)
 _RANKCLUSTER = "the R package Rankcluster (Grimonprez, Jacques and Biernacki)"
 _IRISH_CREDIT = "the returning officers; published by PrefLib."
 
 
-def _document_cache(fetcher: Fetcher) -> Fetcher:
+def document_cache(fetcher: Fetcher) -> Fetcher:
     """Add the keywords that all fetchers share to a docstring."""
     text = inspect.cleandoc(fetcher.__doc__ or "")
     fetcher.__doc__ = text.replace("Returns\n---", _PARAMETERS + "Returns\n---")
     return fetcher
 
 
-@_document_cache
+@document_cache
 def fetch_words(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -67,7 +71,7 @@ def fetch_words(
     return _read_rankcluster(path, {"words": words}, description)
 
 
-@_document_cache
+@document_cache
 def fetch_quiz(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -107,7 +111,7 @@ def fetch_quiz(
     return _read_rankcluster(path, questions, description)
 
 
-@_document_cache
+@document_cache
 def fetch_big4(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -136,7 +140,7 @@ def fetch_big4(
     return _read_rankcluster(path, rankings, description, rows="season")
 
 
-@_document_cache
+@document_cache
 def fetch_eurovision(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -175,7 +179,7 @@ def fetch_eurovision(
     return _read_rankcluster(path, finals, description, rows="voter")
 
 
-@_document_cache
+@document_cache
 def fetch_apa(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -195,7 +199,7 @@ def fetch_apa(
     5738
     """
     path = cached_path(_files.APA, data_home, download_if_missing)
-    ballots = np.asarray(_read_r_object(path), dtype=np.intp)
+    ballots = np.asarray(read_r_object(path), dtype=np.intp)
     orderings, counts = np.unique(ballots, axis=0, return_counts=True)
     longest_first = np.argsort((orderings == 0).sum(axis=1), kind="stable")
     names = tuple("ABCDE")
@@ -215,7 +219,7 @@ def fetch_apa(
     )
 
 
-@_document_cache
+@document_cache
 def fetch_prostate(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -254,7 +258,7 @@ def fetch_prostate(
     )
 
 
-@_document_cache
+@document_cache
 def fetch_dublin_west(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -276,7 +280,7 @@ def fetch_dublin_west(
     return _read_preflib(path, _files.DUBLIN_WEST.describe(summary, _IRISH_CREDIT))
 
 
-@_document_cache
+@document_cache
 def fetch_meath(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -298,7 +302,7 @@ def fetch_meath(
     return _read_preflib(path, _files.MEATH.describe(summary, _IRISH_CREDIT))
 
 
-@_document_cache
+@document_cache
 def fetch_san_francisco(
     *, data_home: DataHome = None, download_if_missing: bool = True
 ) -> RankingData:
@@ -329,12 +333,13 @@ def _read_preflib(path: Path, description: str) -> RankingData:
     return dataclasses.replace(read_rankings(path), DESCR=description)
 
 
-def _read_r_object(path: Path) -> Any:
-    """Return the one object that an R data file holds."""
+def read_r_object(path: Path, *bare: str) -> Any:
+    """Return the one object that an R data file holds; `bare` classes are ignored."""
     rdata = import_extra("rdata", "datasets")
     # The files declare no encoding and use R classes; their numbers need neither.
-    plain = dict.fromkeys(("matrix", "top_ordering"), lambda values, _: values)
-    constructors = {**plain, **rdata.conversion.DEFAULT_CLASS_MAP}
+    known = rdata.conversion.DEFAULT_CLASS_MAP
+    plain = dict.fromkeys((*_PLAIN_CLASSES, *bare), lambda values, _: values)
+    constructors = {**known, "spec_tbl_df": known["data.frame"], **plain}
     found = rdata.read_rda(
         path, default_encoding="ascii", constructor_dict=constructors
     )
@@ -350,7 +355,7 @@ def _read_rankcluster(
 ) -> RankingData:
     """Read a table of ranks in which 0 is "not ranked"; `rows` names its labels."""
     pd = import_extra("pandas", "datasets")
-    matrix = _read_r_object(path)["data"]
+    matrix = read_r_object(path)["data"]
     ranks = np.asarray(matrix, dtype=np.float64)
     first, *others = rankings.values()
     names = qualified_names(rankings) if others else first

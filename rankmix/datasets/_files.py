@@ -67,3 +67,32 @@ SAN_FRANCISCO = RemoteFile(
     "00021-00000011.toi",
     "9dc9c82188302b7271a73d9b26873c7fdf0e9a85e41b387933ceb8bf756d045f",
 )
+POLITICAL_ISSUES = RemoteFile(
+    Folder("cran/bwsTools", "79903792f3a71fa8e8a9876371cccc3152a8f0d4", "data", "MIT"),
+    "vdata.rda",
+    "5ddfd74130e901461ef1131310d9ec54c9abe6fe0e6cb1ea59e2ea3702cb796e",
+)
+GERMAN_PARTIES = RemoteFile(
+    Folder(
+        "cran/psychotools",
+        "c6668b68647d62777077a2c57574d3f9ecb4225a",
+        "data",
+        "GPL-2 or 3",
+    ),
+    "GermanParties2009.rda",
+    "24ff48f8a1c97e1e212454bb899b90465960c7f94a1af405d724d077adf23c4f",
+)
+BEACHES = RemoteFile(
+    Folder(
+        "cran/BayesMallows", "4b51f95bd57ff9f75e2bebe156da6460c342587e", "data", "GPL-3"
+    ),
+    "beach_preferences.rda",
+    "54a0015fb9a4793115dd26651b38fe2ffdbe21b72dcbdc04554c1c081b3dd335",
+)
+BEANS = RemoteFile(
+    Folder(
+        "cran/PlackettLuce", "855e9d39727c84f0f155146b8c6be389090d0803", "data", "GPL-3"
+    ),
+    "beans.rda",
+    "bdf799913727b3d0e75c5a4276f77fe8e0abdc9605707c7755ccb04e33ef9b6c",
+)
