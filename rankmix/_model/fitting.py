@@ -24,6 +24,7 @@ from rankmix._fitting.problem import (
 from rankmix._fitting.search import fit_mixture
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.scoring import add_up
+from rankmix._model.stand_in import stand_in_starts
 from rankmix._model.table_search import settle_tables
 from rankmix._model.trace import trace_of
 from rankmix._utils.checks import (
@@ -150,6 +151,7 @@ def _search(
         problem = with_carrier(problem, settings.n_components)
         run, algorithm = fit_with_logit(problem, settings, rng, given, explore)
     else:
+        given += stand_in_starts(problem, settings, rng) if explore else []
         run, algorithm = fit_mixture(problem, settings, rng, given, explore)
     run, tables = settle_tables(problem, settings, rng, run)
     return run, {

@@ -18,6 +18,7 @@ from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import FittedMixture
 from rankmix._rankings.collapse import collapsed, distinct_rows
 from rankmix._rankings.encoding import FREE, block_sizes
+from rankmix._rankings.tasks import row_width
 from rankmix.inference._simulation import simulate
 
 # Expected counts come from this many simulated copies of the data. With c copies the
@@ -102,7 +103,10 @@ def pearson_of_margins(
             tables.append(_two_way_counts(markers, parts, frequencies))
         return np.concatenate([table.ravel() for table in tables])
 
-    n_copies = int(np.clip(WANTED_ROWS // problem.total, MIN_COPIES, MAX_COPIES))
+    # A judge with many tasks says as much as several rows, and costs as much to draw.
+    width = max(problem.encoded.shape[1], model.layout.header.width)
+    n_rows = problem.total * max(1, row_width(problem.encoded) / width)
+    n_copies = int(np.clip(WANTED_ROWS // n_rows, MIN_COPIES, MAX_COPIES))
     pieces = simulate(model, problem, rng, n_copies)
     simulated = sum(margins(piece, np.ones(len(piece))) for piece, _ in pieces)
     observed = margins(problem.encoded, problem.counts)

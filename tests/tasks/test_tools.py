@@ -15,6 +15,7 @@ from sklearn.model_selection import GridSearchCV, cross_val_score, train_test_sp
 from rankmix import (
     BestWorstMixture,
     ClusteredMallows,
+    ISRMixture,
     MallowsMixture,
     MixedMixture,
     MixtureClassifier,
@@ -23,6 +24,7 @@ from rankmix import (
     metrics,
     plotting,
 )
+from rankmix._model.stand_in import stand_in_starts
 from rankmix._rankings import lattices
 from rankmix._rankings.tasks import tasks_of_rows
 from rankmix.exceptions import WeakEvidenceWarning
@@ -248,6 +250,17 @@ def test_what_tasks_cannot_do_is_refused_with_the_reason():
         sample_posterior(MallowsMixture(**QUICK).fit(tasks), tasks)
     with pytest.raises(ValueError, match="make one ranking"):
         MallowsMixture(n_items=(2, 2)).fit(tasks)
+
+
+def test_sem_starts_from_the_segments_of_an_exact_model():
+    tasks, labels = two_segments(False, m=11)
+    estimator = ISRMixture(2, **QUICK)
+    design, data = estimator.__rankmix_design__(tasks, None)
+    problem, rng = design.problem(data, 0), np.random.default_rng(0)
+    (start,) = stand_in_starts(problem, design.settings, rng)
+    centers = start.parameters[0].centers[np.argsort(-start.weights)]
+    assert_allclose(start.weights.min(), labels.mean(), atol=0.03)
+    assert np.corrcoef(centers, [np.arange(11)])[2, :2].round().tolist() == [1, -1]
 
 
 def test_the_dependence_of_tasks_is_that_of_rows():

@@ -26,9 +26,12 @@ from rankmix._core.tasks.law cimport (
     INWARDS,
 )
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef enum:
     N_PARTICLES = 8
+    # A run of more items than this takes no more steps, each of which is slower.
+    MAX_PACE = 60
 
 
 cdef struct Chain:
@@ -139,6 +142,7 @@ cdef class Orders:
         logs = np.empty((self.thetas.shape[0], n, n_runs))
         cdef double[:, :, ::1] out = logs
         cdef Chain* chain
+        cdef Watch watch = start_watch()
         for job in prange(
             self.thetas.shape[0] * n, nogil=True, num_threads=self.n_lanes,
             schedule="dynamic",
@@ -146,7 +150,10 @@ cdef class Orders:
             chain = self.start(threadid(), job % n, job // n, seeds[job % n])
             close(chain)
             for run in range(n_runs):
-                out[job // n, job % n, run] = anneal(chain, n_steps * (chain.m + 2))
+                out[job // n, job % n, run] = anneal(
+                    chain, n_steps * min(chain.m + 2, MAX_PACE), &watch
+                )
+        end_watch(&watch)
         return logs
 
 
@@ -331,7 +338,7 @@ cdef double insert_all(Chain* chain, int16_t* order) noexcept nogil:
     return log_ways
 
 
-cdef double anneal(Chain* chain, Py_ssize_t n_steps) noexcept nogil:
+cdef double anneal(Chain* chain, Py_ssize_t n_steps, Watch* watch) noexcept nogil:
     """Lead a few particles from equal weights to the law's, resampling on the way."""
     cdef double[N_PARTICLES] logs, weights, odds, kept
     cdef Py_ssize_t width = 2 * chain.m, step, index, parent
@@ -342,6 +349,8 @@ cdef double anneal(Chain* chain, Py_ssize_t n_steps) noexcept nogil:
         logs[index] = insert_all(chain, particles + index * width)
         weights[index] = log_weight(chain, particles + index * width)
     for step in range(1, n_steps + 1):
+        if interrupted(watch):
+            break
         # The log-weights vary the most while the law is still flat.
         before, coldness = coldness, (<double>step / n_steps) ** 2
         largest, total, squares = -1e300, 0, 0

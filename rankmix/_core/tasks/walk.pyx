@@ -22,6 +22,7 @@ from rankmix._core.tasks.lattice cimport (
 )
 from rankmix._core.tasks.law cimport GROUPED_HAMMING, GROUPED_KENDALL, INWARDS
 from rankmix._core.threads cimport n_workers
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 cdef double SMALL = 1e-200
 
@@ -181,6 +182,7 @@ def distance_walk(
     cdef double[:, :, ::1] scratch = np.empty((n_lanes, 5, most))
     cdef double[:, ::1] works = np.empty((n_lanes, sizeof(Work) // 8 + 1))
     cdef Work* work
+    cdef Watch watch = start_watch()
     for k in prange(centers.shape[0], nogil=True, num_threads=n_lanes):
         lane = threadid()
         work = <Work*>&works[lane, 0]
@@ -191,9 +193,12 @@ def distance_walk(
             # Smaller terms change no sum that is kept, and subnormal ones are slow.
             work.powers[cost] = exp(-thetas[k] * cost) if thetas[k] * cost < 700 else 0
         for row in range(n):
+            if interrupted(&watch):
+                break
             out[k, row] = walk_distances(
                 lattices.get(rows[row]), kind, &centers[k, 0], work
             )
+    end_watch(&watch)
     return log_sums
 
 
