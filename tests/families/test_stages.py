@@ -5,10 +5,13 @@ import pytest
 from hypothesis import given
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from rankmix import MallowsMixture, MixedMixture, PlackettLuceMixture
+from rankmix._families.consensus import Consensus
 from rankmix._families.stages import rows as stage_rows
+from rankmix._families.stages.kendall import StagewiseKendall
+from rankmix._rankings.completions import all_rankings
 from rankmix.inference import bootstrap, sample_posterior
 from tests.oracle import READINGS, allows, assert_draws_follow, partial_rows, rankings
 from tests.real_data import load
@@ -96,6 +99,26 @@ def test_draws_are_exact(make, unranked, row):
     assert_draws_follow(model.impute([row], 20_000, random_state=0)[:, 0], pmf)
 
 
+def test_many_components_are_each_scored_and_completed_as_if_alone():
+    rng, X = np.random.default_rng(0), [[9, *range(8, 2, -1), 1, 1], [1, 2] + [N] * 7]
+    centers = rng.random((6, 9)).argsort() + 1
+    # Some underflow beside others that do not.
+    thetas = np.outer([1, 0.05, 1, 0.01, 0.02, 1], np.full(8, 20))
+    centers[0] = np.arange(1, 10)
+
+    def model(ks):
+        weights = np.full(len(ks), 1 / len(ks))
+        return MallowsMixture.from_parameters(
+            weights, centers[ks], stage_concentrations=thetas[ks]
+        )
+
+    alone = np.transpose([model([k]).score_samples(X) for k in range(6)])
+    assert_allclose(model(range(6)).predict_proba(X), softmax(alone, axis=1))
+    for k in range(6):
+        drawn = model(range(6)).impute(X, 20, random_state=0, component=k)
+        assert_array_equal(drawn, model([k]).impute(X, 20, random_state=0, component=0))
+
+
 @both
 def test_pieces_change_no_score_and_keep_draws_with_their_rows(make, monkeypatch):
     model = make(5, unranked="anywhere")[0]
@@ -145,6 +168,22 @@ def test_no_optimiser_betters_a_fit(unranked):
     center = fit.centers_[0]
     most = best(lambda r, x: stagewise_log_prob(r, center, x), [1] * 3, [(0, 20)] * 3)
     assert fit.log_likelihood_ == pytest.approx(most, abs=1e-3)
+
+
+def test_the_centre_moves_together_with_the_thetas():
+    family, centers = StagewiseKendall(4, "last"), all_rankings(4)
+    data, n_moved = family.prepare(centers), 0
+    for counts in np.random.default_rng(0).exponential(size=(20, 24)):
+        fits, claims = Consensus(centers, np.ones((24, 3))), np.tile(counts, (24, 1))
+        for _ in range(10):
+            fits = family.update(data, fits, claims, None)
+        # Neither the centre nor the thetas can now gain alone.
+        moved = family.improve(data, fits, claims)
+        gains = (family.log_prob(data, moved) - family.log_prob(data, fits)) @ counts
+        is_new = (moved.centers != fits.centers).any(axis=1)
+        assert_array_equal(np.sign(gains), is_new)
+        n_moved += is_new.sum()
+    assert n_moved > 20
 
 
 WORTHS = np.array([[16, 8, 4, 2, 1], [1, 2, 16, 4, 8]]) / 31

@@ -4,6 +4,9 @@ A row is a graph. A node is a set of items that may be left, an edge chooses one
 them, and every walk from node 0 to the end is the start of some completions. Nodes are
 numbered so that edges lead upwards, and the end is one past the last. Rows of one
 shape share their graph, and differ in the choice that each edge stands for.
+
+Values for choices are (P, choices, lanes): component k is in pack k // WIDTH, at lane
+k % WIDTH.
 """
 
 import numpy as np
@@ -15,6 +18,13 @@ from libc.stdint cimport int16_t, uint8_t, uint64_t
 from libc.string cimport memcpy, memmove, memset
 
 from rankmix._core.random cimport pick, stream
+from rankmix._core.stages.lanes cimport (
+    WIDTH,
+    add_lanes,
+    clear_lanes,
+    copy_lanes,
+    multiply_lanes,
+)
 
 # A sum above this has lost nothing that matters to underflow.
 cdef double SMALL = 1e-250
@@ -27,6 +37,7 @@ cdef struct Graph:
     const int* choices
 
 
+@cython.final
 cdef class Walks:
     """The graphs of some rows.
 
@@ -39,6 +50,7 @@ cdef class Walks:
     cdef const int[::1] edge_starts, targets
     cdef public const int[::1] choices
     cdef Py_ssize_t n_edges, max_edges
+    cdef readonly bint is_open  # whether any row allows more than one walk
 
     def __init__(
         self, shapes, first_nodes, edge_starts, first_targets, targets, first_choices
@@ -46,6 +58,7 @@ cdef class Walks:
         self.shapes, self.first_choices = shapes, first_choices
         self.first_nodes, self.edge_starts = first_nodes, edge_starts
         self.first_targets, self.targets = first_targets, targets
+        self.is_open = (np.diff(first_targets) >= np.diff(first_nodes)).any()
         self.max_edges = np.diff(first_targets).max()
         self.choices = np.empty(0, dtype=np.intc)
         self.n_edges = first_choices[len(shapes)]
@@ -98,54 +111,62 @@ cdef class Walks:
                 root += graph.n_nodes
         return sets.base, stages.base, nodes.base, items.base
 
-    def log_probs(self, const double[:, ::1] log_chances):
-        """Return (C, n) from the log-probability (C, choices) of every choice."""
-        cdef Py_ssize_t k, row, edge, n = self.shapes.shape[0]
-        log_probs = np.empty((log_chances.shape[0], n))
+    def log_probs(self, const double[:, :, ::1] log_chances):
+        """Return (P * lanes, n) from the log-probability of every choice."""
+        cdef Py_ssize_t p, row, edge, lane, n = self.shapes.shape[0]
+        log_probs = np.empty((WIDTH * log_chances.shape[0], n))
         cdef double[:, ::1] out = log_probs
-        cdef Summer summer = Summer(self, log_chances)
+        cdef Summer summer = Summer(self, log_chances) if self.is_open else None
         cdef Graph graph
-        cdef double total
-        for k in range(log_chances.shape[0]):
+        cdef double total[WIDTH]
+        for p in range(log_chances.shape[0]):
             with nogil:
                 for row in range(n):
                     graph = self.graph(row)
                     if is_path(graph):
-                        total = 0
+                        clear_lanes(total)
                         for edge in range(graph.n_nodes):
-                            total += log_chances[k, graph.choices[edge]]
-                        out[k, row] = total
+                            add_lanes(total, &log_chances[p, graph.choices[edge], 0])
                     else:
-                        out[k, row] = summer.sum_walks(graph, k, False)
+                        summer.sum_walks(graph, p, False)
+                        copy_lanes(total, summer.log_sums)
+                    for lane in range(WIDTH):
+                        out[WIDTH * p + lane, row] = total[lane]
             PyErr_CheckSignals()
         return log_probs
 
     def choice_weights(
-        self, const double[:, ::1] log_chances, const double[:, ::1] claims
+        self, const double[:, ::1] claims, Py_ssize_t n_choices, log_chances
     ):
-        """Return how many judges (C, choices) are expected to have made each choice."""
-        cdef Py_ssize_t k, row, edge, n = self.shapes.shape[0]
-        weights = np.zeros((log_chances.shape[0], log_chances.shape[1]))
-        cdef double[:, ::1] out = weights
-        cdef Summer summer = Summer(self, log_chances)
+        """Return how many judges are expected to have made each choice.
+
+        `log_chances` is read only if `is_open`.
+        """
+        cdef Py_ssize_t p, row, edge, lane, last = claims.shape[0] - 1
+        weights = np.zeros((last // WIDTH + 1, n_choices, WIDTH))
+        cdef double[:, :, ::1] out = weights
+        cdef Summer summer = Summer(self, log_chances) if self.is_open else None
         cdef Graph graph
-        cdef double claim
-        for k in range(log_chances.shape[0]):
+        cdef double claim[WIDTH]
+        for p in range(out.shape[0]):
             with nogil:
-                for row in range(n):
-                    graph, claim = self.graph(row), claims[k, row]
+                for row in range(claims.shape[1]):
+                    graph = self.graph(row)
+                    for lane in range(WIDTH):
+                        claim[lane] = claims[min(WIDTH * p + lane, last), row]
                     if is_path(graph):
                         for edge in range(graph.n_nodes):
-                            out[k, graph.choices[edge]] += claim
-                    elif claim > 0:
-                        summer.sum_walks(graph, k, True)
-                        summer.add_flows(graph, claim, &out[k, 0])
+                            add_lanes(&out[p, graph.choices[edge], 0], claim)
+                    else:
+                        summer.sum_walks(graph, p, True)
+                        copy_lanes(&summer.by_node[0, 0], claim)
+                        summer.add_flows(graph, &out[p, 0, 0])
             PyErr_CheckSignals()
         return weights
 
     def draw(
         self,
-        const double[:, ::1] log_chances,
+        const double[:, :, ::1] log_chances,
         const Py_ssize_t[::1] rows,
         const Py_ssize_t[::1] labels,
         const int16_t[::1] items,
@@ -156,9 +177,10 @@ cdef class Walks:
 
         `items` are those of the choices. Equal pairs in a run share their sums.
         """
-        cdef Py_ssize_t index, node, edge, position
+        cdef Py_ssize_t index, lane, node, first, end, edge, position
         positions = np.full((rows.shape[0], m), m, dtype=np.int16)
         cdef int16_t[:, ::1] out = positions
+        cdef double[::1] shares = np.empty(m)
         cdef Summer summer = Summer(self, log_chances)
         cdef Graph graph
         cdef uint64_t state
@@ -168,13 +190,13 @@ cdef class Walks:
                 if not index or (
                     rows[index] != rows[index - 1] or labels[index] != labels[index - 1]
                 ):
-                    summer.sum_walks(graph, labels[index], True)
-                node = position = 0
+                    summer.sum_walks(graph, labels[index] // WIDTH, True)
+                node, position, lane = 0, 0, labels[index] % WIDTH
                 while node < graph.n_nodes:
-                    edge = graph.starts[node]
-                    edge += pick(
-                        &state, &summer.shares[edge], graph.starts[node + 1] - edge
-                    )
+                    first, end = graph.starts[node], graph.starts[node + 1]
+                    for edge in range(first, end):
+                        shares[edge - first] = summer.shares[edge, lane]
+                    edge = first + pick(&state, &shares[0], end - first)
                     out[index, items[graph.choices[edge]]] = position
                     node, position = graph.targets[edge], position + 1
         return positions
@@ -184,79 +206,90 @@ cdef inline bint is_path(Graph graph) noexcept nogil:
     return graph.starts[graph.n_nodes] == graph.n_nodes
 
 
+@cython.final
 cdef class Summer:
     """Scratch space for the rows that allow more than one walk."""
 
-    cdef const double[:, ::1] log_chances
-    cdef double[::1] chances  # of the one component `loaded`
+    cdef const double[:, :, ::1] log_chances
+    cdef double[:, ::1] chances  # of the one pack `loaded`
     cdef Py_ssize_t loaded
-    cdef double[::1] by_node
-    cdef double[::1] shares  # the chance of each edge, given its node and the row
+    cdef double[:, ::1] by_node
+    cdef double[:, ::1] shares  # the chance of each edge, given its node and the row
+    cdef double log_sums[WIDTH]
 
     def __init__(self, Walks walks, log_chances):
         self.log_chances, self.loaded = log_chances, -1
-        self.chances = np.empty(self.log_chances.shape[1] + 1)
-        self.by_node = np.empty(walks.max_edges + 1)
-        self.shares = np.empty(walks.max_edges + 1)
+        self.chances = np.empty((self.log_chances.shape[1] + 1, WIDTH))
+        self.by_node = np.empty((walks.max_edges + 1, WIDTH))
+        self.shares = np.empty((walks.max_edges + 1, WIDTH))
 
-    cdef double sum_walks(self, Graph graph, Py_ssize_t k, bint share) noexcept nogil:
-        """Return the log-probability of the row; with `share`, fill `shares` too."""
-        cdef Py_ssize_t node, edge
-        cdef double total
-        cdef double* ahead = &self.by_node[0]
-        cdef double* shares = &self.shares[0]
-        cdef double* chances = &self.chances[0]
-        if self.loaded != k:
-            self.loaded = k
+    cdef void sum_walks(self, Graph graph, Py_ssize_t p, bint share) noexcept nogil:
+        """Put the log-probabilities in `log_sums`; with `share`, fill `shares` too."""
+        cdef Py_ssize_t node, edge, lane
+        cdef double total[WIDTH]
+        cdef double term[WIDTH]
+        cdef double* ahead = &self.by_node[0, 0]
+        cdef double* shares = &self.shares[0, 0]
+        cdef double* chances = &self.chances[0, 0]
+        if self.loaded != p:
+            self.loaded = p
             for edge in range(self.log_chances.shape[1]):
-                chances[edge] = exp(self.log_chances[k, edge])
-        ahead[graph.n_nodes] = 1
+                for lane in range(WIDTH):
+                    self.chances[edge, lane] = exp(self.log_chances[p, edge, lane])
+        for lane in range(WIDTH):
+            ahead[WIDTH * graph.n_nodes + lane] = 1
         for node in range(graph.n_nodes - 1, -1, -1):
-            total = 0
+            clear_lanes(total)
             for edge in range(graph.starts[node], graph.starts[node + 1]):
-                shares[edge] = chances[graph.choices[edge]] * ahead[graph.targets[edge]]
-                total += shares[edge]
-            ahead[node] = total
+                copy_lanes(term, chances + WIDTH * graph.choices[edge])
+                multiply_lanes(term, ahead + WIDTH * graph.targets[edge])
+                add_lanes(total, term)
+                copy_lanes(shares + WIDTH * edge, term)
+            copy_lanes(ahead + WIDTH * node, total)
             if share:
-                total = 1 / max(total, 1e-300)
+                for lane in range(WIDTH):
+                    total[lane] = 1 / (total[lane] + 1e-300)
                 for edge in range(graph.starts[node], graph.starts[node + 1]):
-                    shares[edge] *= total
-        return log(ahead[0]) if ahead[0] > SMALL else self.sum_logs(graph, k)
+                    multiply_lanes(shares + WIDTH * edge, total)
+        for lane in range(WIDTH):
+            if ahead[lane] > SMALL:
+                self.log_sums[lane] = log(ahead[lane])
+            else:
+                self.log_sums[lane] = self.sum_logs(graph, p, lane)
 
-    cdef double sum_logs(self, Graph graph, Py_ssize_t k) noexcept nogil:
-        """Do the same slowly, for a row too improbable for plain numbers."""
+    cdef double sum_logs(self, Graph graph, Py_ssize_t p, int lane) noexcept nogil:
+        """Do the same slowly in a lane where plain numbers would underflow."""
         cdef Py_ssize_t node, edge, first, end
-        cdef double total, largest
-        cdef double* ahead = &self.by_node[0]
-        cdef double* shares = &self.shares[0]
-        ahead[graph.n_nodes] = 0
+        cdef double term, total, largest
+        self.by_node[graph.n_nodes, lane] = 0
         for node in range(graph.n_nodes - 1, -1, -1):
             first, end = graph.starts[node], graph.starts[node + 1]
             total, largest = 0, -INFINITY
             for edge in range(first, end):
-                shares[edge] = self.log_chances[k, graph.choices[edge]]
-                shares[edge] += ahead[graph.targets[edge]]
-                largest = max(largest, shares[edge])
+                term = self.log_chances[p, graph.choices[edge], lane]
+                term += self.by_node[graph.targets[edge], lane]
+                self.shares[edge, lane], largest = term, max(largest, term)
             for edge in range(first, end):
-                shares[edge] = exp(shares[edge] - largest)
-                total += shares[edge]
+                self.shares[edge, lane] = exp(self.shares[edge, lane] - largest)
+                total += self.shares[edge, lane]
             for edge in range(first, end):
-                shares[edge] /= total
-            ahead[node] = largest + log(total)
-        return ahead[0]
+                self.shares[edge, lane] /= total
+            self.by_node[node, lane] = largest + log(total)
+        return self.by_node[0, lane]
 
-    cdef void add_flows(self, Graph graph, double claim, double* totals) noexcept nogil:
-        """Send `claim` judges through the graph, as `shares` divides them."""
+    cdef void add_flows(self, Graph graph, double* totals) noexcept nogil:
+        """Send the judges at node 0 through the graph, as `shares` divides them."""
         cdef Py_ssize_t node, edge
-        cdef double flow
-        cdef double* arrived = &self.by_node[0]
-        memset(arrived, 0, (graph.n_nodes + 1) * sizeof(double))
-        arrived[0] = claim
+        cdef double flow[WIDTH]
+        cdef double* arrived = &self.by_node[0, 0]
+        cdef double* shares = &self.shares[0, 0]
+        memset(arrived + WIDTH, 0, graph.n_nodes * WIDTH * sizeof(double))
         for node in range(graph.n_nodes):
             for edge in range(graph.starts[node], graph.starts[node + 1]):
-                flow = arrived[node] * self.shares[edge]
-                arrived[graph.targets[edge]] += flow
-                totals[graph.choices[edge]] += flow
+                copy_lanes(flow, arrived + WIDTH * node)
+                multiply_lanes(flow, shares + WIDTH * edge)
+                add_lanes(arrived + WIDTH * graph.targets[edge], flow)
+                add_lanes(totals + WIDTH * graph.choices[edge], flow)
 
 
 def draw_tails(

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rankmix._core.stages.sets import N_LANES
 from rankmix._core.stages.walks import draw_tails
 from rankmix._families.base import Chain, Score
 from rankmix._families.parameters import Parameters, count
@@ -34,7 +35,7 @@ class StageFamily(RankingFamily):
 
     @abstractmethod
     def log_chances(self, choices: Choices, parameters: Parameters) -> NDArray:
-        """Return the log-probability (C, choices) of each choice, given its set."""
+        """Return the `packed` log-probability of each choice, given its set."""
 
     @abstractmethod
     def odds(self, parameters: Parameters) -> NDArray:
@@ -46,8 +47,8 @@ class StageFamily(RankingFamily):
     def cost(self, data: StageRows) -> float:
         # Nanoseconds, rounded from timings on a 2 GHz core.
         n_choices, n_bytes = data.choices.members.shape
-        rows = 5 * len(data) + data.n_edges.sum() + 2 * data.n_open_edges
-        tables = (3 + n_bytes) * n_choices + 50 * self.n_items**2
+        rows = 2 * len(data) + 0.5 * data.n_edges.sum() + data.n_open_edges
+        tables = (2 + 1.5 * n_bytes) * n_choices + 20 * self.n_items**2
         return float(self.n_passes * (rows + tables) + 3000)
 
     def chain_cost(self, data: StageRows) -> float:
@@ -55,7 +56,8 @@ class StageFamily(RankingFamily):
 
     def log_prob(self, data: StageRows, parameters: Parameters) -> NDArray:
         choices = data.choices
-        return choices.walks.log_probs(self.log_chances(choices, parameters))
+        log_probs = choices.walks.log_probs(self.log_chances(choices, parameters))
+        return log_probs[: count(parameters)]
 
     def score(self, data: StageRows, parameters: Parameters, seed: int) -> Score:
         parts = [self.log_prob(piece, parameters) for _, piece in data.pieces()]
@@ -64,13 +66,12 @@ class StageFamily(RankingFamily):
     def choice_weights(
         self, data: StageRows, parameters: Parameters, claims: NDArray
     ) -> NDArray:
-        """Return how many judges (C, choices) are expected to have made each choice."""
-        choices = data.choices
-        if data.n_open_edges:
-            log_chances = self.log_chances(choices, parameters)
-        else:
-            log_chances = np.empty((count(parameters), len(choices.items)))
-        return choices.walks.choice_weights(log_chances, np.ascontiguousarray(claims))
+        """Return how many judges are expected to have made each choice, `packed`."""
+        choices, walks = data.choices, data.choices.walks
+        logs = self.log_chances(choices, parameters) if walks.is_open else None
+        return walks.choice_weights(
+            np.ascontiguousarray(claims), len(choices.items), logs
+        )
 
     def chain(
         self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
@@ -131,7 +132,18 @@ class StageFamily(RankingFamily):
         return invert(orderings)
 
 
-def carried_on(values: NDArray, n_stages: int) -> NDArray:
-    """Give the stages (C, m - 1) that no row reaches the value of the last reached."""
-    values[:, n_stages:] = values[:, n_stages - 1, None]
-    return values
+def packed(values: NDArray) -> NDArray:
+    """Turn (C, ...) into the kernels' (packs, ..., lanes); the last component pads."""
+    index = np.minimum(np.arange(-(-len(values) // N_LANES) * N_LANES), len(values) - 1)
+    packs = values[index].reshape(-1, N_LANES, values[0].size).swapaxes(1, 2)
+    return packs.astype(np.float64, order="C").reshape(-1, *values.shape[1:], N_LANES)
+
+
+def unpacked(packs: NDArray, n_components: int) -> NDArray:
+    values = packs.reshape(len(packs), -1, N_LANES).swapaxes(1, 2).copy()
+    return values.reshape(-1, *packs.shape[1:-1])[:n_components]
+
+
+def carried_on(values: NDArray, n_items: int) -> NDArray:
+    """Extend to (C, m - 1): stages that no row reaches get the last one's value."""
+    return values.take(np.arange(n_items - 1), axis=1, mode="clip")

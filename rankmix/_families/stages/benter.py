@@ -5,9 +5,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.stages.sets import member_sums, member_totals, totals_by
+from rankmix._core.stages.sets import add_by, member_sums, member_totals, totals_by
 from rankmix._families.plackett_luce.family import PRIOR_WINS, PlackettLuce
-from rankmix._families.stages.base import StageFamily, carried_on
+from rankmix._families.stages.base import StageFamily, carried_on, packed, unpacked
 from rankmix._families.stages.rows import Choices, StageRows
 from rankmix._families.worths import normalized
 
@@ -78,14 +78,15 @@ class Benter(StageFamily):
         return DampenedWorths(worths, np.ones((len(worths), m - 1)))
 
     def odds(self, parameters: DampenedWorths) -> NDArray:
-        return np.exp(_log_odds(parameters))
+        return np.exp(_log_odds(parameters, self.n_items - 1))
 
     def log_chances(self, choices: Choices, parameters: DampenedWorths) -> NDArray:
-        log_odds = _log_odds(parameters)
+        log_odds = packed(_log_odds(parameters, choices.n_stages))
         sums = member_sums(choices.sets, choices.stage_starts, np.exp(log_odds))
-        chosen = log_odds.reshape(len(log_odds), -1).take(choices.cells, axis=1)
-        chosen -= np.log(sums, out=sums).take(choices.set_indices, axis=1)
-        return chosen
+        logs = np.negative(np.log(sums, out=sums), out=sums)
+        logs = logs.take(choices.set_indices, axis=1)
+        add_by(logs, choices.cells, log_odds.reshape(len(logs), -1, logs.shape[2]))
+        return logs
 
     def update(
         self,
@@ -95,7 +96,8 @@ class Benter(StageFamily):
         log_prob: NDArray,
     ) -> DampenedWorths:
         """Minorise as for Plackett-Luce, which leaves one concave problem per item."""
-        worths, powers = parameters.worths, parameters.dampening[:, None]
+        worths, dampening = parameters
+        powers = dampening[:, None, : data.choices.n_stages]
         wins, due = self._wins(data, parameters, claims)
         prior = PRIOR_WINS * self.n_items * worths
         won, expected = (powers @ wins)[:, 0] + PRIOR_WINS, (powers @ due)[:, 0] + prior
@@ -113,7 +115,8 @@ class Benter(StageFamily):
     ) -> DampenedWorths:
         """Take a Newton step at each stage, on the bound that pools its sets."""
         n_mixtures, n_components, n = claims.shape
-        copies = parameters.dampening.reshape(n_mixtures, n_components, -1)
+        copies = parameters.dampening[:, : data.choices.n_stages]
+        copies = copies.reshape(n_mixtures, n_components, -1)
         # A component that is new to its mixture has all ones, and takes the others'.
         dampening = copies[np.arange(n_mixtures), (copies != 1).any(axis=2).argmax(1)]
         parameters = parameters._replace(dampening=dampening.repeat(n_components, 0))
@@ -133,28 +136,29 @@ class Benter(StageFamily):
         growth = (shares * np.expm1(steps[:, :, None, :, None] * logs)).sum(axis=4)
         gains = steps * slopes - (totals * np.log1p(growth)).sum(axis=2)
         dampening += np.take_along_axis(steps, gains.argmax(axis=0)[None], axis=0)[0]
-        dampening = carried_on(dampening, data.choices.n_stages)
+        dampening = carried_on(dampening, self.n_items)
         return parameters._replace(dampening=dampening.repeat(n_components, axis=0))
 
     def _wins(
         self, data: StageRows, parameters: DampenedWorths, claims: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Count how often each stage chose each item, and how often it was due to."""
-        choices, odds = data.choices, self.odds(parameters)
+        choices, m = data.choices, self.n_items
+        odds = packed(np.exp(_log_odds(parameters, choices.n_stages)))
         weights = self.choice_weights(data, parameters, claims)
-        wins = totals_by(weights, choices.cells, odds[0].size).reshape(odds.shape)
+        wins = totals_by(weights, choices.cells, choices.n_stages * m)
         visits = totals_by(weights, choices.set_indices, len(choices.sets))
         visits /= member_sums(choices.sets, choices.stage_starts, odds)
-        exposure = member_totals(
-            choices.sets, choices.stage_starts, visits, self.n_items
+        due = odds * member_totals(choices.sets, choices.stage_starts, visits, m)
+        return unpacked(wins.reshape(due.shape), len(claims)), unpacked(
+            due, len(claims)
         )
-        return wins, exposure * odds
 
 
-def _log_odds(parameters: DampenedWorths) -> NDArray:
+def _log_odds(parameters: DampenedWorths, n_stages: int) -> NDArray:
     logs = np.log(parameters.worths)
     logs -= logs.min(axis=1, keepdims=True) / 2
-    return parameters.dampening[:, :, None] * logs[:, None]
+    return parameters.dampening[:, :n_stages, None] * logs[:, None]
 
 
 def _worths_of(logs: NDArray) -> NDArray:

@@ -16,9 +16,9 @@ from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import FREE, Rows, invert
 from rankmix._utils.chunks import cost_chunks
 
-# Building the choices takes about 40 bytes an edge. A fit holds all its rows' edges;
-# scoring and completing go piece by piece.
-MAX_FITTED_EDGES, PIECE_EDGES = 2e7, 2e6
+# An edge takes up to about 100 bytes. A fit holds all its rows' edges; scoring and
+# completing go piece by piece.
+MAX_FITTED_EDGES, PIECE_EDGES = 2e7, 5e5
 TOO_OPEN = (
     "With dampening=True or stagewise=True, a row with ties, gaps or items that may "
     "stand anywhere is summed over every set of items that can fill its first "
@@ -31,7 +31,7 @@ class Choices(NamedTuple):
 
     walks: Walks
     sets: NDArray  # (sets, bytes), as `member_sums` reads them
-    stage_starts: NDArray  # (m,)
+    stage_starts: NDArray  # (n_stages + 1,)
     item_starts: NDArray  # (m + 1,)
     n_stages: int  # how many of the first positions any row speaks of
     # For each choice:
@@ -97,12 +97,13 @@ class StageRows(Rows):
         keys = items.astype(np.int64) * len(sets) + set_of_node[nodes]
         keys, walks.choices = _numbered(keys, m * len(sets))
         items, indices = np.divmod(keys, max(len(sets), 1))
+        n_stages = int(stages.max(initial=0)) + 1
         return Choices(
             walks,
             sets,
-            np.searchsorted(stages, np.arange(m)),
+            np.searchsorted(stages, np.arange(n_stages + 1)),
             np.searchsorted(items, np.arange(m + 1)),
-            int(stages.max(initial=0)) + 1,
+            n_stages,
             indices.astype(np.intc),
             sets[indices],
             stages[indices].astype(np.intc),
