@@ -137,7 +137,7 @@ def coverage(n_sets, n_draws, n_jobs):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["time", "coverage"])
-    parser.add_argument("--seeds", type=int, default=5, help="for each timing")
+    parser.add_argument("--seeds", type=int, default=3, help="for each timing")
     parser.add_argument("--sets", type=int, default=100, help="for each coverage")
     parser.add_argument("--draws", type=int, default=119)
     parser.add_argument("--jobs", type=int, default=1)

@@ -23,6 +23,7 @@ from tests.membership.surveys import (
     design,
     survey,
 )
+from tests.real_data import load
 
 pytestmark = pytest.mark.filterwarnings("error")
 THREE = np.vstack([LOGIT, [0.5, -0.04, -0.5, 1]])
@@ -128,6 +129,12 @@ def test_the_fit_is_the_same_for_weights_and_any_order_of_rows():
     )
     assert_array_equal(model.fit(repeated).membership_coef_, weighted)
     assert_array_equal(model.predict_proba(X[:1]), model.predict_proba(X)[:1])
+
+
+def test_the_german_parties_reach_the_best_known_fit():
+    model = PlackettLuceMixture(2, membership=["gender", "age"], random_state=0)
+    found = model.fit(load("german_parties")).log_likelihood_
+    assert found == pytest.approx(-1409.620, abs=0.005)
 
 
 def test_one_component_has_nothing_to_predict():
