@@ -47,13 +47,14 @@ class ItemNames:
         if merged := [n for n, v in zip(names, variants, strict=True) if len(v) > 1]:
             job.notes.append(f"Spellings are read as one: {quote_some(merged)}.")
         check_names(names, job)
-        order = sorted(range(len(names)), key=lambda item: _natural_key(names[item]))
+        order = sorted(range(len(names)), key=lambda item: natural_key(names[item]))
         # The two codes below zero index the end, and so keep their values.
         renumber = np.array([*np.argsort(order), UNREADABLE, OVERVOTE], dtype=np.int16)
         return [names[item] for item in order], renumber[items]
 
 
-def _natural_key(name: str) -> list[str]:
+def natural_key(name: str) -> list[str]:
+    """Sort "item 2" before "item 10"."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [part.zfill(20) if index % 2 else part for index, part in enumerate(parts)]
 

@@ -134,3 +134,10 @@ def test_names_that_only_resemble_each_other():
     names = ["Alien", "Alien: Covenant", "Dune", "Dune (1984)", "Item 1", "Item 2"]
     text = "1st,2nd\n" + "".join(f"{a},{b}\n" for a in names for b in names if a != b)
     assert read(text).n_items == (6,)
+
+
+@pytest.mark.parametrize("n_rows", [6, 8])
+def test_a_column_that_numbers_the_rows_is_no_item(n_rows):
+    ranks = permutations(n_rows, 4)
+    text = table("person,A,B,C,D", np.arange(1, n_rows + 1), ranks)
+    assert read(text).item_names == tuple("ABCD")

@@ -216,8 +216,9 @@ def test_long_blt_ballots_may_be_wrapped():
     assert_ranks(read_warned(text, "running on", "a.blt"), numbers, [range(1, 21)] * 2)
 
 
-def test_scottish_results_as_csv():
-    record = read(SCOTTISH)
+@pytest.mark.parametrize("mark", [",", ";", "\t", ", "])
+def test_scottish_results_as_csv(mark):
+    record = read(re.sub(",(?! )", mark, SCOTTISH).replace("\n1", "\n\n1"))
     assert_ranks(record, ["Tea, green", "Milk", "Cocoa"], [[3, 1, 2], [N, N, 1]])
     assert (record.counts.tolist(), record.DESCR) == ([4, 1], "Club ward")
 

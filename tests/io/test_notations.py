@@ -156,3 +156,15 @@ def test_a_judge_named_once_for_several_rows():
         ["B>A", "A>B"],
         ["u", "v"],
     )
+
+
+def test_a_letter_picks_the_column_of_that_name():
+    text = "worst,option_c,option_b,option_a,best\nA,Z,Y,X,B\nC,X,W,Z,A\nA,X,Y,W,C\n"
+    assert orders(read(text)) == ["Y>Z>X", "Z>W>X", "X>Y>W"]
+
+
+def test_a_column_of_display_positions_for_each_item():
+    tags = "Q1_1,Q1_2,Q1_3,Q1_4,Q1_DO_4,Q1_DO_3,Q1_DO_2,Q1_DO_1"
+    labels = ",".join(f"{q} - {item}" for q in ("Pick", "Order") for item in "ABCD")
+    text = f"{tags}\n{labels}\n1,,2,,,1,2,3\n,2,,1,3,1,2,\n"
+    assert orders(read(text, best=1)) == ["A>B>C", "D>C>B"]

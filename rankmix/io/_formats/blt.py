@@ -10,13 +10,14 @@ from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import BallotBox, Ballots, unexpected
 
 # Scottish councils' results also come as a CSV file with the same parts.
-_AS_CSV = r'\A\d+,\d+,*\n(?:[\d,]++\n)++(?="?Candidate \d+"?,)'
-_CSV_NAME = re.compile(r'^"?Candidate \d+"?,(?:"([^"\n]*)"|([^,\n]*)).*', re.MULTILINE)
+_CANDIDATE = r' *"?Candidate\s\d+\s*+"?[,;\t] *+'
+_AS_CSV = rf'\A[\s"]*+\d+[ ",;\t]++\d+[ ",;\t]*+\n[\d\s",;]*\n(?={_CANDIDATE}"?[^\d"])'
+_CSV_NAME = re.compile(rf'(?m)^{_CANDIDATE}(?:"([^"\n]*)"|([^,;\t\n]*)).*')
 SIGNATURE = re.compile(rf"\A\s*\d+ +\d+[ ,]*\n(?:[-\d =.,]*+\n)*?0[ ,]*\n|{_AS_CSV}")
 _QUOTED = r'"(?:[^"\n]|"")*+"'
 _COMMENT = re.compile(rf"({_QUOTED})|#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(rf'{_QUOTED}|\[[^\[\]]*\]|\([^()]*\)|[^\s"]+|"')
-_NAME_IN_COMMENT = re.compile(r"^# *ALTERNATIVE NAME \d+:(.*?),*$", re.MULTILINE)
+_NAME_IN_COMMENT = re.compile(r"^#\s?ALTERNATIVE\sNAME\s\d+:(.*?),*$", re.MULTILINE)
 _WRAPPED_TOKENS = 12
 
 Lines = Iterator[tuple[int, list[str]]]
@@ -46,13 +47,13 @@ def _lines(text: str) -> Lines:
     """Yield the tokens on each line of a file, in whichever dialect."""
     if head := re.match(_AS_CSV, text):
         names = _CSV_NAME.sub(r'"\1\2"', text[head.end() :])
-        text = f"{head[0].replace(',', ' ')}0 {names}"
+        text = re.sub('[,;"]', " ", head[0]) + f"0 {names}"
     text = _NAME_IN_COMMENT.sub(lambda m: '"' + m[1].replace('"', '""') + '"', text)
     if "#" in text or "/*" in text:
         text = _COMMENT.sub(lambda m: m[1] or " " + "\n" * m[0].count("\n"), text)
     for number, line in numbered_lines(text):
         # A spreadsheet program pads the lines with commas.
-        if line := line.rstrip(", "):
+        if line := line.rstrip(",; "):
             yield (
                 number,
                 _TOKEN.findall(line) if re.search(r'["\[(]', line) else line.split(),

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.stats import rankdata
 
-from rankmix.io._tables.header import DASHES, split_common_start
+from rankmix.io._tables.header import split_common_start
 from rankmix.io._tables.table import Question, Table
 
 # Headings that are an item only if the cells say so.
@@ -73,11 +73,16 @@ def ranking_question(table: Table, columns: list[int]) -> Question:
         (heading.name if heading.question else heading.label) or str(number)
         for number, heading in enumerate(headings, start=1)
     ]
-    return Question("ranking", columns, *split_common_start(names, (*DASHES, ": ")))
+    return Question("ranking", columns, *split_common_start(names, (" - ", ": ")))
 
 
 def is_identifier(table: Table, column: int) -> bool:
-    """Say whether a heading marks its column as a label or count of the rows."""
+    """Say whether a column is a label or count of the rows."""
+    if column == table.columns[0] and len(table.codes) > len(table.columns) > 2:
+        # No rank rises by one in every row, past the number of items.
+        top = table.codes[: len(table.columns) + 50, column]
+        if (np.diff(table.convert(top, table.lexicon.rank).clip(max=1e16)) == 1).all():
+            return True
     if table.is_named(column, "counts?"):
         return True
     if table.has_header and not table.headings[column].name:

@@ -14,7 +14,7 @@ from rankmix.io._tables.table import Question, Table
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)
 _AFFIXES = (
     ("count", re.compile(r"\* ?([0-9]+)$|^([0-9]+) ?\* ?"), "1"),
-    ("prefix", re.compile(r"^([^>;]*?)(?:\|\||: |:(?=[^\W\d]))"), ""),
+    ("prefix", re.compile(r"^([^>;]*?)(?:\|\||:\s|:(?=[^\W\d]))"), ""),
 )
 
 

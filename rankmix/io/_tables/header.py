@@ -17,8 +17,7 @@ from rankmix.io._tables.cells import (
 )
 from rankmix.io._tables.grid import Grid
 
-DASHES = (" - ", " \u2013 ", " \u2014 ")
-
+_DASHES = str.maketrans("\u2013\u2014", "--")
 _MAX_TITLE_ROWS = 30
 _BODY_CELLS = 20_000
 _NUMBERED_TAG = re.compile(r"(.+)[_.][0-9]+(?:_RANK)?", re.IGNORECASE)
@@ -270,7 +269,7 @@ def _tagged_headings(
             questions[question].append(heading)
     for members in questions.values():
         texts = [heading.label.removesuffix(" - Rank") for heading in members]
-        question, names = split_common_start(texts, (*DASHES, "-"))
+        question, names = split_common_start(texts, (" - ", "-"))
         starts, _, ends = zip(*(text.rpartition(" - ") for text in texts), strict=True)
         # After an edit the wording differs between columns, but starts alike.
         is_alike = len({start.partition(" ")[0] for start in starts}) == 1
@@ -285,11 +284,11 @@ def split_common_start(
     texts: list[str], separators: tuple[str, ...]
 ) -> tuple[str, list[str]]:
     """Split off the question that all texts start with, up to a separator."""
-    columns = zip(*texts, strict=False)
-    common = texts[0][: sum(1 for _ in takewhile(lambda c: len(set(c)) == 1, columns))]
+    letters = zip(*(text.translate(_DASHES) for text in texts), strict=False)
+    common = "".join(c[0] for c in takewhile(lambda c: len(set(c)) == 1, letters))
     for separator in separators:
         start, found, _ = common.rpartition(separator)
         rests = [text[len(start + found) :].strip() for text in texts]
         if start and all(rests) and len(texts) > 1:
-            return start.strip(), rests
+            return texts[0][: len(start)].strip(), rests
     return "", texts

@@ -133,9 +133,6 @@ def _last_resort(table: Table, columns: list[int]) -> list[Question]:
         columns = texts or columns
     elif texts:
         columns = _naming_columns(table, texts, columns)
-    elif layout == "ordering" and len(table.codes) > len(table.columns) > 2 and columns:
-        numbers = table.convert(table.codes[:, columns[0]], table.lexicon.rank)
-        columns = columns[int((np.diff(numbers) == 1).all()) :]
     if layout == "auto" and not table.has_header and len(columns) > 1:
         if not texts:
             raise ambiguity(table, columns)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rankmix._data.names import fold
 from rankmix.io._job import literal
 from rankmix.io._marks import UNREADABLE
-from rankmix.io._names import ItemNames
+from rankmix.io._names import ItemNames, natural_key
 from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.extract import gather, name_reader, places, read_ranks
 from rankmix.io._tables.find_orders import is_numeric, repeats_rarely, share_names
@@ -26,9 +26,10 @@ _WORST = re.compile(r"\b(?:worst|least|neg|negative|loser)\b")
 def find_shown(table: Table, columns: list[int]) -> list[Question]:
     """Return the rankings of rows that name the items they were shown."""
     groups, picks = defaultdict(list), _find_picks(table, columns)
-    for column in columns if table.has_header else ():
+    # A pick of B means the column named so, wherever it stands.
+    for column in sorted(columns, key=lambda c: natural_key(table.name(c))):
         groups[_SLOT.sub("#", table.name(column))].append(column)
-    runs = [run for run in groups.values() if len(run) > 1]
+    runs = [run for run in groups.values() if len(run) > 1 and table.has_header]
     ranks = [r for r in runs if "rank" in table.spaced(r[0]) and is_numeric(table, r)]
     tasks = []
     for run in runs if ranks or picks else ():
@@ -155,15 +156,18 @@ def _best_code(table: Table, run: list[int], picks: list[str]) -> str:
 
 
 def display_order(table: Table, title: str) -> list[int]:
-    pattern = rf"{re.escape(title)}_DO(_\d+)?|DO-Q-{re.escape(title)}"
+    """Return the columns in which Qualtrics lists what a question showed."""
+    pattern = rf"(?i){re.escape(title)}[_ ]DO([_ ]\d+)?|DO-Q-{re.escape(title)}"
     return [c for c in table.columns if re.fullmatch(pattern, table.name(c))]
 
 
 def displayed(table: Table, title: str, run: list[int]) -> NDArray | None:
-    """Read Qualtrics' display order: one column of lists, or a column per item."""
-    order = display_order(table, title)
+    """Read the display order: one column of lists, or a column per item."""
+    order = {table.spaced(c).split()[-1]: c for c in display_order(table, title)}
+    ids = [table.spaced(column).rpartition(" ")[2] for column in run]
     if len(order) != 1:
-        return table.codes[:, order] > 0 if len(order) == len(run) else None
-    keys = [{table.name(c).rpartition("_")[2], table.headings[c].label} for c in run]
-    lists = table.codes[:, order[0]]
+        is_each = order.keys() >= set(ids)
+        return table.codes[:, [order[i] for i in ids]] > 0 if is_each else None
+    keys = [{i, table.headings[c].label} for i, c in zip(ids, run, strict=True)]
+    lists = table.codes[:, min(order.values())]
     return table.convert(lists, lambda t: [bool(k & {*t.split("|")}) for k in keys])
