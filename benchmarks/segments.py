@@ -12,6 +12,7 @@ import zlib
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -20,7 +21,7 @@ from scipy.stats import rankdata
 from rankmix import ISRMixture, MallowsMixture
 from rankmix.datasets import RankingData
 from rankmix.inference import homogeneity_test
-from rankmix.model_selection import find_segments
+from rankmix.model_selection import _segments, find_segments
 
 LEVEL = 0.05
 N_SAMPLES = {"test": 200, "find": 50}
@@ -57,10 +58,9 @@ OTHER_KINDS = [("ties", 800), ("subsets", 800), ("two rankings", 400)]
 MIXTURES = [(300, (0.85, 0.15)), (2000, (0.45, 0.3, 0.25)), (600, (0.25,) * 4)]
 DOUBTFUL = [
     ("any", "either", 200, (0.5, 0.5), "weak"),
-    ("any", "either", 1000, (0.5, 0.5), "weak"),
-    ("continuum", "either", 200),
-    ("continuum", "either", 1000),
+    ("continuum", "either", 600),
     ("careless", "either", 600),
+    ("any", "either", 1000, (0.5, 0.5), "weak"),
 ]
 PARTS = {
     "level": [
@@ -70,12 +70,12 @@ PARTS = {
     "strangers": [
         Cell("test", family, "either", 1000) for family in ("t noise", "other Mallows")
     ],
-    "one": [Cell("find", f, *kind) for kind, f in product(MAIN_KINDS, FAMILIES)],
+    "one": [Cell("find", f, "either", n) for n, f in product((200, 3000), FAMILIES)],
     "several": [
         Cell("find", family, "either", *mixture, "clear")
         for mixture, family in product(MIXTURES, FAMILIES[1:])
     ],
-    "doubtful": [Cell(tool, *truth) for tool in N_SAMPLES for truth in DOUBTFUL],
+    "doubtful": [Cell(tool, *truth) for truth in DOUBTFUL for tool in N_SAMPLES],
 }
 
 
@@ -157,7 +157,7 @@ def draw_sample(cell, rng):
 
 
 def run_sample(cell, index):
-    # The first samples of a test are also those of find_segments.
+    # Where both tools face one truth, they see the same samples.
     truth = zlib.crc32(cell._replace(tool="").name.encode())
     record = draw_sample(cell, np.random.default_rng([truth, index]))
     start = time.process_time()
@@ -166,7 +166,11 @@ def run_sample(cell, index):
         if cell.tool == "test":
             outcome = {"p": homogeneity_test(record, random_state=index).pvalue}
         else:
-            found = find_segments(record, random_state=index, verbose=0)
+            # Resamples come after the choice of K and take half the time, so they are
+            # cut short where only that choice is reported.
+            count = _segments.N_RESAMPLES if cell in PARTS["doubtful"] else 2
+            with patch.object(_segments, "N_RESAMPLES", count):
+                found = find_segments(record, random_state=index, verbose=0)
             outcome = {"k": found.n_segments, "jaccard": found.stability.jaccard.min()}
     return outcome | {"seconds": time.process_time() - start}
 
@@ -190,9 +194,11 @@ def describe(outcomes, n_segments=None):
         return f"p at most 0.01, 0.05, 0.2, 0.5: {' '.join(below)}; {seconds}"
     sizes = outcomes["k"]
     counts = " ".join(f"{k}: {(sizes == k).sum()}" for k in np.unique(sizes))
-    unstable = (outcomes["jaccard"] < 0.6).sum()
-    right = f"right {(sizes == n_segments).mean():.1%}"
-    return f"{right}; K {counts}; {unstable} with an unstable segment; {seconds}"
+    if n_segments is None:
+        verdict = f"{(outcomes['jaccard'] < 0.6).sum()} with an unstable segment"
+    else:
+        verdict = f"right {(sizes == n_segments).mean():.1%}"
+    return f"{verdict}; K {counts}; {seconds}"
 
 
 def main():
@@ -206,7 +212,8 @@ def main():
         cells, found = PARTS[part], []
         for cell in cells:
             found.append(run_cell(cell, arguments.keep, arguments.n_jobs))
-            print(f"{cell.name:48}", describe(found[-1], len(cell.shares)), flush=True)
+            truth = None if part == "doubtful" else len(cell.shares)
+            print(f"{cell.name:48}", describe(found[-1], truth), flush=True)
         if part in ("level", "one", "several"):
             joined = {key: np.concatenate([f[key] for f in found]) for key in found[0]}
             truths = np.repeat([len(cell.shares) for cell in cells], N_SAMPLES["find"])
