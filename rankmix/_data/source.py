@@ -49,6 +49,16 @@ class Source(NamedTuple):
         return reading
 
 
+def open_table(X: Any, owner: str) -> Source:
+    """Take X apart for code that reads the cells of its table, which tasks lack."""
+    if (source := open_source(X)).tasks is not None:
+        raise TypeError(
+            f"{owner} takes a table with one ranking in each row, and a judge of "
+            "RankingTasks has several. Pass tasks straight to an estimator."
+        )
+    return source
+
+
 def open_source(X: Any, presentation: Any = None) -> Source:
     """Take X apart, and set beside it the order in which its items were shown."""
     if presentation is not None:

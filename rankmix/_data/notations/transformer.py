@@ -22,7 +22,7 @@ from rankmix._data.notations.items import (
     split_items,
 )
 from rankmix._data.notations.parsing import Label, Markers, Mentions, Sizes
-from rankmix._data.source import Source, open_source
+from rankmix._data.source import Source, open_table
 from rankmix._data.validation import check_n_items
 from rankmix._utils.checks import check_choice
 from rankmix._utils.chunks import column_slices
@@ -59,7 +59,7 @@ class _RecordOutput:
             A column per item, or per position if ``target="ordering"``. Ranks made
             from a record are a record again, so that its counts are not lost.
         """
-        if not open_source(X).is_record or self.target == "ordering":
+        if not open_table(X, "RankTransformer").is_record or self.target == "ordering":
             return _TableOutput.transform(self, X)
         ranks, names = self._convert(X), tuple(self.get_feature_names_out())
         table = named_table(np.asarray(ranks), names, getattr(X.data, "index", None))
@@ -212,7 +212,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
             the shape (n_samples,) if there is only one.
         """
         check_is_fitted(self, "items_")
-        X = open_source(X).table
+        X = open_table(X, "RankTransformer").table
         if self.target == "ordering":
             markers = self._ordering_markers()
             ranks = self._place(parsing.read_orderings(X, self.n_items_, markers))
@@ -264,7 +264,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
 
     def _open(self, X: Any) -> Source:
         """Check the keywords against X; rows by name become a table with names."""
-        given = open_source(X)
+        given = open_table(X, "RankTransformer")
         check_choice(self.handle_unknown, "handle_unknown", ("error", "ignore"))
         check_choice(self.source, "source", SOURCES)
         check_choice(self.target, "target", TARGETS)

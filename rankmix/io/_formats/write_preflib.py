@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils import check_array
 
-from rankmix._data.source import open_source
+from rankmix._data.source import open_table
 from rankmix._data.validation import check_n_items, check_ranks
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.warning import warn
@@ -72,7 +72,7 @@ def write_preflib(
     """
     if isinstance(X, str | os.PathLike):
         raise TypeError("write_preflib takes the rankings first and the path second.")
-    source = open_source(X)
+    source = open_table(X, "write_preflib")
     unranked = source.reading(unranked or "auto")
     names = [str(name) for name in source.item_names or source.labels]
     if twins := [name for name, uses in Counter(names).items() if uses > 1]:
