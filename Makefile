@@ -5,8 +5,9 @@ BIN := $(VENV)/bin
 
 .PHONY: demo test lint doc build test-package test-oldest test-sanitized clean
 
-demo: build
+demo: build $(VENV)/.report
 	$(BIN)/python examples/demo.py
+	$(BIN)/python -m rankmix examples/diners.csv --out build/demo
 
 test: build $(VENV)/.test
 	$(BIN)/python -m pytest -n auto --dist worksteal
@@ -40,7 +41,7 @@ $(VENV)/.core: pyproject.toml
 	touch $@
 
 # The extra of that name.
-$(VENV)/.test $(VENV)/.lint $(VENV)/.doc: $(VENV)/.%: $(VENV)/.core
+$(VENV)/.test $(VENV)/.lint $(VENV)/.doc $(VENV)/.report: $(VENV)/.%: $(VENV)/.core
 	$(BIN)/python tools/link_checkout.py $*
 	touch $@
 

@@ -64,13 +64,15 @@ class BuildKernels(build_ext):
 
 
 def extensions(sources: list[Path]) -> list[Extension]:
+    headers = sorted(KERNELS.rglob("*.h"))
     modules = [
         Extension(
             ".".join(source.with_suffix("").parts),
             [source.as_posix()],
             include_dirs=[KERNELS.as_posix()],
-            # Cython sees the headers that a kernel names, not those that they include.
-            depends=[header.as_posix() for header in sorted(source.parent.glob("*.h"))],
+            # Cython sees the headers that a kernel names, not those that they include:
+            # these lie in the kernel's folder, or in one above it.
+            depends=[h.as_posix() for h in headers if h.parent in source.parents],
         )
         for source in sources
     ]

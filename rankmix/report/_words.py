@@ -25,7 +25,14 @@ N_NAMED, MAX_NAME_LENGTH = 3, 60
 # covariate if it is this many standard errors from the figure for all judges.
 MIN_LEAD, MIN_ERRORS = 0.08, 3
 # What a reader reports row by row, or among the warnings.
-UNLISTED = ("doubts", "dropped_rows", "dropped_covariates", "faulty_rows")
+UNLISTED = (
+    "doubts",
+    "rows_blank",
+    "judges",
+    "dropped_rows",
+    "dropped_covariates",
+    "faulty_rows",
+)
 READINGS = {
     "last": "come after all ranked items",
     "gaps": "fill the positions left free",
@@ -217,7 +224,7 @@ def _trait(row: Any) -> str:
         if row.level == "mean"
         else f"{row.covariate}, {row.level}"
     )
-    return f"{what}: {here}, against {overall} among all."
+    return f"{what}: {here} (all judges: {overall})"
 
 
 def _given_number(subject: Subject) -> str:

@@ -125,7 +125,7 @@ def _read_one_sheet(
         facts = job.facts | ({"sheet": name} if name else {})
         own = replace(job, facts=facts, notes=[*job.notes], doubts=[*job.doubts])
         try:
-            found[name] = _read_table(Table(grid, own)), own.doubts
+            found[name] = _read_table(_as_table(grid, own)), own.doubts
         except ValueError as error:
             where = f"Sheet {quote(name)}: " if name else ""
             errors.append(
@@ -138,6 +138,14 @@ def _read_one_sheet(
         has_none, _, where, cause = min(errors, key=lambda entry: entry[:2])
         raise (NoTasksError if has_none else ValueError)(f"{where}{cause}")
     return next(iter(found.values()))
+
+
+def _as_table(grid: Grid, job: Job) -> Table:
+    try:
+        return Table(grid, job)
+    except ValueError as error:
+        # An empty sheet, or one of notes, must not hide what the others hold.
+        raise NoTasksError(str(error)) from None
 
 
 def _read_table(table: Table) -> RankingTasks:

@@ -1,0 +1,1 @@
+"""The command ``rankmix FILE --out DIR``: from a file to a report."""

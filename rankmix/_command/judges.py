@@ -1,0 +1,49 @@
+"""The table of judges, in a form that joins back to the input file."""
+
+from typing import Any
+
+import numpy as np
+
+from rankmix._data.suspects import is_named_as_id
+from rankmix._utils.optional import import_extra
+from rankmix.report._profiles import FREE_LENGTH
+
+DROPPED = "Dropped as invalid"
+
+
+def joinable(judges: Any, X: Any) -> Any:
+    """Put the ids first, and give the rows that a reader dropped their place again."""
+    pd, report = import_extra("pandas", "report"), getattr(X, "report", {})
+    table, others = judges.reset_index(drop=True), X.covariates
+    if (np.asarray(X.counts) != 1).any():
+        table.insert(0, "weight", X.counts)
+    if hasattr(X, "judges"):
+        return _with(pd.DataFrame({"judge": judges.index}), table)
+    dropped = np.asarray(report.get("dropped_rows", ()), dtype=int)
+    rows = np.arange(len(table) + len(dropped))
+    kept = np.setdiff1d(rows, dropped)
+    table = table.set_axis(kept).reindex(rows)
+    table.loc[dropped, "segment_name"] = DROPPED
+    ids = pd.DataFrame(index=rows)
+    if others is not None:
+        ids = others.set_axis(kept)
+        if len(dropped):
+            lost = pd.DataFrame(report["dropped_covariates"]).set_axis(dropped)
+            ids = pd.concat([ids, lost]).sort_index()
+        ids = ids.loc[:, [_is_id(name, column) for name, column in ids.items()]]
+    return _with(ids, table.assign(row=rows + 1)[["row", *table]])
+
+
+def _with(ids: Any, table: Any) -> Any:
+    clashes = {name: f"{name} (input)" for name in ids if name in table}
+    return ids.rename(columns=clashes).join(table)
+
+
+def _is_id(name: Any, column: Any) -> bool:
+    if is_named_as_id(name):
+        return True
+    if not column.is_unique or column.isna().any():
+        return False
+    if column.dtype.kind == "f":
+        return not (column % 1).any()
+    return column.astype(str).str.len().mean() < FREE_LENGTH
