@@ -12,6 +12,8 @@ scipy==1.11.*
 scikit-learn==1.6.0
 pandas==2.1.*
 joblib==1.4.*
+python-calamine==0.6.1
+pyreadstat==1.3.3
 polars<1.30
 PINS
 PIP_CONSTRAINT="$venv/oldest.txt" make VENV="$venv" "$venv/.test" build
