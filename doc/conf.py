@@ -1,6 +1,10 @@
-"""Sphinx settings. The build needs no network."""
+"""Sphinx settings. Neither the build nor its pages need a network."""
 
 import re
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from sphinx.util import logging
 
 import rankmix
 
@@ -37,6 +41,7 @@ sphinx_gallery_conf = {
 }
 
 html_theme = "pydata_sphinx_theme"
+html_math_renderer = "mathml"
 html_title = "rankmix"
 html_show_copyright = False
 html_show_sourcelink = False
@@ -58,6 +63,20 @@ def escape_attribute_names(app, what, name, member, options, lines):
             lines[index] = head + " : " + re.sub(r"(?<=\w)_\b", r"\\_", kind)
 
 
+def write_mathml(translator, node):
+    """Browsers show MathML themselves, where MathJax would be fetched from the web."""
+    is_block = isinstance(node, nodes.math_block)
+    mathml = convert(node.astext(), display="block" if is_block else "inline")
+    # The converter passes a command that it does not know through as text.
+    if "\\" in mathml:
+        logging.getLogger(__name__).warning("unknown LaTeX command", location=node)
+    if is_block:
+        mathml = f'<div style="overflow: auto hidden; padding: 1em 0">{mathml}</div>'
+    translator.body.append(mathml)
+    raise nodes.SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("autodoc-skip-member", skip_foreign_members)
     app.connect("autodoc-process-docstring", escape_attribute_names, priority=900)
