@@ -27,6 +27,8 @@ from rankmix import ISRMixture, MallowsMixture
 from rankmix.datasets import fetch_apa
 from rankmix.model_selection import select_components
 
+MOST_GROUPS = 10
+
 ballots = fetch_apa()
 complete = ballots.data.isna().sum(axis=1).to_numpy() <= 1
 X, counts = ballots.data[complete], ballots.counts[complete]
@@ -39,7 +41,7 @@ models = {
     "Mallows, Kendall": MallowsMixture(distance="kendall", **search),
     "Mallows, Cayley": MallowsMixture(distance="cayley", **search),
 }
-sizes = np.arange(1, 11)
+sizes = np.arange(1, MOST_GROUPS + 1)
 selections = {
     name: select_components(model, X, sizes, sample_weight=counts)
     for name, model in models.items()

@@ -14,8 +14,10 @@ import numpy as np
 from rankmix import ISRMixture
 from rankmix.datasets import fetch_eurovision
 
+N_BLOCS = 5
+
 votes = fetch_eurovision()
-model = ISRMixture(n_components=5, random_state=0).fit(votes)
+model = ISRMixture(n_components=N_BLOCS, random_state=0).fit(votes)
 
 voters = votes.data.index
 certainty = model.predict_proba(votes).max(axis=1)

@@ -29,7 +29,7 @@ truth = MallowsMixture.from_parameters(
     centers=to_ranks.fit_transform(tastes),
     concentrations=[[0.7], [0.7], [0.8]],
 )
-lists = make_rankings(truth, 500, kind="top-k", missing=0.4, random_state=0)
+lists = make_rankings(truth, 500, kind="top-k", missing=0.3, random_state=0)
 
 # %%
 # One call
@@ -58,6 +58,6 @@ print(find_segments(one_kind, random_state=0, verbose=0))
 # :func:`~rankmix.model_selection.select_components` compares the fits of one family.
 # A Mallows component cannot make some neighbours closer than others, so it imitates
 # the uneven appeal with several components, and AIC, BIC and MDL all reward that.
-selection = select_components(MallowsMixture(random_state=0), one_kind, 5)
+selection = select_components(MallowsMixture(patience=20, random_state=0), one_kind, 5)
 CriteriaDisplay.from_selection(selection)
 plt.show()

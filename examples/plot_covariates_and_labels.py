@@ -14,7 +14,8 @@ from sklearn.metrics import adjusted_rand_score
 
 from rankmix import MixedMixture, MixtureClassifier, PlackettLuceMixture
 
-N_VOTERS, N_LABELLED, N_SURVEYS = 200, 30, 10
+N_VOTERS, N_LABELLED = 200, 30
+N_SURVEYS = 10
 candidates = list("ABCDEF")
 vote = ("vote", PlackettLuceMixture(), candidates)
 variables = [vote, ("age", "gaussian", "age"), ("region", "categorical", "region")]

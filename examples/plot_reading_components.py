@@ -28,7 +28,7 @@ truth = MallowsMixture.from_parameters(
     centers=to_ranks.fit_transform(tastes),
     concentrations=[[0.7], [0.9], [0.5]],
 )
-answers = make_rankings(truth, 400, kind="top-k", missing=0.4, random_state=0)
+answers = make_rankings(truth, 400, kind="top-k", missing=0.3, random_state=0)
 
 model = MallowsMixture(n_components=3, random_state=0).fit(answers)
 print(model.summary())

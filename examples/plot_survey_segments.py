@@ -3,8 +3,8 @@ From a survey export to named segments
 ======================================
 
 Respondents ranked what matters most on their way to work. The export is read as it
-was downloaded, BIC chooses the number of segments, and each segment is named after
-the item that it puts first.
+was downloaded, the segments are found, and each is named after the item that it puts
+first.
 """
 
 # %%
@@ -22,7 +22,7 @@ import pandas as pd
 
 from rankmix import ISRMixture
 from rankmix.io import read_rankings
-from rankmix.model_selection import select_components
+from rankmix.model_selection import find_segments
 from rankmix.plotting import ConsensusDisplay
 
 items = ["Price", "Speed", "Comfort", "Reliability", "Emissions", "Exercise"]
@@ -46,11 +46,10 @@ export.to_csv(path, index=False)
 # The record carries the item names, and keeps the other answers in ``covariates``.
 
 survey = read_rankings(path)
-model = select_components(
-    ISRMixture(random_state=0), survey, range(1, 5)
-).best_estimator_
-print(model.summary())
+found = find_segments(survey, random_state=0, verbose=0)
+print(found)
 
+model = found.best_estimator_
 names = survey.data.columns[model.centers_.argmin(axis=1)] + " first"
 people = survey.covariates.assign(segment=names[model.predict(survey)])
 print(people.groupby("segment")["Distance (km)"].agg(["size", "median"]))

@@ -16,6 +16,8 @@ from rankmix import PlackettLuceMixture
 from rankmix.datasets import fetch_german_parties
 from rankmix.inference import bootstrap
 
+N_DRAWS = 199
+
 survey = fetch_german_parties()
 covariates = ["gender", "age", "education"]
 model = PlackettLuceMixture(3, membership=covariates, random_state=0).fit(survey)
@@ -32,7 +34,7 @@ print("\nMeans:", profiles.div(memberships.sum(), axis=0).round(2), sep="\n")
 
 # %%
 # How sure is that? An interval that holds 0 leaves the direction of an effect open.
-lower, upper = bootstrap(model, survey, 199).interval("membership_coef")
+lower, upper = bootstrap(model, survey, N_DRAWS).interval("membership_coef")
 table = pd.DataFrame(
     {
         "slope": model.membership_coef_[1:].ravel(),
