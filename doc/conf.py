@@ -1,6 +1,7 @@
 """Sphinx settings. Neither the build nor its pages need a network."""
 
 import re
+from xml.etree.ElementTree import fromstring
 
 from docutils import nodes
 from latex2mathml.converter import convert
@@ -42,6 +43,8 @@ sphinx_gallery_conf = {
 
 html_theme = "pydata_sphinx_theme"
 html_math_renderer = "mathml"
+html_static_path = ["_static"]
+html_css_files = ["math.css"]
 html_title = "rankmix"
 html_show_copyright = False
 html_show_sourcelink = False
@@ -67,11 +70,14 @@ def write_mathml(translator, node):
     """Browsers show MathML themselves, where MathJax would be fetched from the web."""
     is_block = isinstance(node, nodes.math_block)
     mathml = convert(node.astext(), display="block" if is_block else "inline")
-    # The converter passes a command that it does not know through as text.
-    if "\\" in mathml:
-        logging.getLogger(__name__).warning("unknown LaTeX command", location=node)
+    # The converter passes a command that it does not know through as text, and
+    # misplaces the script of a binomial that is not in braces.
+    scripts = (e for e in fromstring(mathml).iter() if e.tag.endswith(("msub", "msup")))
+    if "\\" in mathml or any(len(script) != 2 for script in scripts):
+        logging.getLogger(__name__).warning("formula not converted", location=node)
+    mathml = mathml.replace("<mi>log</mi>", '<mo lspace=".2em" rspace=".2em">log</mo>')
     if is_block:
-        mathml = f'<div style="overflow: auto hidden; padding: 1em 0">{mathml}</div>'
+        mathml = f'<div class="formula">{mathml}</div>'
     translator.body.append(mathml)
     raise nodes.SkipNode
 

@@ -73,9 +73,9 @@ weights_ : ndarray of shape (n_components,)
         burnt in.
     trace_ : dict of ndarray, or None
         After SEM, how far each iteration was from the final fit: the absolute
-        difference of the ``"weights"`` (n_iter_, n_components), that of the
+        difference of the ``"weights"``, a row for each iteration, that of the
         ``"spreads"`` in `summary` and Kendall's distance of the ``"centers"`` (each
-        with a last axis for the rankings), and the ``"rand_index"`` (n_iter_,) of the
+        with a last axis for the rankings), and the ``"rand_index"`` of the
         partition. Beyond 2,000 judges that is of a sample, with a standard error of
         at most 0.022. None after EM.
     n_iter_ : int
