@@ -115,7 +115,6 @@ JOBS = {
                  "Rankcluster"),
     "apa-kendall": Job("Kendall, APA complete", complete_apa, "MallowsMixture", 4,
                        "rankdist"),
-    "sushi-kendall": Job("Kendall, sushi", sushi, "MallowsMixture", 3, "rankdist"),
     "sushi-bayes": Job("Kendall, sushi", sushi, "MallowsMixture", 5, "BayesMallows"),
     "sushi-posterior": Job("Kendall posterior, sushi", sushi, "MallowsMixture", 1,
                            "BayesMallows", posterior=True),

@@ -51,7 +51,7 @@ def seconds(runs: pd.DataFrame) -> str:
 def megabytes(runs: pd.DataFrame) -> str:
     if runs.peak.isna().all():
         return "-"
-    return f"{runs.peak.max():,.0f} ({runs.added.max():,.0f})"
+    return f"{runs.peak.max():,.0f} ({runs.added.max():z,.0f})"
 
 
 def span(runs: pd.DataFrame) -> str:
