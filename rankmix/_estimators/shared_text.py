@@ -37,7 +37,7 @@ membership : list of str, default=None
         EM stops when the mean log-likelihood per row gains no more than this.
     min_component_size : float, default=3
         A fit in which a component's expected number of rows rounds below this
-        loses to any fit in which none does.
+        loses to any fit in which none does. So does one with two equal components.
     warm_start : bool, default=False
         Refine the present fit, and do not search, when `fit` is called again.
     random_state : int, RandomState, Generator or None, default=None

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._families.parameters import Parameters, take
+from rankmix._families.parameters import Parameters, arrays, take
 from rankmix._families.product import Product
 from rankmix._fitting.record import Record
 from rankmix._fitting.weights import WeightRule
@@ -175,3 +175,10 @@ def by_weight(problem: Problem, run: Run) -> Run:
 def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:
     """Mark the components whose expected number of rows rounds below `min_size`."""
     return np.floor(weights * total + 0.5) < min_size
+
+
+def twins(parameters: Parameters) -> NDArray:
+    """Return the pairs (n_pairs, 2) of components that are the same."""
+    joined = np.hstack([a.reshape(len(a), -1) for a in arrays(parameters)])
+    alike = np.isclose(joined[:, None], joined, rtol=1e-3, atol=1e-6).all(axis=2)
+    return np.argwhere(np.triu(alike, 1))

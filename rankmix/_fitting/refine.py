@@ -19,8 +19,10 @@ from rankmix._fitting.problem import (
     Settings,
     Start,
     is_too_small,
+    twins,
 )
 from rankmix._fitting.sem import run_sem
+from rankmix._fitting.weights import MIN_WEIGHT
 from rankmix._fitting.workers import share_out
 
 # Runs whose objectives are closer than this count as the same optimum.
@@ -180,11 +182,18 @@ class Refiner:
         return centers_key(mixture), round(objective / SAME_OPTIMUM)
 
     def is_sound(self, run: Run) -> bool:
-        weights = run.mixture.weights
-        return not is_too_small(weights, self.problem.total, self.min_size).any()
+        weights, parameters = run.mixture
+        if is_too_small(weights, self.problem.total, self.min_size).any():
+            return False
+        if not self.min_size:
+            return True
+        # Two equal components are one, beside an empty one. They would have the same
+        # odds in any row, which is quick to rule out.
+        odds = np.sort(run.claims[:, 0] / np.maximum(weights, MIN_WEIGHT))
+        return not ((odds[:-1] >= 0.9 * odds[1:]).any() and len(twins(parameters)))
 
     def merit(self, run: Run) -> tuple[bool, float]:
-        """Any run without a tiny component beats every run with one."""
+        """Any run without a tiny or a repeated component beats every run with one."""
         return self.is_sound(run), run.objective
 
     def beats(self, run: Run, other: Run) -> bool:

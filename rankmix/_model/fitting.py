@@ -10,7 +10,6 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
 from rankmix._data.observations import Observations
-from rankmix._families.parameters import arrays
 from rankmix._fitting.logit import Logit
 from rankmix._fitting.logit_search import fit_with_logit, with_carrier
 from rankmix._fitting.problem import (
@@ -20,6 +19,7 @@ from rankmix._fitting.problem import (
     Settings,
     by_weight,
     is_too_small,
+    twins,
 )
 from rankmix._fitting.search import fit_mixture
 from rankmix._model.fitted import Design, FittedMixture
@@ -178,19 +178,15 @@ def warn_of_doubts(model: FittedMixture, data: Observations) -> None:
     if n_components == 1 or model.classes is not None:
         return
     small = tiny_components(model, counts.sum())
-    values = [a.reshape(len(a), -1) for a in arrays(model.components.parameters)]
-    joined = np.hstack(values)
-    alike = np.isclose(joined[:, None], joined, rtol=1e-3, atol=1e-6).all(axis=2)
+    same = twins(model.components.parameters)
     if small.any():
         doubt = (
             f"Component {small.argmax()} holds fewer rows than min_component_size="
             f"{model.settings.min_component_size}, and no fit without such a one was "
             "found."
         )
-    elif np.triu(alike, 1).any():
-        doubt = "Components {} and {} are the same.".format(
-            *np.argwhere(np.triu(alike, 1))[0]
-        )
+    elif len(same):
+        doubt = "Components {} and {} are the same.".format(*same[0])
     elif np.count_nonzero(counts) < n_components:
         doubt = f"X has only {np.count_nonzero(counts)} distinct rows."
     else:

@@ -78,6 +78,8 @@ def test_a_row_is_as_likely_as_its_event_and_its_pattern(kind, unranked):
     oracle.assert_counts_follow(counts, exact)
 
 
+# Some rows lose all their ranks.
+@pytest.mark.filterwarnings("ignore:.*rows say nothing")
 @pytest.mark.parametrize(("kind", "unranked"), KINDS.items())
 def test_a_fit_to_the_record_finds_the_model(kind, unranked):
     model = planted(unranked=unranked)

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from rankmix import ISRMixture, MallowsMixture, MixedMixture, PlackettLuceMixture
 from rankmix._fitting import effort, search, trials, workers
+from rankmix.exceptions import DegenerateComponentWarning
 from tests.estimators.models import MAIN_MODELS, over, two_groups
 
 X = two_groups()[0]
@@ -115,3 +116,11 @@ def test_a_failing_task_ends_the_others():
         workers.share_out([(fail,), (go_on,)], None, np.inf)
     assert not finished
     assert threading.active_count() == n_threads
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_equal_halves_are_no_better_than_a_tiny_component(seed):
+    model = ISRMixture(2, n_init=2, patience=2, random_state=seed)
+    with pytest.warns(DegenerateComponentWarning, match="fewer rows"):
+        model.fit([[1, 2, 3, 4, 5], [5, 4, 3, 2, 1]], sample_weight=[30, 1])
+    assert model.weights_[1] == pytest.approx(1 / 31)
