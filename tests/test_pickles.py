@@ -11,14 +11,12 @@ import rankmix
 from tests.pickles import results
 
 FOLDER = Path(__file__).parent / "pickles"
-# The names that a released version did not have yet.
-ADDED_SINCE = {"0.1.0": {"BestWorstMixture", "RankingTasks"}}
 
 
 def test_this_version_has_stored_every_estimator():
     version = rankmix.__version__
     stored = {path.stem for path in (FOLDER / version).glob("*.pkl")}
-    assert stored == set(rankmix.__all__) - ADDED_SINCE.get(version, set())
+    assert stored == set(rankmix.__all__)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
@@ -30,7 +28,11 @@ def test_a_stored_model_predicts_the_same(path):
     assert b"rankmix._" not in stored
     model, X, answers = pickle.loads(stored)
     for method, expected in answers.items():
-        assert_allclose(getattr(model, method)(X), expected, rtol=1e-9, atol=1e-12)
+        # A record is asked about by the model that stands in the place of X.
+        asked, rows = (
+            (X, model) if isinstance(model, rankmix.RankingTasks) else (model, X)
+        )
+        assert_allclose(getattr(asked, method)(rows), expected, rtol=1e-9, atol=1e-12)
     assert type(model).__name__ in repr(model)
     if hasattr(model, "summary"):
         assert "2 components" in model.summary()

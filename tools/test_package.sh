@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
-# Install the committed code in three ways, each with the core dependencies alone, and
-# run the demo from outside the checkout.
+# Install the committed code in three ways, and run the demo and the command from
+# outside the checkout. The first demo has the core dependencies alone.
 set -euo pipefail
 root="$(cd "$(dirname "$0")/.." && pwd)"
 work="$(mktemp -d)"
 trap 'rm -rf "$work"' EXIT
 cd "$work"
 git clone --quiet "$root" source
-cp source/examples/demo.py .
+cp source/examples/{demo.py,diners.csv} .
 "${PYTHON:-python3}" -m venv builder
 builder/bin/pip install --quiet build
 "${PYTHON:-python3}" -m venv user
@@ -16,6 +16,8 @@ try() {
     echo "== $1"
     user/bin/pip install --quiet --no-cache-dir "$2"
     user/bin/python demo.py | tail -n 1
+    user/bin/pip install --quiet "rankmix[report]"
+    user/bin/rankmix diners.csv --out results --quiet | sed -n 1p
     user/bin/pip uninstall --quiet --yes rankmix
 }
 

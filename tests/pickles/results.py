@@ -128,3 +128,71 @@ def results():
     yield "posterior", sample_posterior(model, ranks, 20, 2), ranks, ask_draws
     yield "test_of_fit", goodness_of_fit(model, ranks, 19), None, ask_test
     yield "record", with_ages, None, ask_record
+
+
+def some_tasks():
+    rng, rows = np.random.default_rng(0), []
+    for judge, ranks in enumerate(TRUTH.sample(40, random_state=0)[0]):
+        for _ in range(4):
+            pair = sorted(rng.permutation(4)[:2], key=ranks.__getitem__)
+            rows.append([f"j{judge}", *(ITEMS[item] for item in pair)])
+    return rm.RankingTasks.from_pairs(
+        pd.DataFrame(rows, columns=["judge", "winner", "loser"])
+    )
+
+
+def ask_fields(result, X):
+    values = asdict(result).values()
+    return [
+        repr(value) if isinstance(value, tuple | dict) else value for value in values
+    ]
+
+
+def ask_segmentation(found, X):
+    figures = [found.n_segments, found.pvalue, *found.stability.jaccard]
+    return [figures, found.results_["mdl"], found.best_estimator_.score(X)]
+
+
+def ask_report(report, X):
+    tables = report.segments, report.items, report.profiles, report.judges
+    numbers = [table.select_dtypes("number").to_numpy(float) for table in tables]
+    return [*numbers, repr(report).splitlines()[0]]
+
+
+def later_results():
+    """Yield the same of what came with 0.2.0."""
+    from rankmix.inference import homogeneity_test, stability
+    from rankmix.model_selection import find_segments
+    from rankmix.report import segment_report
+
+    record, seed = (
+        make_rankings(TRUTH, 80, missing=0.1, random_state=1),
+        {"random_state": 0},
+    )
+    ranks, label = record.data, record.covariates["label"].to_numpy()
+    table = ranks.assign(
+        age=20.5 + 9 * label + np.arange(80) % 17,
+        height=np.arange(80.0) % 9 + label / 3,
+    )
+    with_age, tasks = table.drop(columns="height"), some_tasks()
+    numbers = table[["age", "height"]]
+    models = {
+        "noise": (rm.MallowsMixture(noise=True), ranks),
+        "benter": (rm.PlackettLuceMixture(2, dampening=True), ranks),
+        "stagewise": (rm.MallowsMixture(2, stagewise=True), ranks),
+        "sem": (rm.ISRMixture(2, algorithm="sem"), ranks),
+        "n_groups": (rm.ClusteredMallows(n_groups=2), ranks),
+        "tied": (rm.MixedMixture(None, 2, covariance_type="tied", noise=True), numbers),
+        "of_tasks": (rm.PlackettLuceMixture(2), tasks),
+        "of_partial_orders": (rm.MallowsMixture(2), tasks.as_partial_orders()),
+    }
+    for name, (model, X) in models.items():
+        yield name, model.set_params(patience=4, **seed).fit(X), X, ask_mixture
+    logit = rm.MallowsMixture(2, membership=["age"], **seed).fit(with_age)
+    yield "membership", logit, with_age, ask_model
+    yield "bootstrap_of_membership", bootstrap(logit, with_age, 10), with_age, ask_draws
+    found = find_segments(record, verbose=0, **seed)
+    yield "segmentation", found, ranks, ask_segmentation
+    yield "homogeneity", homogeneity_test(record, 19, **seed), None, ask_fields
+    yield "stability", stability(found, record, 3), None, ask_fields
+    yield "report", segment_report(found, record), None, ask_report

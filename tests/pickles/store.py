@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import rankmix as rm
-from tests.pickles.results import results
+from tests.pickles.results import later_results, results, some_tasks
 
 N = np.nan
 RANKS = np.array(
@@ -34,6 +34,7 @@ def cases():
         rm.MallowsMixture,
         rm.ClusteredMallows,
         rm.PlackettLuceMixture,
+        rm.BestWorstMixture,
     ):
         fitted = model(2, random_state=0).fit(RANKS, sample_weight=COUNTS)
         yield model.__name__, fitted, RANKS, methods
@@ -50,7 +51,7 @@ def cases():
 
 def store_results(folder):
     folder.mkdir()
-    for name, thing, X, ask in results():
+    for name, thing, X, ask in [*results(), *later_results()]:
         # A question may fit the thing, so a copy answers.
         stored = thing, X, ask.__name__, ask(pickle.loads(pickle.dumps(thing)), X)
         (folder / f"{name}.pkl").write_bytes(pickle.dumps(stored, 4))
@@ -62,4 +63,8 @@ if __name__ == "__main__":
     for name, model, X, methods in cases():
         answers = {m: np.asarray(getattr(model, m)(X)) for m in methods}
         (folder / f"{name}.pkl").write_bytes(pickle.dumps((model, X, answers), 4))
+    tasks = some_tasks()
+    model = rm.BestWorstMixture(2, random_state=0).fit(tasks)
+    stored = tasks, model, {"score_samples": model.score_samples(tasks)}
+    (folder / "RankingTasks.pkl").write_bytes(pickle.dumps(stored, 4))
     store_results(folder / "results")
