@@ -9,6 +9,7 @@ from sklearn.mixture import GaussianMixture
 
 from rankmix import ISRMixture
 from rankmix.datasets import load_quiz, make_rankings
+from rankmix.exceptions import WeakEvidenceWarning
 from tests import oracle
 
 KINDS = {"top-k": "last", "gaps": "gaps", "subset": "anywhere", "ties": "last"}
@@ -78,17 +79,19 @@ def test_a_row_is_as_likely_as_its_event_and_its_pattern(kind, unranked):
     oracle.assert_counts_follow(counts, exact)
 
 
-# Some rows lose all their ranks.
-@pytest.mark.filterwarnings("ignore:.*rows say nothing")
 @pytest.mark.parametrize(("kind", "unranked"), KINDS.items())
 def test_a_fit_to_the_record_finds_the_model(kind, unranked):
     model = planted(unranked=unranked)
     record = make_rankings(model, 3000, kind=kind, missing=0.4, random_state=0)
     assert (record.unranked, record.n_items) == (unranked, (5, 3))
-    fit = ISRMixture(2, n_init=1, random_state=0).fit(record)
+    # Some rows lose all their ranks.
+    with pytest.warns(WeakEvidenceWarning, match="rows say nothing"):
+        fit = ISRMixture(2, n_init=1, random_state=0).fit(record)
+    with pytest.warns(WeakEvidenceWarning, match="rows say nothing"):
+        labels = model.predict(record)
     assert_array_equal(fit.centers_, model.centers_)
     assert fit.reliabilities_ == pytest.approx(model.reliabilities_, abs=0.04)
-    assert np.mean(model.predict(record) == record.covariates["label"]) > 0.9
+    assert np.mean(labels == record.covariates["label"]) > 0.9
 
 
 @pytest.mark.parametrize("seed", [int, np.random.RandomState, np.random.default_rng])
