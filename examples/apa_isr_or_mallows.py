@@ -10,14 +10,12 @@ from four groups on.
 Exact likelihoods and a wider search say otherwise:
 
 - Kendall mixtures have a lower BIC than ISR mixtures at every number of groups: by
-  about 30 for one, 200 for four, and over 100 for ten.
+  about 30 for one, 230 for four, and 100 for ten.
 - ISR does beat Cayley, from two groups on. For a single group Cayley is best of all.
-- ISR's BIC falls by another 130 after four groups. Kendall's is level from about five,
-  and the groups after the fourth hold few voters.
+- ISR's BIC falls by another 160 after four groups. Kendall's is level from about five.
 
-The script takes about half a minute. It downloads the ballots once, and saves its
-figure in the working directory. From about seven groups on, its short search may stop
-a little above the best BIC, and warn that two components are the same.
+The script downloads the ballots once, and saves its figure in the working directory.
+With many groups, its short search may stop a little above the best BIC.
 """
 
 import matplotlib.pyplot as plt
@@ -43,7 +41,7 @@ models = {
 }
 sizes = np.arange(1, MOST_GROUPS + 1)
 selections = {
-    name: select_components(model, X, sizes, sample_weight=counts)
+    name: select_components(model, X, sizes, criterion="bic", sample_weight=counts)
     for name, model in models.items()
 }
 
