@@ -17,6 +17,7 @@ from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
 from rankmix.io._marks import Ballots, Marks
 from rankmix.io._names import make_unique
 from rankmix.io._repair import FAULTS, fill_ranks
+from rankmix.io._subsets import question_last
 
 
 def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
@@ -40,6 +41,8 @@ def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
         job.notes.append("The weights are rescaled to Kish's effective sample size.")
     if unranked == "gaps":
         _check_gaps(ranks, sizes, lines)
+    if unranked == "last" and job.unranked is None:
+        question_last([ranks[:, own] for own in column_slices(sizes)], counts, job)
     names = _column_names(ballots.questions, job)
     report = _report(ballots, ranks, faults, dropped, job)
     data = import_extra("pandas", "io").DataFrame(ranks, columns=names, copy=False)
