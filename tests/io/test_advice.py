@@ -141,3 +141,19 @@ def test_a_column_that_numbers_the_rows_is_no_item(n_rows):
     ranks = permutations(n_rows, 4)
     text = table("person,A,B,C,D", np.arange(1, n_rows + 1), ranks)
     assert read(text).item_names == tuple("ABCD")
+
+
+COUNTED = "40,3,1,2\n1,1,2,3\n2,2,1\n17,3,2,1\n"
+
+
+@pytest.mark.parametrize("title", ["", "Club ward,\n"])
+def test_counts_before_bare_numbers_are_not_taken_for_items(title):
+    count, _, _, layout = advice(complaint(title + COUNTED))
+    record = read(title + COUNTED, **count, **layout)
+    assert orders(record) == ["3>1>2", "1>2>3", "2>1", "3>2>1"]
+    assert record.counts.tolist() == [40, 1, 2, 17]
+    assert count in advice(complaint(title + COUNTED, **layout))
+
+
+def test_a_result_that_is_cut_before_its_names_is_doubted():
+    read_warned("3,1\n" + COUNTED, "cut short", count=0, layout="ordering")

@@ -57,6 +57,7 @@ SCOTTISH = """\
 "Candidate 3","Cocoa","Bean (B)",
 "Club ward",
 """
+PLAIN_BLT = '2 1\n4 2 1 0\n1 1 0\n0\n"Tea"\n"Milk"\n"Club"\n'
 NAMES = ["Tea, green", "Milk: cold", "Cocoa"]
 RANKS = [[3, 1, 2], [1, 3, 1], [N, N, 1]]
 FILES = [(PREFLIB, "a.toi"), (LEGACY, "a.toi"), (BLT, "a.blt"), (ABIF, "a.abif")]
@@ -221,6 +222,23 @@ def test_scottish_results_as_csv(mark):
     record = read(re.sub(",(?! )", mark, SCOTTISH).replace("\n1", "\n\n1"))
     assert_ranks(record, ["Tea, green", "Milk", "Cocoa"], [[3, 1, 2], [N, N, 1]])
     assert (record.counts.tolist(), record.DESCR) == ([4, 1], "Club ward")
+
+
+@pytest.mark.parametrize(
+    "above", ["Club ward,\n", '"2022, ward 4"\n,,\nResults\n\n', "candidates,seats\n"]
+)
+@pytest.mark.parametrize(
+    ("text", "name"), [(SCOTTISH, "a.csv"), (BLT, "a.blt"), (PLAIN_BLT, "a.txt")]
+)
+def test_a_title_above_the_ballots_changes_nothing(text, name, above):
+    plain, titled = read(text, name), read(above + text, name)
+    assert_ranks(titled, plain.item_names, plain.data)
+    assert titled.counts.tolist() == plain.counts.tolist()
+
+
+def test_a_title_is_counted_among_the_lines():
+    with pytest.raises(ValueError, match="Line 4: expected a candidate"):
+        read("Club ward\n" + SCOTTISH.replace("1,3,\n", "1,7,\n"))
 
 
 @pytest.mark.parametrize("name", ["a.cvotes", "a.txt"])

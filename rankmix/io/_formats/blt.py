@@ -11,9 +11,15 @@ from rankmix.io._marks import BallotBox, Ballots, unexpected
 
 # Scottish councils' results also come as a CSV file with the same parts.
 _CANDIDATE = r' *"?Candidate\s\d+\s*+"?[,;\t] *+'
-_AS_CSV = rf'\A[\s"]*+\d+[ ",;\t]++\d+[ ",;\t]*+\n[\d\s",;]*\n(?={_CANDIDATE}"?[^\d"])'
+_AS_CSV = rf'[\s"]*+\d+[ ",;\t]++\d+[ ",;\t]*+\n[\d\s",;]*\n(?={_CANDIDATE}"?[^\d"])'
 _CSV_NAME = re.compile(rf'(?m)^{_CANDIDATE}(?:"([^"\n]*)"|([^,;\t\n]*)).*')
-SIGNATURE = re.compile(rf"\A\s*\d+ +\d+[ ,]*\n(?:[-\d =.,]*+\n)*?0[ ,]*\n|{_AS_CSV}")
+# A title or headings may stand above the numbers of candidates and seats.
+_TITLE = r"[\s,;]*+(?![#/]|\d++ *+[-\d#/\[(])(?=[^\n]*?[^\W\d])[^\n]*+\n"
+_HEADING = rf"(?:{_TITLE}){{0,5}}+(?:[ ,;\t]*+\n)*+"
+_ABOVE = re.compile(rf'{_HEADING}(?=[ "]*+\d+[ ",;\t]++\d+[ ",;\t]*+\n)')
+SIGNATURE = re.compile(
+    rf"\A{_HEADING}(?:\s*\d+ +\d+[ ,]*\n(?:[-\d =.,]*+\n)*?0[ ,]*\n|{_AS_CSV})"
+)
 _QUOTED = r'"(?:[^"\n]|"")*+"'
 _COMMENT = re.compile(rf"({_QUOTED})|#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(rf'{_QUOTED}|\[[^\[\]]*\]|\([^()]*\)|[^\s"]+|"')
@@ -25,6 +31,9 @@ Lines = Iterator[tuple[int, list[str]]]
 
 def read_blt(text: str, job: Job) -> Ballots:
     """Read the ballots; withdrawn candidates stay, and are named in the report."""
+    if above := _ABOVE.match(text):
+        # Empty lines keep the numbers of the others.
+        text = "\n" * above[0].count("\n") + text[above.end() :]
     lines = _lines(text)
     number, tokens = next(lines, (1, [""]))
     if len(tokens) == 1:

@@ -7,7 +7,9 @@ Item names are checked where they are numbered, in `_names`.
 
 import re
 
-from rankmix.io._job import quote
+import numpy as np
+
+from rankmix.io._job import literal, quote
 from rankmix.io._tables import find_ranks as ranks
 from rankmix.io._tables.covariates import find_count
 from rankmix.io._tables.find_orders import fits_in, is_numeric, names_no_items
@@ -62,6 +64,38 @@ def ambiguity(table: Table, columns: list[int]) -> ValueError:
         'items. Pass layout="ranking" if each column is an item and holds its rank, '
         'or layout="ordering" if each column is a position and holds an item.'
     )
+
+
+def check_for_counts(table: Table) -> None:
+    """Point out that the first of some bare numbers counts the ballots in the others.
+
+    Either answer to `ambiguity` would take those counts for a part of the ranking.
+    """
+    job, first = table.job, table.columns[0]
+    if table.has_header or job.layout == "score" or ranks.is_identifier(table, first):
+        return
+    numbers = ranks.sampled_ranks(table, table.columns)
+    numbers = numbers[~np.isnan(numbers[:, 0])]
+    counts, rest = numbers[:, :1], np.sort(numbers[:, 1:])
+    items = np.unique(rest[~np.isnan(rest)])
+    if len(items) < 2 or (np.diff(rest) == 0).any(axis=1).mean() > 0.1:
+        return
+    # Counts run past the items' numbers, and coincide with them, as no item would.
+    if counts.max() <= items[-1] + 1 or (counts == rest).any(axis=1).mean() < 0.1:
+        return
+    if counts[0, 0] == items[-1] and np.count_nonzero(table.codes[0]) == 2:
+        job.doubts.append(
+            f"Line {table.lines[0]} is read as ballots. If it gives the numbers of "
+            "candidates and seats, the file is cut short before their names."
+        )
+    if job.count is None and job.weight is None:
+        problem = (
+            "The first column seems to count the ballots in the others. Pass "
+            f"count={literal(table.key(first))}, or count=False if it does not."
+        )
+        if job.layout == "auto":
+            raise ValueError(f"{problem} {ambiguity(table, table.columns[1:])}")
+        job.doubts.append(problem)
 
 
 def sign_of_scores(table: Table, columns: list[int]) -> str:

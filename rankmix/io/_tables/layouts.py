@@ -13,7 +13,12 @@ from rankmix.io._job import Job, literal, quote
 from rankmix.io._marks import Ballots
 from rankmix.io._tables import find_orders as orders
 from rankmix.io._tables import find_ranks as ranks
-from rankmix.io._tables.check import ambiguity, check_reading, sign_of_scores
+from rankmix.io._tables.check import (
+    ambiguity,
+    check_for_counts,
+    check_reading,
+    sign_of_scores,
+)
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.extract import extract
 from rankmix.io._tables.find_texts import find_texts, peel
@@ -89,6 +94,7 @@ def read_table(grid: Grid, job: Job) -> Ballots:
 def _find_questions(table: Table) -> list[Question]:
     count, layout = find_count(table, []), table.job.layout
     free, questions = [column for column in table.columns if column != count], []
+    check_for_counts(table)
     for layouts, find in (
         (("auto",), find_shown),
         (("auto",), find_picked_grids),
