@@ -71,11 +71,15 @@ class SegmentReport:
             scratch.write_text(page, encoding="utf-8", errors="replace")
 
     def to_excel(self, path: str | PathLike) -> None:
-        """Write a workbook with the finding, and a sheet for each table."""
+        """Write a workbook with the finding, each table, and who is in each segment."""
+        marks = zip(self.segments["name"], self._text["apart"], strict=True)
+        traits = [(name, trait) for name, apart in marks for trait in apart["who"]]
+        pd = import_extra("pandas", "report")
         sheets = {
             "segments": self.segments.reset_index(),
             "items": self.items,
             "profiles": self.profiles,
+            "who": pd.DataFrame(traits, columns=["name", "what sets it apart"]),
             "judges": self.judges.reset_index(allow_duplicates=True),
         }
         with replacing(path) as scratch:
@@ -161,5 +165,6 @@ def build_report(
     repairs = [r for r in subject.repairs if not any(r in w for w in earlier_warnings)]
     warnings = dict.fromkeys([*earlier_warnings, *repairs, *doubts])
     text["warnings"] = list(map(reword, warnings))
+    text["read"] = [(term, reword(fact)) for term, fact in text["read"]]
     text["left_out"], text["call"] = left_out, call or words.call_of(subject)
     return SegmentReport(segments, items, profiles, judge_table(subject), text)

@@ -18,6 +18,7 @@ from rankmix.model_selection._finding import (
 )
 from rankmix.plotting._names import short_labels
 from rankmix.report._evidence import Evidence
+from rankmix.report._odds import odds_sentences
 from rankmix.report._subject import Subject
 
 N_NAMED, MAX_NAME_LENGTH = 3, 60
@@ -50,7 +51,10 @@ def compose(
         "portraits": [_portrait(row, items) for row in segments.itertuples()],
         "aside": _others(subject),
         "trust": [*_on_the_test(subject, evidence), *_on_stability(segments, evidence)],
-        "apart": [_apart(k, items, profiles) for k in segments.index],
+        "apart": [
+            _apart(k, items, profiles, odds_sentences(subject, evidence, k))
+            for k in segments.index
+        ],
         "choice": on_the_number(found) if found else _given_number(subject),
         "candidates": _candidates(subject),
         "checks": _checks(subject, evidence),
@@ -147,6 +151,9 @@ def _others(subject: Subject) -> list[str]:
         sentences.append(
             f"Another {percent(subject.model.noise_weight)} answer at random."
         )
+    if (membership := subject.model.membership) and len(subject.names) > 1:
+        names = [str(name) for name in membership.covariates.names]
+        sentences.append(f"The model predicts a judge's segment from {_some(names)}.")
     if silent := subject.data.weights[~subject.has_spoken].sum():
         sentences.append(f"{silent:,.0f} more said nothing, and are counted apart.")
     return sentences
@@ -181,7 +188,7 @@ def _on_stability(segments: Any, evidence: Evidence) -> list[str]:
     ] or ["Every segment comes back when the judges are resampled."]
 
 
-def _apart(k: int, items: Any, profiles: Any) -> dict[str, list]:
+def _apart(k: int, items: Any, profiles: Any, odds: list[str]) -> dict[str, list]:
     """List the items and covariates in which a segment differs most from the rest."""
     mine = items[items["segment"] == k]
     sizes = mine.groupby("question")["item"].transform("size")
@@ -203,7 +210,7 @@ def _apart(k: int, items: Any, profiles: Any) -> dict[str, list]:
         "items": leads.loc[chosen, ["question", "item", "ahead", "lead"]].to_dict(
             "records"
         ),
-        "who": [_trait(row) for row in who.loc[order].itertuples()],
+        "who": [_trait(row) for row in who.loc[order].itertuples()] + odds,
     }
 
 

@@ -10,12 +10,21 @@ import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 
-from rankmix import MallowsMixture, MixedMixture, PlackettLuceMixture
+from rankmix import (
+    BestWorstMixture,
+    ClusteredMallows,
+    ISRMixture,
+    MallowsMixture,
+    MixedMixture,
+    PlackettLuceMixture,
+)
 from rankmix.datasets import make_rankings
 from rankmix.model_selection import find_segments
 from rankmix.report import _evidence, segment_report
 from rankmix.report._profiles import _by_segment
+from tests.pickles.results import some_tasks
 from tests.test_tools import QUICK, WRAPPED
 
 pytestmark = pytest.mark.filterwarnings(
@@ -163,6 +172,63 @@ def test_every_model(name, tmp_path):
         {"age", "pet"} if "age" in X else set()
     )
     assert ("soft" in Page(tmp_path / "page.html").text) == ("classifier" in name)
+
+
+FAMILIES = {
+    "isr": (ISRMixture(), "rows"),
+    "tiers": (ClusteredMallows(), "rows"),
+    "cayley": (MallowsMixture(distance="cayley"), "rows"),
+    "benter with noise": (PlackettLuceMixture(dampening=True, noise=True), "rows"),
+    "stagewise with noise": (MallowsMixture(stagewise=True, noise=True), "rows"),
+    "mixed with noise": (
+        MixedMixture([("drink", ISRMixture(), ITEMS)], noise=True),
+        "rows",
+    ),
+    "best-worst": (BestWorstMixture(), "tasks"),
+    "best-worst with noise": (BestWorstMixture(noise=True), "tasks"),
+    "plackett-luce of tasks": (PlackettLuceMixture(), "tasks"),
+    "mallows of tasks": (MallowsMixture(), "tasks"),
+    "partial orders": (MallowsMixture(), "orders"),
+}
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_has_a_whole_report(name, tmp_path):
+    model, kind = FAMILIES[name]
+    X = make_rankings(TRUTH, 80, random_state=0) if kind == "rows" else some_tasks()
+    X = X.as_partial_orders() if kind == "orders" else X
+    model = clone(model).set_params(n_components=2, **QUICK).fit(X)
+    report = segment_report(model, X)
+    report.to_html(tmp_path / "page.html")
+    report.to_excel(tmp_path / "book.xlsx")
+    assert_allclose(report.segments["share"], model.weights_)
+    assert_array_equal(report.judges["segment"], model.predict(X))
+    assert report.segments[["share_lower", "stability"]].notna().all(axis=None)
+    assert report.items.eval("rank_lower <= rank <= rank_upper").all()
+    assert_allclose(report.items.groupby("segment")["first"].sum(), 1, atol=1e-6)
+    text = Page(tmp_path / "page.html").text
+    assert "simulated samples" in text
+    assert ("answer at random" in text) == model.noise
+    assert not re.search(r"\bnan\b", text)
+
+
+def test_the_odds_of_a_membership_model(record, tmp_path):
+    # Vaguer ages keep the ratios below the largest that is written out.
+    ages = record.covariates["age"] + np.random.default_rng(0).normal(0, 10, 300)
+    record = replace(record, covariates=record.covariates.assign(age=ages))
+    model = MallowsMixture(2, membership=["age", "=diet"], **QUICK).fit(record)
+    report = segment_report(model, record, names=["early", "late"])
+    report.to_html(tmp_path / "page.html")
+    report.to_excel(tmp_path / "book.xlsx")
+    assert "from age and =diet" in " ".join(repr(report).split())
+    rows = openpyxl.load_workbook(tmp_path / "book.xlsx")["who"].values
+    sheet = " ".join(trait for name, trait in rows if name == "late")
+    changes = ["age higher by 10", "=diet any, not <b>vegan"]
+    expected = np.exp(model.membership_coef_[1] * [10, 1])
+    for text in (Page(tmp_path / "page.html").text, sheet):
+        for change, ratio in zip(changes, expected, strict=True):
+            found = re.search(rf"{change}: (.*?) times the odds against early \(", text)
+            assert float(found[1]) == pytest.approx(ratio, rel=0.05)
 
 
 def test_one_segment_noise_and_no_ranking(record, tmp_path):
