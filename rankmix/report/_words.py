@@ -220,7 +220,7 @@ def figure(value: float, level: str, digits: int = 3) -> str:
     if level != "mean":
         return f"{value:.0%}"
     return (
-        f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:.{digits}g}"
+        f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
     )
 
 
