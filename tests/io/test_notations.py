@@ -1,7 +1,12 @@
 """Rankings in one cell, tasks on a few items, and marks in long tables."""
 
+import io
+
+import numpy as np
 import pytest
 
+from rankmix.io import read_tasks
+from rankmix.metrics import pairwise_preferences
 from tests.io.files import advice, complaint, orders, read, read_warned
 
 
@@ -68,6 +73,25 @@ def test_rows_that_name_the_items_shown(parts):
     record = read(TRICOT.format(*parts))
     assert (orders(record), record.unranked) == (["Y>Z>X", "Z>W>X", ""], "anywhere")
     assert list(record.covariates) == ["id"]
+
+
+@pytest.mark.parametrize(
+    ("slots", "picks"),
+    [
+        ("item0,item1,item2", "120"),
+        ("item4,item5,item6", "564"),
+        ("Q2,Q3,Q4", "231"),
+    ],
+)
+def test_both_readers_count_the_slots_alike(slots, picks):
+    rows = [f"X,Y,Z,{picks[0]},{picks[2]}", f"Z,W,X,{picks[1]},{picks[0]}"]
+    text = "\n".join([f"{slots},best,worst", *rows * 2, ""])
+    record, tasks = read(text), read_tasks(io.StringIO(text), columns={"judge": False})
+    assert orders(record) == ["Y>Z>X", "X>Z>W"] * 2
+    assert tasks.item_names == record.item_names
+    np.testing.assert_array_equal(
+        pairwise_preferences(tasks), pairwise_preferences(record)
+    )
 
 
 def test_each_trait_is_a_ranking_and_half_an_answer_counts():

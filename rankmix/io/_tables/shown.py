@@ -2,7 +2,6 @@
 
 import re
 from collections import defaultdict
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,25 @@ from rankmix.io._names import ItemNames, natural_key
 from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.extract import gather, name_reader, places, read_ranks
 from rankmix.io._tables.find_orders import is_numeric, repeats_rarely, share_names
+from rankmix.io._tables.picks import IS_BEST, IS_WORST, SLOT, named_slots, pair_picks
 from rankmix.io._tables.table import Question, Table
 
-# The last number in "system2Id", or the letter in "option_b".
-_SLOT = re.compile(r"[0-9]+(?=[^0-9]*$)|(?<=[ _.])[A-Za-z]$|(?<=[a-z])[A-Z]$")
-_BEST = re.compile(r"\b(?:best|most|pos|positive|winner)\b")
-_WORST = re.compile(r"\b(?:worst|least|neg|negative|loser)\b")
+# In a file of tasks, a winner and a loser are a pair, and no picks among other items.
+_BEST = re.compile(rf"{IS_BEST.pattern}|\bwinner\b")
+_WORST = re.compile(rf"{IS_WORST.pattern}|\bloser\b")
 
 
 def find_shown(table: Table, columns: list[int]) -> list[Question]:
     """Return the rankings of rows that name the items they were shown."""
-    groups, picks = defaultdict(list), _find_picks(table, columns)
+    groups, found = defaultdict(list), pair_picks(table, columns, (_BEST, _WORST))
+    picks = {
+        title: [best, worst]
+        for title, best, worst in found
+        if best is not None and worst is not None
+    }
     # A pick of B means the column named so, wherever it stands.
     for column in sorted(columns, key=lambda c: natural_key(table.name(c))):
-        groups[_SLOT.sub("#", table.name(column))].append(column)
+        groups[SLOT.sub("#", table.spaced(column))].append(column)
     runs = [run for run in groups.values() if len(run) > 1 and table.has_header]
     ranks = [r for r in runs if "rank" in table.spaced(r[0]) and is_numeric(table, r)]
     tasks = []
@@ -58,7 +62,7 @@ def _read_task(
         marks: tuple = rows, items, places(rows, values[kept])
         questions.append(Question("shown", run + answers, "", names, marks))
     for title, pair in picks.items():
-        best, worst = chosen = [_picked(table, column, run) for column in pair]
+        best, worst = chosen = _picked(table, pair, run)
         for column, picked in zip(pair, chosen, strict=True):
             is_blank = table.convert(table.codes[:, column], table.lexicon.is_blank)
             stray = ~is_blank & ~picked.any(axis=1)
@@ -70,31 +74,20 @@ def _read_task(
     return questions
 
 
-def _find_picks(table: Table, columns: list[int]) -> dict[str, list[int]]:
-    """Return the pairs of columns whose headings differ only in best and worst."""
-    pairs: defaultdict[str, dict] = defaultdict(dict)
-    for word, column in product((_BEST, _WORST), columns):
-        if word.search(table.spaced(column)):
-            pairs[word.sub("", table.spaced(column)).strip()][word] = column
-    return {
-        title: list(pair.values()) for title, pair in pairs.items() if len(pair) > 1
-    }
-
-
 def _picks_from(table: Table, pair: list[int], run: list[int]) -> bool:
     """Say whether a pair mostly picks from `run`, which is not in order already."""
-    best, worst = (_picked(table, column, run) for column in pair)
+    best, worst = _picked(table, pair, run)
     n_picks = np.count_nonzero(table.codes[:, pair])
     return bool(2 * (best.sum() + worst.sum()) > n_picks and best[:, 1:].any())
 
 
-def _picked(table: Table, column: int, run: list[int]) -> NDArray:
-    """Return the slot that each row picks: by its item, or its letter or number."""
-    labels = table.labels([column, *run])
-    by_name = (labels[:, :1] == labels[:, 1:]) & (table.codes[:, run] > 0)
-    slots = {key: i for i in range(len(run)) for key in (chr(97 + i), str(i + 1))}
-    slot = table.convert(table.codes[:, [column]], lambda t: slots.get(fold(t), -1))
-    return max(by_name, slot == np.arange(len(run)), key=np.count_nonzero)
+def _picked(table: Table, pair: list[int], run: list[int]) -> list[NDArray]:
+    """Return the slots (n, slots) that each column picks, by item or by slot."""
+    labels = table.labels([*pair, *run])
+    by_name = (labels.T[:2, :, None] == labels[:, 2:]) & (table.codes[:, run] > 0)
+    cells = table.convert(table.codes[:, pair].T, lambda t: fold(canonical_name(t)))
+    readings = zip(by_name, named_slots(table, run, cells), strict=True)
+    return [max(both, key=np.count_nonzero) for both in readings]
 
 
 def _marks(table: Table, column: int, items: NDArray, best: Any, worst: Any) -> tuple:

@@ -4,11 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.tasks.frames import NEITHER
+from rankmix.io._tables.picks import IS_BEST, IS_WORST
 from rankmix.io._tables.shown import display_order, displayed
 from rankmix.io._tables.table import Table
 from rankmix.io._tasks.roles import (
-    IS_BEST,
-    IS_WORST,
     Answers,
     folded,
     pick_codes,

@@ -1,6 +1,5 @@
 """What the layouts of tasks share: the roles of columns, and the codes of picks."""
 
-import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -11,10 +10,9 @@ from rankmix._data.names import fold
 from rankmix._data.tasks.frames import BEST, NEITHER, WORST
 from rankmix.io._job import literal, quote_some
 from rankmix.io._tables.cells import canonical_name
+from rankmix.io._tables.picks import IS_BEST, IS_WORST
 from rankmix.io._tables.table import Table
 
-IS_BEST = re.compile(r"\b(?:best|most|pos|positive)\b")
-IS_WORST = re.compile(r"\b(?:worst|least|neg|negative)\b")
 _NO_ITEM = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", ".", "?", "-99")
 _ID = r"( ?(id|no|num|number|code))?"
 # The headings of each role, the surer ones first.

@@ -1,18 +1,16 @@
 """Rows that name the items shown, each in a *slot*, and then the picks among them."""
 
-import re
 from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.tasks.frames import BEST, NEITHER, WORST
 from rankmix.io._job import literal
+from rankmix.io._tables.picks import SLOT, Picks, named_slots, pair_picks
 from rankmix.io._tables.table import Table
 from rankmix.io._tasks.roles import (
-    IS_BEST,
-    IS_WORST,
     Answers,
     find_role,
     folded,
@@ -21,31 +19,15 @@ from rankmix.io._tasks.roles import (
     texts,
 )
 
-# The last number in "Q1_item2", the letter in "option_b", or a side.
-_SLOT = re.compile(r"[0-9]+(?=[^0-9]*$)|\b[a-z]$|\b(?:left|right|first|second)\b")
-
-
-class Picks(NamedTuple):
-    title: str
-    best: int | None
-    worst: int | None
-
 
 def find_picks(table: Table) -> list[Picks]:
     """Return the columns whose headings differ only in best and worst."""
     if named := {r: given(table)[r] for r in ("best", "worst") if r in given(table)}:
         found = {role: table.find(name) for role, name in named.items()}
         return [Picks("", found.get("best"), found.get("worst"))]
-    best, worst = (
-        {
-            " ".join(word.sub("", heading).split()): column
-            for column in table.columns
-            if word.search(heading := _spaced(table, column))
-        }
-        for word in (IS_BEST, IS_WORST)
-    )
-    both = [Picks(title, best[title], worst[title]) for title in best if title in worst]
-    return both or [Picks("", best[""], None)] if "" in best else both
+    picks = pair_picks(table, table.columns)
+    both = [pick for pick in picks if pick.worst is not None]
+    return both or [pick for pick in picks if not pick.title]
 
 
 def read_pairs(table: Table, judge: int | None) -> Answers | None:
@@ -85,10 +67,6 @@ def read_slots(table: Table, judge: int | None) -> Answers | None:
     return Answers(rows, tasks, titles, items, keys, columns, layout, is_stray)
 
 
-def _spaced(table: Table, column: int) -> str:
-    return re.sub(r"(?<=[a-z]{4})(?=[0-9])", " ", table.spaced(column))
-
-
 def _runs(table: Table, taken: set) -> list[list[int]]:
     """Return the runs of columns that are numbered alike and seldom repeat a name."""
     if "items" in given(table):
@@ -96,7 +74,7 @@ def _runs(table: Table, taken: set) -> list[list[int]]:
     runs = defaultdict(list)
     for column in table.columns:
         if column not in taken and not table.headings[column].is_aside:
-            runs[_SLOT.sub("#", table.spaced(column))].append(column)
+            runs[SLOT.sub("#", table.spaced(column))].append(column)
 
     def repeats_rarely(run: list[int]) -> bool:
         cells = np.sort(np.where(item_names(table, run) == "", -1, table.labels(run)))
@@ -136,14 +114,7 @@ def _matches(
             is_item = (names[:, None] == shown).any(axis=1)
             cells[:, side] = np.where(is_item, names, folded(texts(table, column)))
     by_name = cells[:, :, None] == shown[:, None]
-    by_slot = np.zeros_like(by_name)
-    for slot, column in enumerate(run):
-        heading = table.spaced(column)
-        own = [heading, heading.replace(" ", "_"), *_SLOT.findall(heading)[-1:]]
-        words = [*own, chr(ord("a") + slot)]
-        # Slots that count from 0 must not also be counted from 1.
-        words += [] if own[-1].isdecimal() else [str(slot + 1)]
-        by_slot[:, :, slot] = np.isin(cells, words)
+    by_slot = named_slots(table, run, cells)
     is_shown = (shown != "")[:, None]
     return cells, by_name & is_shown, by_slot & is_shown
 
