@@ -3,7 +3,7 @@
 import argparse
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -51,12 +51,18 @@ def run(arguments: argparse.Namespace) -> None:
         if not arguments.quiet:
             print(f"{stage}...", file=sys.stderr, flush=True)
 
+    def show(warnings: Iterable[str]) -> None:
+        for warning in warnings:
+            print(f"Warning: {flags.in_flags(warning)}", file=sys.stderr, flush=True)
+
     _check_output(arguments.file, arguments.out)
     for module in ("pandas", "jinja2"):
         import_extra(module, "report")
     with held_warnings() as doubts, joblib.parallel_config(n_jobs=arguments.jobs):
         tell(f"Reading {arguments.file}")
         X = _read(arguments)
+        # A doubt about the reading is worth knowing before the long wait.
+        show(shown := list(doubts))
         tell(f"Looking for segments among {X.counts.sum():,.0f} judges")
         model = _fit(X, arguments)
         call = flags.call_of(arguments)
@@ -72,8 +78,7 @@ def run(arguments: argparse.Namespace) -> None:
             reword=flags.in_flags,
         )
     _write(report, joinable(report.judges, X), arguments.out)
-    for doubt in doubts:
-        print(f"Warning: {flags.in_flags(doubt)}", file=sys.stderr)
+    show(doubt for doubt in doubts if doubt not in shown)
     print(f"{report!r}\n\nWrote {arguments.out / PAGE} and {arguments.out / TABLE}.")
 
 

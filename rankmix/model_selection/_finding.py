@@ -163,9 +163,10 @@ def on_the_number(found: Segmentation) -> str:
     if _is_explained_by_noise(found):
         return f"{text} Random answers explain the differences (p = {within:.3f})."
     if within > SEGMENT_LEVEL and found.n_segments > 1:
-        return (
-            f"{text} Each segment passes for one population (least p = {within:.3f})."
-        )
+        # Beside a test that rejects at the usual level, a small p needs a word.
+        level = f", where {SEGMENT_LEVEL} would split it" if within <= LEVEL else ""
+        least = f"least p = {within:.3f}{level}"
+        return f"{text} Each segment passes for one population ({least})."
     if found.n_segments > 1:
         text += " Judges still differ within a segment, as in slices of a continuum."
     if (sizes > found.n_segments).any():

@@ -34,6 +34,7 @@ UNLISTED = (
     "dropped_covariates",
     "faulty_rows",
 )
+DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "space"}
 READINGS = {
     "last": "come after all ranked items",
     "gaps": "fill the positions left free",
@@ -312,14 +313,24 @@ def _what_was_read(subject: Subject) -> list[tuple[str, str]]:
         readings = dict.fromkeys(READINGS[r.family.unranked] for r in rankings)
         facts["Unranked items"] = ", or ".join(readings)
     for key, value in subject.reader_report.items():
-        if key not in UNLISTED and (text := _briefly(value)):
-            facts.setdefault(f"Reader: {key.replace('_', ' ')}", text)
+        is_repeat = key == "rows_read" and value == len(weights)
+        if key not in UNLISTED and not is_repeat and (text := _briefly(value)):
+            text = DELIMITERS.get(text, text) if key == "delimiter" else text
+            facts.setdefault(_words_of(key).capitalize(), text)
     return list(facts.items())
+
+
+def _words_of(key: Any) -> str:
+    return str(key).replace("_", " ")
 
 
 def _briefly(value: Any, limit: int = 12) -> str:
     if isinstance(value, dict):
-        value = [f"{key}: {text}" for key, v in value.items() if (text := _briefly(v))]
+        value = [
+            f"{_words_of(key)}: {text}"
+            for key, v in value.items()
+            if (text := _briefly(v))
+        ]
     if isinstance(value, list | tuple | np.ndarray):
         more = [f"and {len(value) - limit:,} more"] if len(value) > limit else []
         return "; ".join([*filter(None, map(_briefly, value[:limit])), *more])

@@ -69,6 +69,16 @@ def test_a_dropped_row_keeps_its_place(tmp_path):
     ]
 
 
+def test_a_doubt_about_the_file_comes_once_and_before_the_search(tmp_path, capsys):
+    rows = ["ballot", "tea > tea", *["tea > milk > cola"] * 9]
+    (tmp_path / "in.csv").write_text("\n".join(rows))
+    assert run("in.csv", "--model", "mallows") == 0
+    before, after = capsys.readouterr().err.split("Looking for segments")
+    assert "is repeated" in before
+    assert "is repeated" not in after
+    assert "repeated item: 1" in Page(tmp_path / "out/report.html").text
+
+
 def test_tasks_are_recognised():
     rng, rows = np.random.default_rng(0), []
     for judge, ranks in enumerate(RANKS[:30]):

@@ -29,8 +29,9 @@ from rankmix.io._tables.table import Question, Table
 from rankmix.io._tables.ticks import find_ticks
 
 _GENERAL_ADVICE = (
-    "`layout` and `columns` can say where the rankings are, and `missing_values` what "
-    "means no rank. Pairs and best-worst picks are for read_tasks."
+    "`layout` and `columns` can say where the rankings are, `transpose` that each "
+    "column is a judge, and `missing_values` what means no rank. Pairs and best-worst "
+    "picks are for read_tasks."
 )
 
 
