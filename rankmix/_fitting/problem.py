@@ -42,6 +42,7 @@ class Run(NamedTuple):
     history: NDArray
     converged: bool
     record: Record | None = None  # SEM's
+    is_sound: bool = True  # no component is tiny or repeated; a `Refiner` says so
     n_agreeing: int = 1  # the independent searches that ended here
 
 
@@ -174,11 +175,12 @@ def by_weight(problem: Problem, run: Run) -> Run:
 
 def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:
     """Mark the components whose expected number of rows rounds below `min_size`."""
-    return np.floor(weights * total + 0.5) < min_size
+    return weights < (np.ceil(min_size) - 0.5) / total
 
 
 def twins(parameters: Parameters) -> NDArray:
     """Return the pairs (n_pairs, 2) of components that are the same."""
     joined = np.hstack([a.reshape(len(a), -1) for a in arrays(parameters)])
-    alike = np.isclose(joined[:, None], joined, rtol=1e-3, atol=1e-6).all(axis=2)
-    return np.argwhere(np.triu(alike, 1))
+    alike = (np.abs(joined[:, None] - joined) <= 1e-6 + 1e-3 * np.abs(joined)).all(2)
+    pairs = np.argwhere(alike)
+    return pairs[pairs[:, 0] < pairs[:, 1]]

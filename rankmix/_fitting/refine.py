@@ -22,7 +22,6 @@ from rankmix._fitting.problem import (
     twins,
 )
 from rankmix._fitting.sem import run_sem
-from rankmix._fitting.weights import MIN_WEIGHT
 from rankmix._fitting.workers import share_out
 
 # Runs whose objectives are closer than this count as the same optimum.
@@ -86,7 +85,7 @@ class Refiner:
         call_cost = self.effort.step_cost * len(starts) / max(len(tasks), 1)
         runs = []
         for batch in share_out(tasks, self.settings.n_jobs, call_cost):
-            runs += batch
+            runs += [run._replace(is_sound=self._is_sound(run)) for run in batch]
             self.spent += self.effort.cost([len(run.history) for run in batch])
         if self.progress is not None:
             self.progress.update(len(runs))
@@ -106,7 +105,7 @@ class Refiner:
         ends = self.refine(starts, tol, n_done=n_done)
         for (name, old), new in zip(unfinished.items(), ends, strict=True):
             new = new._replace(history=np.r_[old.history, new.history])
-            unfinished[name] = max(new, old, key=self.is_sound)
+            unfinished[name] = max(new, old, key=lambda run: run.is_sound)
         return [unfinished.get(n, run) for n, run in zip(names, runs, strict=True)]
 
     def polish(self, runs: list[Run], bars: list[float]) -> list[Run]:
@@ -181,27 +180,28 @@ class Refiner:
             return centers_key(mixture)
         return centers_key(mixture), round(objective / SAME_OPTIMUM)
 
-    def is_sound(self, run: Run) -> bool:
+    def _is_sound(self, run: Run) -> bool:
         weights, parameters = run.mixture
-        if is_too_small(weights, self.problem.total, self.min_size).any():
-            return False
         if not self.min_size:
             return True
+        if is_too_small(weights.min(), self.problem.total, self.min_size):
+            return False
         # Two equal components are one, beside an empty one. They would have the same
         # odds in any row, which is quick to rule out.
-        odds = np.sort(run.claims[:, 0] / np.maximum(weights, MIN_WEIGHT))
-        return not ((odds[:-1] >= 0.9 * odds[1:]).any() and len(twins(parameters)))
+        odds = sorted((run.claims[:, 0] / weights).tolist())
+        is_close = any(low >= 0.9 * high for low, high in pairwise(odds))
+        return not (is_close and len(twins(parameters)))
 
     def merit(self, run: Run) -> tuple[bool, float]:
         """Any run without a tiny or a repeated component beats every run with one."""
-        return self.is_sound(run), run.objective
+        return run.is_sound, run.objective
 
     def beats(self, run: Run, other: Run) -> bool:
-        return self.merit(run) > (self.is_sound(other), other.objective + SAME_OPTIMUM)
+        return self.merit(run) > (other.is_sound, other.objective + SAME_OPTIMUM)
 
     def bar(self, run: Run) -> float:
         """Return the objective that another run needs in order to beat this one."""
-        return run.objective + SAME_OPTIMUM if self.is_sound(run) else -np.inf
+        return run.objective + SAME_OPTIMUM if run.is_sound else -np.inf
 
     def distinct(self, runs: list[Run]) -> list[Run]:
         """Return one run for each optimum, best first."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
+from rankmix._core.neighbours import nearest_counts
 from rankmix._families.parameters import take
 from rankmix._fitting.problem import Mixture, Problem
 
@@ -66,13 +67,9 @@ def partitions(
 
 def neighbourhoods(problem: Problem, seeds: NDArray, sizes: NDArray) -> NDArray:
     """Return claims (B, n) for the rows nearest to each seed, up to its size."""
-    distances = problem.squared_norms - 2 * problem.features[seeds] @ problem.features.T
-    order = distances.argsort(axis=1, kind="stable")
-    counts = problem.counts[order]
-    claims = np.empty(order.shape)
-    inside = counts.cumsum(axis=1) - counts < sizes[:, None]
-    np.put_along_axis(claims, order, counts * inside, axis=1)
-    return claims
+    distances = (-2 * problem.features[seeds]) @ problem.features.T
+    distances += problem.squared_norms
+    return nearest_counts(distances, problem.counts, sizes)
 
 
 def squared_distances(points: NDArray, features: NDArray) -> NDArray:
