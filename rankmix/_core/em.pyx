@@ -9,9 +9,6 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport uint8_t
 
-# A run gives up when this many more cycles like its last would not reach the bar. The
-# number shrinks with each iteration, as one straggler keeps a whole batch going.
-cdef double HOPE = 10.0
 # A centre is looked at again once this part of its component's rows has changed.
 cdef double MIN_DRIFT = 0.02
 cdef double FIRST_MAX_STRIDE = 4.0
@@ -70,23 +67,27 @@ cdef class Ledger:
     cdef list going  # the run at each place
     cdef list histories
     cdef list settled  # by run and component: the claims for which its centre is best
-    cdef double[::1] bars, max_strides, strides, wanted
+    cdef double[::1] bars, max_strides, strides, wanted, shortfalls
     cdef Py_ssize_t[::1] races
     cdef uint8_t[::1] may_improve, moved, ending, converged
-    cdef double tol
+    cdef double tol, hope
     cdef bint always_improves
     cdef Py_ssize_t max_iter
     cdef readonly Py_ssize_t n_iter
 
-    def __cinit__(self, starts, double tol, Py_ssize_t max_iter, bint always_improves):
+    def __cinit__(
+        self, starts, double tol, Py_ssize_t max_iter, double hope, bint always_improves
+    ):
         cdef Py_ssize_t run, n = len(starts)
         self.tol, self.max_iter, self.always_improves = tol, max_iter, always_improves
+        self.hope = hope
         self.going, self.histories = list(range(n)), [[] for _ in starts]
         self.settled = [
             [None] * len(s.mixture.weights) if s.settled is None else list(s.settled)
             for s in starts
         ]
         self.bars, self.max_strides, self.strides, self.wanted = np.empty((4, n))
+        self.shortfalls = np.ones(n)
         self.may_improve, self.moved, self.ending, self.converged = np.ones(
             (4, n), dtype=np.uint8
         )
@@ -118,7 +119,10 @@ cdef class Ledger:
         cdef Py_ssize_t place, run
         for place, run in enumerate(self.going):
             self.histories[run].append(plain[place])
+            self.shortfalls[run] = 1
             if not landed[place] >= plain[place]:
+                # The plain step alone understates what is left, by about the stride.
+                self.shortfalls[run] = self.strides[place]
                 self.max_strides[run] = max(self.strides[place] / 4, 1)
             elif self.wanted[place] >= self.max_strides[run]:
                 self.max_strides[run] *= 4
@@ -138,7 +142,7 @@ cdef class Ledger:
         cdef const double[:, :, ::1] now = claims
         cdef const double[::1] then
         cdef Py_ssize_t place, run, rival, k, n_components = now.shape[1]
-        cdef double gain, hope = max(HOPE - self.n_iter + 1, 1)
+        cdef double gain, hope = max(self.hope - self.n_iter + 1, 1)
         cdef list due = [], settled
         for place, run in enumerate(self.going):
             if self.races[run] >= 0 and not is_tiny[place]:
@@ -147,7 +151,7 @@ cdef class Ledger:
                         self.bars[rival] = max(self.bars[rival], after[place])
         for place, run in enumerate(self.going):
             gain = after[place] - before[place]
-            self.converged[run] = gain <= self.tol
+            self.converged[run] = gain * self.shortfalls[run] <= self.tol
             self.ending[run] = (
                 self.converged[run] or after[place] + hope * gain < self.bars[run]
             )

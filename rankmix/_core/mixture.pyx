@@ -65,17 +65,19 @@ def weigh_moves(
 ):
     """Say what M moves do to a mixture whose weights stay as they are.
 
-    Move i replaces the log-probabilities `before[owners[i]]` by `after[i]`, and so
-    multiplies each row's probability by some r. Returns 1 - 1/r, shaped (M, n), and
-    four weighted sums (4, M): of log r, its square, its fourth power, and the change
-    in the component's log-probability times the row's new membership.
+    Move i replaces the log-probabilities `before[owners[i]]` by `after[i]`; `before`
+    has the K components of one factor, then those of the next. That multiplies each
+    row's probability by some r. Returns 1 - 1/r, shaped (M, n), and four weighted sums
+    (4, M): of log r, its square, its fourth power, and the change in the component's
+    log-probability times the row's new membership.
     """
     cdef Py_ssize_t move, n_moves = after.shape[0], n = after.shape[1]
     shifts, sums = np.empty((n_moves, n)), np.empty((n_moves, N_MOVE_SUMS))
     cdef double[:, ::1] shift = shifts, total = sums
     for move in prange(n_moves, nogil=True, use_threads_if=n_moves * n > 50000):
         weigh_move(
-            &before[owners[move], 0], &after[move, 0], &memberships[owners[move], 0],
+            &before[owners[move], 0], &after[move, 0],
+            &memberships[owners[move] % memberships.shape[0], 0],
             &counts[0], &shift[move, 0], &total[move, 0], n,
         )
     return shifts, sums.T

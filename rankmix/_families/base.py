@@ -134,8 +134,13 @@ class Family(ABC):
         """Move discrete parameters a little at random, to leave a local optimum."""
         return parameters
 
-    def nearby(self, parameters: Parameters) -> tuple[Parameters, NDArray]:
-        """List the smallest discrete moves, with the component that each comes from."""
+    def nearby(
+        self, parameters: Parameters, far: bool = False
+    ) -> tuple[Parameters, NDArray]:
+        """List the smallest discrete moves, with the component that each comes from.
+
+        With `far`, longer moves join them: about ten times as many.
+        """
         owners = np.empty(0, dtype=np.intp)
         return take(parameters, owners), owners
 

@@ -1,6 +1,5 @@
 """Families with a central ranking and one number for how tightly rows follow it."""
 
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,11 +7,11 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from rankmix._families.center_moves import far_moves, insertion_moves, moves_within
 from rankmix._families.laws import Law
 from rankmix._families.parameters import count, take
 from rankmix._families.ranking import RankingFamily
-from rankmix._rankings.collapse import distinct_rows
-from rankmix._rankings.encoding import invert, ranks_of
+from rankmix._rankings.encoding import ranks_of
 
 # A move must gain this much per unit of weight, so that rounding cannot cycle.
 MIN_GAIN = 1e-10
@@ -23,18 +22,6 @@ MAX_POLISHED_ITEMS = 40
 class Consensus(NamedTuple):
     centers: NDArray  # (C, m) int16 codes
     thetas: NDArray  # (C,) from 0, the uniform model, to the family's `max_theta`
-
-
-@cache
-def insertion_moves(m: int) -> NDArray:
-    """Return the new position of each position, for every move of a single item."""
-    source, target = (grid.reshape(-1, 1) for grid in np.indices((m, m)))
-    positions = np.arange(m)
-    keys = np.where(
-        positions == source, target + np.sign(target - source) / 2, positions
-    )
-    moves = distinct_rows(ranks_of(keys))[0]
-    return moves[(moves != positions).any(axis=1)]
 
 
 class ConsensusFamily(RankingFamily):
@@ -97,16 +84,21 @@ class ConsensusFamily(RankingFamily):
         thetas = np.minimum(parameters.thetas, 3 * self.initial_theta())
         return Consensus(centers, thetas)
 
-    def nearby(self, parameters: Consensus) -> tuple[Consensus, NDArray]:
-        """Swap two items that follow each other in a centre."""
-        centers, thetas = parameters
-        apart = np.diff(np.sort(centers, axis=1), axis=1) > 0
-        owners, places = np.nonzero(apart & (self.n_items <= MAX_POLISHED_ITEMS))
-        near, orderings = centers[owners], invert(centers)
-        rows = np.arange(len(owners))[:, None]
-        pairs = orderings[owners[:, None], places[:, None] + np.arange(2)]
-        near[rows, pairs] = near[rows, pairs[:, ::-1]]
-        return Consensus(near, thetas[owners]), owners
+    def nearby(
+        self, parameters: Consensus, far: bool = False
+    ) -> tuple[Consensus, NDArray]:
+        """Swap two items that follow each other; if `far`, move or swap any."""
+        (centers, thetas), m = parameters, self.n_items
+        if m > MAX_POLISHED_ITEMS:
+            return super().nearby(parameters)
+        moves = moves_within(m, 1)[1:]
+        moves = np.vstack([moves, far_moves(m)]) if far else moves
+        owners = np.arange(len(centers)).repeat(len(moves))
+        ranks = moves.T[ranks_of(centers)].transpose(0, 2, 1).reshape(-1, m)
+        # The items trade places, so a centre with ties keeps its table.
+        near = np.sort(centers, axis=1)[owners[:, None], ranks]
+        moved = (near != centers[owners]).any(axis=1)
+        return Consensus(near[moved], thetas[owners[moved]]), owners[moved]
 
     def update(
         self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rankmix._families.center_moves import MAX_FAR_MOVES
 from rankmix._fitting.problem import Problem, Settings
 
 # "auto" explores by EM if one step of one component costs at most this on a sample,
@@ -21,8 +22,11 @@ PATIENCE_COST = 3e9
 # While searches disagree, "auto" starts new waves until it has spent the cost of so
 # many trials, within these limits.
 BUDGET_TRIALS, MIN_BUDGET, MAX_BUDGET = 1500, 4e9, 10e9
+# A fit that hardly any search has confirmed is the one most often beaten, so then the
+# budget is this many times larger.
+DOUBTFUL_FACTOR = 3
 # With more components than this searches hardly ever agree, however long they run, so
-# the budget falls.
+# the budget falls, and doubt adds nothing.
 MOST_AGREEABLE = 8
 # What Python and the moves add to a step of a batch, to a trial, and to a forecast.
 STEP_OVERHEAD, TRIAL_OVERHEAD, FORECAST_OVERHEAD = 2e5, 2e5, 5e5
@@ -34,7 +38,11 @@ MAX_SAMPLE, SAMPLE_PER_COMPONENT = 1000, 200
 # and under SEM on as many as all starts can afford at this cost.
 STARTS_COST = 6e9
 # A batch is large enough once Python's share of a step is small.
-BATCH_COST = 4e6
+BATCH_COST = 2e6
+# Far moves are forecast only where that costs at most this.
+MAX_FAR_COST = 3e8
+# A run keeps a number for each row and component. A list of runs holds so many at most.
+MAX_HELD_CELLS = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -44,9 +52,12 @@ class Effort:
     patience: int  # of the first wave, over all its searches
     most_patience: int  # of a later wave
     budget: float
+    doubtful_budget: float
     batch_size: int
     step_cost: float
     forecast_cost: float
+    far_cost: float  # of a forecast with far moves; infinite if that is too much
+    n_held: int  # the runs of one kind of list that memory allows
 
     def cost(self, n_steps: list[int]) -> float:
         """Return the cost of a batch of runs whose histories have these lengths."""
@@ -105,7 +116,18 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     # A forecast scores about one neighbouring centre for each item.
     n_items = max(f.n_columns * f.has_centers for f in problem.family.factors)
     forecast_cost = 1.3 * n_items * step_cost + FORECAST_OVERHEAD
-    return Effort(patience, most_patience, budget, batch_size, step_cost, forecast_cost)
+    far_cost = forecast_cost + min(1.5 * n_items**2, MAX_FAR_MOVES) * step_cost
+    return Effort(
+        patience,
+        most_patience,
+        budget,
+        budget * (DOUBTFUL_FACTOR if n_components <= MOST_AGREEABLE else 1),
+        batch_size,
+        step_cost,
+        forecast_cost,
+        far_cost if n_items and far_cost <= MAX_FAR_COST else np.inf,
+        max(MAX_HELD_CELLS // (n_components * len(problem)), 1),
+    )
 
 
 def _chain_cost(problem: Problem) -> float:

@@ -21,6 +21,13 @@ from rankmix._families.parameters import (
 from rankmix._fitting.problem import Mixture, Problem, Run, Start, is_too_small
 from rankmix._fitting.workers import check_stop
 
+# A run gives up when this many more cycles like its last would not reach the bar. The
+# number shrinks with each iteration, as one straggler keeps a whole batch going.
+HOPE = 10.0
+# Without centres no polishing takes up a run that gave up, and a new component may grow
+# slowly for long.
+HOPE_WITHOUT_CENTERS = 100.0
+
 
 class Batch(NamedTuple):
     """B mixtures after an E step."""
@@ -62,7 +69,8 @@ def run_em(
     if problem.family.n_shared:
         # A start's copies may differ, and its objective is then none to live up to.
         batch = _step(problem, batch)
-    ledger = Ledger(starts, tol, max_iter, problem.family.always_improves)
+    hope = HOPE if problem.family.has_centers else HOPE_WITHOUT_CENTERS
+    ledger = Ledger(starts, tol, max_iter, hope, problem.family.always_improves)
     runs: dict[int, Run] = {}
     while ledger:
         check_stop()

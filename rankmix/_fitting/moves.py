@@ -43,8 +43,8 @@ def propose(
     starts = []
     for mixture, parent in zip(_realize(problem, proposals), parents, strict=True):
         before, after = (discrete_part(m.parameters) for m in (parent.mixture, mixture))
-        kept = (before == after).all(axis=1, keepdims=True)
-        starts.append(Start(mixture, parent.claims * kept))
+        rows = zip(parent.claims, (before == after).all(axis=1).tolist(), strict=True)
+        starts.append(Start(mixture, [row if same else None for row, same in rows]))
     return starts
 
 

@@ -18,10 +18,14 @@ from rankmix._utils.chunks import row_chunks
 
 # So many of the best moves may join a set, and so many begin one.
 N_COMBINED, N_LEADING = 32, 8
+# On very many rows fewer may join, as each keeps a number for every row.
+MAX_COMBINED_CELLS, FEWEST_COMBINED = 2_000_000, 4
 # So many sets are tried by EM, unless they are forecast to lose more than this.
 N_TRIED, MAX_LOSS = 4, 5.0
 # A set that is forecast to gain this much is first tried alone.
 SURE_GAIN = 0.1
+# No forecast step changes a log-weight or a spread by more than this.
+MAX_STEP = 1.0
 # The step of the finite difference in a spread.
 NUDGE = 1e-5
 # A weight or spread with less curvature, such as a spread at its cap, stays put.
@@ -40,6 +44,7 @@ class Moves(NamedTuple):
     gains: NDArray  # (M,), forecast for each move alone
     steps: NDArray  # (M, P), Newton's step in weights and spreads, in standard errors
     shifts: NDArray  # (M, n), the share of each row's new probability that is new
+    scales: NDArray  # (P, P), from standard errors to log-weights and spreads
 
 
 class Prospect(NamedTuple):
@@ -47,10 +52,10 @@ class Prospect(NamedTuple):
     lots: list[list[Start]]  # each is for when those before it fail
 
 
-def promising_moves(problem: Problem, run: Run) -> Prospect:
+def promising_moves(problem: Problem, run: Run, far: bool = False) -> Prospect:
     parts = zip(problem.family.factors, run.mixture.parameters, strict=True)
-    nearby = [family.nearby(parameters) for family, parameters in parts]
-    if not any(owners.size for _, owners in nearby):
+    nearby = [family.nearby(parameters, far) for family, parameters in parts]
+    if not _movable(nearby):
         return Prospect(np.inf, [])
     moves = forecast_moves(problem, run, nearby)
     forecasts = _combine(moves, problem.counts)
@@ -58,7 +63,7 @@ def promising_moves(problem: Problem, run: Run) -> Prospect:
     # The best single move is a fallback for sets, whose forecasts are less sure.
     tried = list(dict.fromkeys([best[0], (0,), *best]))[:N_TRIED]
     starts = [
-        apply_moves(run, nearby, moves, chosen)
+        apply_moves(problem, run, nearby, moves, chosen)
         for chosen in tried
         if forecasts[chosen] > -MAX_LOSS
     ]
@@ -70,73 +75,115 @@ def forecast_moves(problem: Problem, run: Run, nearby: Nearby) -> Moves:
     """Return the best moves, best first, allowing for one Newton step after each."""
     counts, n_components = problem.counts, len(run.claims)
     memberships = np.minimum(run.claims / counts, 1)
-    factors = [factor for factor, (_, owners) in enumerate(nearby) if owners.size]
-    log_probs, slopes = zip(
-        *(_with_slopes(problem, f, run.mixture.parameters[f]) for f in factors),
-        strict=True,
+    movable = _movable(nearby)
+    surveys = [
+        _survey(problem, f, run.mixture.parameters[f], *nearby[f]) for f in movable
+    ]
+    log_probs, slopes, spreads, factors, components, places, priors = concatenate(
+        surveys
     )
-    # A row's score in a weight or spread is its membership times one of these.
-    direct = np.vstack([np.ones_like(memberships), *slopes])
-    scores = direct * np.tile(memberships, (1 + len(factors), 1))
+    # The line of each move's centre in `log_probs`, `slopes` and `spreads`.
+    lines = np.searchsorted(movable, factors) * n_components + components
+    # A row's score in a weight or spread is its membership times 1 or a slope.
+    scores = np.vstack([memberships, slopes])
+    by_factor = scores[n_components:].reshape(len(movable), *memberships.shape)
+    by_factor *= memberships
     whitening, unfinished = _newton(scores, run.mixture.weights, counts)
-    # A move takes its shift from every membership, and gives it to the mover's.
-    weighted = np.vstack([scores, direct]) * counts
-    blocks = n_components * np.arange(1 + len(factors))
-    kept: list[Moves] = []
-    for block, factor, log_prob in zip(blocks[1:], factors, log_probs, strict=True):
-        family, data = problem.family.factors[factor], problem.data[factor]
-        own, (near, all_owners) = run.mixture.parameters[factor], nearby[factor]
-        priors = family.log_prior(near) - family.log_prior(own)[all_owners]
-        spreads = np.maximum(family.coordinates(own)[:, 0], NUDGE)
-        for chunk in row_chunks(len(all_owners), len(problem)):
-            owners = np.ascontiguousarray(all_owners[chunk], dtype=np.intp)
-            after = np.ascontiguousarray(family.log_prob(data, take(near, chunk)))
-            shifts, (gains, squares, fourths, changes) = weigh_moves(
-                log_prob, memberships, counts, after, owners
-            )
-            lost, won = np.hsplit(shifts @ weighted.T, 2)
-            gradients = won * (np.arange(len(direct)) % n_components == owners[:, None])
-            gradients -= lost
-            index = np.arange(len(owners))
-            # The change itself grows about in proportion to the spread.
-            gradients[index, block + owners] += changes / spreads[owners]
-            steps = _trusted(gradients @ whitening, squares, fourths)
-            gains = (
-                gains + priors[chunk] + (steps * (steps / 2 + unfinished)).sum(axis=1)
-            )
-            found = Moves(
-                np.full(len(owners), factor),
-                owners,
-                index + chunk.start,
-                gains,
-                steps,
-                shifts,
-            )
-            found = concatenate([*kept, found]) if kept else found
-            kept = [take(found, np.argsort(-found.gains, kind="stable")[:N_COMBINED])]
-    return kept[0]
+    scores *= counts
+    slopes *= counts
+    owners = np.arange(len(slopes)) % n_components
+    gains, steps = np.empty(len(lines)), np.empty((len(lines), len(scores)))
+    n_kept = min(max(MAX_COMBINED_CELLS // len(problem), FEWEST_COMBINED), N_COMBINED)
+    kept: dict[int, NDArray] = {}
+    for chunk in row_chunks(len(lines), len(problem)):
+        after = _log_probs(problem, nearby, factors[chunk], places[chunk])
+        shifts, (sums, squares, fourths, changes) = weigh_moves(
+            log_probs, memberships, counts, after, lines[chunk]
+        )
+        # A move takes its shift from every membership, and gives it to the mover's.
+        gradients, each = -(shifts @ scores.T), np.arange(len(shifts))
+        gradients[each, components[chunk]] += shifts @ counts
+        gradients[:, n_components:] += (shifts @ slopes.T) * (
+            owners == components[chunk, None]
+        )
+        # The change itself grows about in proportion to the spread.
+        gradients[each, n_components + lines[chunk]] += changes / spreads[lines[chunk]]
+        step = steps[chunk] = _trusted(gradients @ whitening, squares, fourths)
+        gains[chunk] = (
+            sums + priors[chunk] + (step * (step / 2 + unfinished)).sum(axis=1)
+        )
+        best = np.argsort(-gains[: chunk.stop], kind="stable")[:n_kept]
+        kept = {
+            i: kept[i] if i < chunk.start else shifts[i - chunk.start].copy()
+            for i in best.tolist()
+        }
+    found = take((factors, components, places, gains, steps), best)
+    return Moves._make([*found, np.array(list(kept.values())), whitening])
+
+
+def _log_probs(
+    problem: Problem, nearby: Nearby, factors: NDArray, places: NDArray
+) -> NDArray:
+    """Score the rows under some of the nearby centres, which are sorted by factor."""
+    parts = [
+        problem.family.factors[factor].log_prob(
+            problem.data[factor], take(nearby[factor][0], places[factors == factor])
+        )
+        for factor in dict.fromkeys(factors.tolist())
+    ]
+    return np.vstack(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])
 
 
 def apply_moves(
-    run: Run, nearby: Nearby, moves: Moves, chosen: tuple[int, ...]
+    problem: Problem, run: Run, nearby: Nearby, moves: Moves, chosen: tuple[int, ...]
 ) -> Start:
-    parameters = list(run.mixture.parameters)
+    """Move the centres, and take the step in weights and spreads that is forecast."""
+    weights, parameters = run.mixture.weights, list(run.mixture.parameters)
+    step = moves.scales @ moves.steps[list(chosen)].sum(axis=0)
+    tilts, *nudges = np.clip(step, -MAX_STEP, MAX_STEP).reshape(-1, len(weights), 1)
+    tilted = weights * np.exp(tilts[:, 0])
+    # What the shares leave of 1 belongs to noise.
+    weights = tilted / (tilted.sum() + max(1 - weights.sum(), 0))
     for index in chosen:
         factor = moves.factors[index]
         moved = take(nearby[factor][0], [moves.places[index]])
         parameters[factor] = put(parameters[factor], [moves.components[index]], moved)
-    # Giving the claims spares `improve` a look at components whose rows stay.
-    return Start(Mixture(run.mixture.weights, tuple(parameters)), run.claims)
+    for factor, nudge in zip(_movable(nearby), nudges, strict=True):
+        family, own = problem.family.factors[factor], parameters[factor]
+        spreads = family.coordinates(own)
+        spreads = np.clip(spreads + nudge, spreads / 2, 2 * spreads)
+        parameters[factor] = family.with_coordinates(own, spreads)
+    return Start(Mixture(weights, tuple(parameters)), improves=False)
 
 
-def _with_slopes(
-    problem: Problem, factor: int, own: Parameters
-) -> tuple[NDArray, NDArray]:
-    """Return a factor's log-probabilities (K, n), and their slopes in the spread."""
+def _movable(nearby: Nearby) -> list[int]:
+    return [factor for factor, (_, owners) in enumerate(nearby) if owners.size]
+
+
+def _survey(
+    problem: Problem, factor: int, own: Parameters, near: Parameters, owners: NDArray
+) -> tuple[NDArray, ...]:
+    """Describe one factor's components, and then its moves.
+
+    For the first: log-probabilities (K, n), their slopes in the spread, and the spread.
+    For the second: the factor, the component, the place and the gain in the prior.
+    """
     family, data = problem.family.factors[factor], problem.data[factor]
-    nudged = family.with_coordinates(own, family.coordinates(own) + NUDGE)
-    before, after = np.split(family.log_prob(data, concatenate([own, nudged])), 2)
-    return np.ascontiguousarray(before), (after - before) / NUDGE
+    coordinates = family.coordinates(own)
+    nudged = family.with_coordinates(own, coordinates + NUDGE)
+    both = family.log_prob(data, concatenate([own, nudged]))
+    before, slopes = both[: len(coordinates)], both[len(coordinates) :]
+    slopes -= before
+    slopes /= NUDGE
+    return (
+        before,
+        slopes,
+        np.maximum(coordinates[:, 0], NUDGE),
+        np.full(len(owners), factor),
+        owners,
+        np.arange(len(owners)),
+        family.log_prior(near) - family.log_prior(own)[owners],
+    )
 
 
 def _newton(
@@ -146,14 +193,17 @@ def _newton(
 
     The products of the rows' scores stand in for the curvature.
     """
-    centred = scores.copy()
-    centred[: len(weights)] -= weights[:, None]
-    curvature = (centred * counts) @ centred.T
+    curvature, gradient = np.zeros((len(scores), len(scores))), np.zeros(len(scores))
+    for rows in row_chunks(len(counts), len(scores)):
+        centred = scores[:, rows].copy()
+        centred[: len(weights)] -= weights[:, None]
+        curvature += (centred * counts[rows]) @ centred.T
+        gradient += centred @ counts[rows]
     diagonal = curvature.diagonal()
     # The ridge also fixes the one direction that the weights' sum takes away.
     curvature += np.diag(np.where(diagonal < MIN_CURVATURE, 1e12, 0.002 * diagonal))
     whitening = np.linalg.inv(np.linalg.cholesky(curvature)).T
-    return whitening, centred @ counts @ whitening
+    return whitening, gradient @ whitening
 
 
 def _trusted(steps: NDArray, squares: NDArray, fourths: NDArray) -> NDArray:
@@ -169,7 +219,8 @@ def _combine(moves: Moves, counts: NDArray) -> dict[tuple[int, ...], float]:
     """Add to each leading move those that gain beside it; forecast each such set."""
     # What two moves gain beyond their sum: less if both win the same rows.
     shifts = np.maximum(moves.shifts, -1)
-    bonus = moves.steps @ moves.steps.T - (shifts * counts) @ shifts.T
+    shifts *= np.sqrt(counts)
+    bonus = moves.steps @ moves.steps.T - shifts @ shifts.T
     same = moves.components[:, None] == moves.components
     bonus[same] = 0
     bonus[same & (moves.factors[:, None] == moves.factors)] = -np.inf

@@ -23,8 +23,8 @@ class Start(NamedTuple):
     """Where a run begins."""
 
     mixture: Mixture
-    # The claims (K, n) for which each centre is known to be best; zero where none is.
-    settled: NDArray | None = None
+    # For each component, the claims (n,) for which its centre is known to be best.
+    settled: NDArray | list[NDArray | None] | None = None
     # The run is given up once it has no hope of an objective above this.
     bar: float = -np.inf
     # Runs of one race raise each other's bar. A negative number is no race.
@@ -42,7 +42,7 @@ class Run(NamedTuple):
     history: NDArray
     converged: bool
     record: Record | None = None  # SEM's
-    is_sound: bool = True  # no component is tiny or repeated; a `Refiner` says so
+    n_faults: int = 0  # its tiny or repeated components, which a `Refiner` counts
     n_agreeing: int = 1  # the independent searches that ended here
 
 

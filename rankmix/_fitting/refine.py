@@ -22,6 +22,7 @@ from rankmix._fitting.problem import (
     twins,
 )
 from rankmix._fitting.sem import run_sem
+from rankmix._fitting.weights import MIN_WEIGHT
 from rankmix._fitting.workers import share_out
 
 # Runs whose objectives are closer than this count as the same optimum.
@@ -85,7 +86,7 @@ class Refiner:
         call_cost = self.effort.step_cost * len(starts) / max(len(tasks), 1)
         runs = []
         for batch in share_out(tasks, self.settings.n_jobs, call_cost):
-            runs += [run._replace(is_sound=self._is_sound(run)) for run in batch]
+            runs += [run._replace(n_faults=self._count_faults(run)) for run in batch]
             self.spent += self.effort.cost([len(run.history) for run in batch])
         if self.progress is not None:
             self.progress.update(len(runs))
@@ -105,18 +106,23 @@ class Refiner:
         ends = self.refine(starts, tol, n_done=n_done)
         for (name, old), new in zip(unfinished.items(), ends, strict=True):
             new = new._replace(history=np.r_[old.history, new.history])
-            unfinished[name] = max(new, old, key=lambda run: run.is_sound)
+            unfinished[name] = min(new, old, key=lambda run: run.n_faults)
         return [unfinished.get(n, run) for n, run in zip(names, runs, strict=True)]
 
-    def polish(self, runs: list[Run], bars: list[float]) -> list[Run]:
+    def polish(
+        self, runs: list[Run], bars: list[float], far: bool = False
+    ) -> list[Run]:
         """Make small moves on the centres of each run, for as long as they gain.
 
-        A run is left once it has no hope of reaching its bar.
+        A run is left once it has no hope of reaching its bar. With `far`, longer moves
+        join them, if that is affordable.
         """
         if self.algorithm != "em" or self.settings.n_components == 1:
             return runs
+        if far and np.isinf(self.effort.far_cost):
+            return runs
         runs = list(runs)
-        lots = self._lots(runs, bars, range(len(runs)))
+        lots = self._lots(runs, bars, range(len(runs)), far)
         while lots:
             starts = [
                 start._replace(bar=self.bar(runs[index]), race=index)
@@ -127,30 +133,35 @@ class Refiner:
             for index, own in lots.items():
                 best = max((next(results) for _ in own.pop(0)), key=self.merit)
                 if self.beats(best, runs[index]):
-                    self._note(runs[index], best)
+                    self._note(runs[index], best, far)
                     runs[index] = best
                     moved.append(index)
             lots = {i: own for i, own in lots.items() if own and i not in moved}
-            lots |= self._lots(runs, bars, moved)
+            lots |= self._lots(runs, bars, moved, far)
+            for index in moved:
+                # The family's own moves are dear, so they come last, and for leaders.
+                if runs[index].objective >= bars[index]:
+                    lots.setdefault(index, []).append([Start(runs[index].mixture)])
         return runs
 
     def _lots(
-        self, runs: list[Run], bars: list[float], chosen: Iterable[int]
+        self, runs: list[Run], bars: list[float], chosen: Iterable[int], far: bool
     ) -> dict[int, list[list[Start]]]:
         """Return the lots of starts to try, for those chosen runs that have any."""
         lots: dict[int, list[list[Start]]] = {}
         new = {}
         for index in chosen:
             run = runs[index]
-            objective, mixture = self._recall(run)
+            objective, mixture = self._recall(run, far)
             if objective < run.objective - SAME_OPTIMUM:
                 new[index] = self._name(run.mixture, run.objective)
             elif objective > max(run.objective + SAME_OPTIMUM, bars[index]):
                 lots[index] = [[Start(mixture, improves=False)]]
         # Runs of one name have the same prospects.
         named = {name: runs[index] for index, name in new.items()}
-        self.spent += len(named) * self.effort.forecast_cost
-        tasks = [(promising_moves, self.problem, run) for run in named.values()]
+        cost = self.effort.far_cost if far else self.effort.forecast_cost
+        self.spent += len(named) * cost
+        tasks = [(promising_moves, self.problem, run, far) for run in named.values()]
         found = share_out(tasks, None, self.effort.step_cost)
         prospects = dict(zip(named, found, strict=True))
         for index, name in new.items():
@@ -159,18 +170,18 @@ class Refiner:
                 # A run that was given up may still have far to go as it is.
                 gain, own = np.inf, [[Start(run.mixture, run.claims)]]
             if run.objective + HOPE * max(gain, 0) + MARGIN >= bars[index]:
-                self._note(run, run)
+                self._note(run, run, far)
                 lots[index] = list(own)
         return {index: own for index, own in lots.items() if own}
 
-    def _note(self, run: Run, outcome: Run) -> None:
+    def _note(self, run: Run, outcome: Run, far: bool) -> None:
         name = self._name(run.mixture, run.objective)
-        self._polished[name] = outcome.objective, outcome.mixture
+        self._polished[far, name] = outcome.objective, outcome.mixture
 
-    def _recall(self, run: Run) -> tuple[float, Mixture]:
+    def _recall(self, run: Run, far: bool) -> tuple[float, Mixture]:
         """Return where polishing has led from this run, or an objective of -inf."""
         found, name = (-np.inf, run.mixture), self._name(run.mixture, run.objective)
-        while (step := self._polished.get(name)) and step[0] > found[0]:
+        while (step := self._polished.get((far, name))) and step[0] > found[0]:
             found, name = step, self._name(step[1], step[0])
         return found
 
@@ -180,28 +191,29 @@ class Refiner:
             return centers_key(mixture)
         return centers_key(mixture), round(objective / SAME_OPTIMUM)
 
-    def _is_sound(self, run: Run) -> bool:
+    def _count_faults(self, run: Run) -> int:
         weights, parameters = run.mixture
         if not self.min_size:
-            return True
-        if is_too_small(weights.min(), self.problem.total, self.min_size):
-            return False
+            return 0
+        tiny = is_too_small(weights, self.problem.total, self.min_size)
         # Two equal components are one, beside an empty one. They would have the same
         # odds in any row, which is quick to rule out.
-        odds = sorted((run.claims[:, 0] / weights).tolist())
-        is_close = any(low >= 0.9 * high for low, high in pairwise(odds))
-        return not (is_close and len(twins(parameters)))
+        odds = sorted((run.claims[:, 0] / np.maximum(weights, MIN_WEIGHT)).tolist())
+        if any(low >= 0.9 * high for low, high in pairwise(odds)):
+            pairs = twins(parameters)
+            tiny[pairs[~tiny[pairs[:, 0]], 1]] = True
+        return int(np.count_nonzero(tiny))
 
-    def merit(self, run: Run) -> tuple[bool, float]:
-        """Any run without a tiny or a repeated component beats every run with one."""
-        return run.is_sound, run.objective
+    def merit(self, run: Run) -> tuple[int, float]:
+        """A run with fewer tiny or repeated components beats any run with more."""
+        return -run.n_faults, run.objective
 
     def beats(self, run: Run, other: Run) -> bool:
-        return self.merit(run) > (other.is_sound, other.objective + SAME_OPTIMUM)
+        return self.merit(run) > (-other.n_faults, other.objective + SAME_OPTIMUM)
 
     def bar(self, run: Run) -> float:
         """Return the objective that another run needs in order to beat this one."""
-        return run.objective + SAME_OPTIMUM if run.is_sound else -np.inf
+        return -np.inf if run.n_faults else run.objective + SAME_OPTIMUM
 
     def distinct(self, runs: list[Run]) -> list[Run]:
         """Return one run for each optimum, best first."""
@@ -219,7 +231,7 @@ class Refiner:
         first, *others = self.distinct(runs)
         kept, claims = [first], first.claims[None]
         for run in others:
-            if len(kept) == n:
+            if len(kept) >= min(n, self.effort.n_held):
                 break
             matches = self.problem.likeness(run.claims, claims).max(axis=1)
             if (matches.min(axis=1) < SAME_KIND).all():

@@ -15,7 +15,8 @@ from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
 from rankmix._fitting.weights import log_of
 
-N_CANDIDATES = 8
+# A scout is the best of so many candidates, or of fewer if the rows are very many.
+N_CANDIDATES, MAX_CANDIDATE_CELLS = 8, 600_000
 N_STEPS = 2
 FEWEST_ROWS = 2
 
@@ -23,17 +24,18 @@ FEWEST_ROWS = 2
 def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     """Return `n` mixtures, in which a newcomer replaces a component of little use."""
     family, data, counts = problem.family, problem.data, problem.counts
+    n_rivals = min(max(MAX_CANDIDATE_CELLS // len(problem), 1), N_CANDIDATES)
     log_density = _log_density(problem, run)
     # How much more often than its due each row occurs, beside the other rows.
     excess = np.log(counts) - log_density
     excess -= excess @ counts / problem.total
     surprise = (counts * np.logaddexp(0, excess)) ** 2
-    seeds = draw_rows(np.broadcast_to(surprise, (n * N_CANDIDATES, len(problem))), rng)
+    seeds = draw_rows(np.broadcast_to(surprise, (n * n_rivals, len(problem))), rng)
     # Rivals are of one size, or the large ones would always win.
     most = problem.total / len(run.claims) / 2
     fewest = min(max(FEWEST_ROWS, problem.total / 500), most)
     sizes = fewest * (most / fewest) ** rng.random(n)
-    claims = neighbourhoods(problem, seeds, sizes.repeat(N_CANDIDATES))
+    claims = neighbourhoods(problem, seeds, sizes.repeat(n_rivals))
     shares = claims.sum(axis=1, keepdims=True) / problem.total
     parameters = family.initialize(data, claims + LEAK * shares * counts)
     if family.has_centers:
@@ -49,7 +51,7 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
         claims = np.ascontiguousarray(both[:, 0])
     objectives += family.log_prior(parameters)
     objectives[claims.sum(axis=1) < FEWEST_ROWS] = -np.inf
-    winners = objectives.reshape(n, -1).argmax(axis=1) + N_CANDIDATES * np.arange(n)
+    winners = objectives.reshape(n, -1).argmax(axis=1) + n_rivals * np.arange(n)
     mixtures = []
     for winner in winners.tolist():
         left = run.claims * (1 - claims[winner] / counts)

@@ -23,9 +23,11 @@ from rankmix._fitting.trials import N_ELITE, Search, advance, begin
 from rankmix._fitting.workers import share_out
 from rankmix._utils.threads import single_threaded_blas
 
-# So many searches must agree. With few components, which have few optima, those of the
-# first wave are enough if they all do.
-N_AGREEING, FEW_COMPONENTS = 6, 4
+# So many searches must agree. With few components and few items, which have few optima,
+# those of the first wave are enough if they all do.
+N_AGREEING, FEW_COMPONENTS, FEW_ITEMS = 6, 4, 12
+# While fewer than this agree, the fit is in doubt.
+N_CONFIRMING = 3
 # "auto" also stops after so many waves in a row that find nothing better.
 MAX_IDLE_WAVES = 6
 # The best optima that are kept for crossing.
@@ -78,31 +80,26 @@ def _finish(refiner: Refiner, starts: list[Start]) -> Run:
 
 def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Run, int]:
     """Run waves; return the best run, and the number of searches that ended there."""
-    patience, budget = refiner.settings.patience, refiner.effort.budget
+    patience, effort = refiner.settings.patience, refiner.effort
     mates: list[Run] = []
     n_ended = n_agreeing = n_failed = n_idle = 0
     for wave in count():
-        searches = _wave(refiner, exploring, wave, [] if wave else given)
-        ends = refiner.resume([search.elite[0] for search in searches], COMPARING_TOL)
-        previous, mates = mates[:1], refiner.distinct(mates + ends)[:N_MATES]
-        if len(mates) > 1 and refiner.effort.patience:
-            searches.append(_crossing(refiner, mates))
-            found = refiner.resume(searches[-1].elite[:1], COMPARING_TOL)
-            mates = refiner.distinct(mates + found)[:N_MATES]
-        best = mates[0]
+        previous = mates[:1]
+        ends, mates, tallies = _round(refiner, exploring, wave, given, mates)
+        best, given = mates[0], []
         if not previous or refiner.beats(best, previous[0]):
-            n_agreeing, n_idle = 0, 0
-            n_failed = sum(search.n_failed for search in searches)
+            n_agreeing, n_idle, n_failed = 0, 0, tallies[0]
         else:
-            n_idle += 1
-            n_failed += sum(search.n_trials for search in searches)
+            n_idle, n_failed = n_idle + 1, n_failed + tallies[1]
         n_ended += len(ends)
         n_agreeing += sum(_agree(refiner, best, end) for end in ends)
         if refiner.progress is not None:
             refiner.progress.set_postfix(best=f"{best.objective:.2f}", refresh=False)
         if isinstance(patience, str):
-            is_easy = n_agreeing == n_ended and len(best.claims) <= FEW_COMPONENTS
+            is_easy = n_agreeing == n_ended and _has_few_optima(refiner)
             needed = WAVE_SIZE if is_easy else N_AGREEING
+            in_doubt = n_agreeing < N_CONFIRMING
+            budget = effort.doubtful_budget if in_doubt else effort.budget
             # SEM's ends are too noisy, and too dear, to wait for their agreement.
             done = n_agreeing >= needed or exploring == "sem"
             done = done or n_idle >= MAX_IDLE_WAVES or refiner.spent >= budget
@@ -112,6 +109,31 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
             break
     # If only the crossing reached it, that is one search.
     return best, max(n_agreeing, 1)
+
+
+def _round(
+    refiner: Refiner, exploring: str, wave: int, given: list[Mixture], mates: list[Run]
+) -> tuple[list[Run], list[Run], tuple[int, int]]:
+    """Run a wave and cross the best fits.
+
+    Returns the wave's ends, the best fits so far, and the number of trials that failed
+    at the end and that were made in all.
+    """
+    n_mates = min(N_MATES, 1 + refiner.effort.n_held)
+    searches = _wave(refiner, exploring, wave, given, mates[:1])
+    ends = refiner.resume([search.elite[0] for search in searches], COMPARING_TOL)
+    mates = refiner.distinct(mates + ends)[:n_mates]
+    if len(mates) > 1 and refiner.effort.patience:
+        searches.append(_crossing(refiner, mates, searches))
+        found = refiner.resume(searches[-1].elite[:1], COMPARING_TOL)
+        mates = refiner.distinct(mates + found)[:n_mates]
+    n_failed = sum(search.n_failed for search in searches)
+    return ends, mates, (n_failed, sum(search.n_trials for search in searches))
+
+
+def _has_few_optima(refiner: Refiner) -> bool:
+    n_items = max(factor.n_columns for factor in refiner.problem.family.factors)
+    return refiner.settings.n_components <= FEW_COMPONENTS and n_items <= FEW_ITEMS
 
 
 def _agree(refiner: Refiner, best: Run, end: Run) -> bool:
@@ -131,9 +153,9 @@ def _patience(refiner: Refiner, wave: int, n_searches: int, share: float = 1) ->
 
 
 def _wave(
-    refiner: Refiner, exploring: str, wave: int, given: list[Mixture]
+    refiner: Refiner, exploring: str, wave: int, given: list[Mixture], known: list[Run]
 ) -> list[Search]:
-    """Run a few independent searches to their ends."""
+    """Run a few independent searches to their ends; `known` is the best end so far."""
     problem, settings, rng = refiner.problem, refiner.settings, refiner.rng
     n_searches = min(WAVE_SIZE, settings.n_init)
     size = sample_size(problem, exploring, settings)
@@ -164,7 +186,7 @@ def _wave(
     # A round of trials makes each step of a search large enough for a thread.
     found, costs = zip(*share_out(tasks, settings.n_jobs, np.inf), strict=True)
     refiner.spent += sum(costs)
-    return _lift(refiner, found, samples[0], wave, given)
+    return _lift(refiner, found, samples[0], wave, given, known)
 
 
 def _allowance(refiner: Refiner, wave: int) -> float:
@@ -198,18 +220,27 @@ def _lift(
     sample: Problem,
     wave: int,
     given: list[Mixture],
+    known: list[Run],
 ) -> list[Search]:
-    """Continue on all rows, once for all the searches that found the same fit."""
+    """Continue on all rows, once for all the searches that found the same fit.
+
+    Those that found a `known` fit again have nowhere to go.
+    """
     patience = _patience(refiner, wave, len(searches), SHARE_AFTER_SAMPLE)
-    firsts = _first_alike(sample, [search.elite[0].mixture for search in searches])
+    ends = [*known, *(search.elite[0] for search in searches)]
+    firsts = _first_alike(sample, [run.mixture for run in ends])[len(known) :]
+    n_lifted = min(1 + patience, refiner.effort.n_held)
     groups = {
-        first: [run.mixture for run in searches[first].elite[: 1 + patience]]
+        first: [run.mixture for run in searches[first - len(known)].elite[:n_lifted]]
         for first in firsts
+        if first >= len(known)
     }
-    groups[0] += given
+    if given:
+        groups[firsts[0]] += given
     begun = begin(refiner, list(groups.values()), is_thorough=wave > 0)
     advance(refiner, begun, patience, _allowance(refiner, wave) / 2)
-    lifted = dict(zip(groups, begun, strict=True))
+    lifted = dict(enumerate(Search([run]) for run in known))
+    lifted |= zip(groups, begun, strict=True)
     return [
         replace(
             lifted[first],
@@ -232,9 +263,10 @@ def _first_alike(sample: Problem, mixtures: list[Mixture]) -> list[int]:
     return firsts
 
 
-def _crossing(refiner: Refiner, mates: list[Run]) -> Search:
+def _crossing(refiner: Refiner, mates: list[Run], searches: list[Search]) -> Search:
     """Search from the best fits so far, with moves that exchange their components."""
     search = Search(refiner.diverse(mates, N_ELITE), mates)
-    patience = _patience(refiner, 1, WAVE_SIZE)
-    advance(refiner, [search], patience, refiner.effort.budget / WAVE_SIZE)
+    n_kinds = len(refiner.distinct([one.elite[0] for one in searches]))
+    patience = _patience(refiner, 1, WAVE_SIZE, max(n_kinds - 1, 1))
+    advance(refiner, [search], patience, refiner.effort.budget / 2)
     return search

@@ -12,6 +12,8 @@ from rankmix._families.parameters import take
 from rankmix._fitting.problem import Mixture, Problem
 
 N_LLOYD_STEPS = 5
+# The fewest and the most rows for each component that a partition follows.
+FOLLOWED_ROWS = 2, 30
 # Every component sees a little of every row, so that none starts empty.
 LEAK = 1e-3
 
@@ -25,7 +27,13 @@ def first_guesses(
     if (hints := problem.rule.hints()) is not None:
         claims = np.tile(hints + LEAK, (n_starts, 1, 1))
     else:
-        counts = np.broadcast_to(problem.counts, jitter.shape)
+        # On all rows k-means would give nearly one partition, and searches from there
+        # would agree falsely. So after the first, each follows a few random rows.
+        n_followed = n_components * np.geomspace(*FOLLOWED_ROWS, n_starts)
+        sharpness = len(problem) / rng.permutation(n_followed)[:, None]
+        counts = problem.counts * (
+            np.exp(-sharpness * (jitter - jitter.min(axis=1, keepdims=True))) + 1e-12
+        )
         labels = partitions(problem.features, counts, n_components, rng)
         claims = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
     claims *= problem.counts

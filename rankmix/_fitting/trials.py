@@ -51,12 +51,15 @@ def advance(
     """
     # A whole number of rounds exhausts the patience. Small rounds waste fewer trials on
     # a parent that has been beaten, and large ones less time in Python.
-    largest = np.clip(refiner.effort.batch_size / len(searches), 4, MAX_ROUND_SIZE)
+    largest = np.clip(
+        refiner.effort.batch_size / max(len(searches), 1), 4, MAX_ROUND_SIZE
+    )
+    largest = min(largest, refiner.effort.n_held)
     size = ceil(patience / max(ceil(patience / largest), 1))
     limit = refiner.spent + budget
     while refiner.spent < limit:
         active = [search for search in searches if search.n_failed < patience]
-        if not active:
+        if not active and not (active := _reach_further(refiner, searches)):
             return
         bests = [search.elite[0] for search in active]
         starts = [
@@ -110,3 +113,19 @@ def _admit(refiner: Refiner, searches: list[Search], finds: list[list[Run]]) -> 
     for search, found in zip(searches, finds, strict=True):
         runs = search.elite + [next(polished) for _ in found]
         search.elite = refiner.diverse(runs, N_ELITE)
+    _reach_further(refiner, [search for search in searches if search.is_thorough])
+
+
+def _reach_further(refiner: Refiner, searches: list[Search]) -> list[Search]:
+    """Try far moves on each search's best fit; return the searches that gain."""
+    if not refiner.effort.patience:
+        return []
+    bests = [search.elite[0] for search in searches]
+    found = refiner.polish(bests, list(map(refiner.bar, bests)), far=True)
+    gaining = []
+    for search, best, run in zip(searches, bests, found, strict=True):
+        if refiner.beats(run, best):
+            search.elite = refiner.diverse([run, *search.elite], N_ELITE)
+            search.n_failed, search.is_thorough = 0, True
+            gaining.append(search)
+    return gaining

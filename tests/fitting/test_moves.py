@@ -1,5 +1,7 @@
 """The moves of trials and of polishing."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -32,11 +34,18 @@ def test_the_forecast_allows_for_weights_and_spreads():
     problem, run = settled(truth, truth.sample(50_000, random_state=0)[0])
     nearby = [problem.family.factors[0].nearby(run.mixture.parameters[0])]
     found = forecast_moves(problem, run, nearby)
-    starts = [apply_moves(run, nearby, found, (i,)) for i in range(len(found.gains))]
-    runs = run_em(problem, [s._replace(improves=False) for s in starts], 1000, 1e-8)
+    each = range(len(found.gains))
+    starts = [apply_moves(problem, run, nearby, found, (i,)) for i in each]
+    runs = run_em(problem, starts, 1000, 1e-8)
     gains = np.array([moved.objective - run.objective for moved in runs])
-    held = [problem.rough_expect(s.mixture)[1] - run.objective for s in starts]
-    assert np.abs(found.gains - gains).mean() < np.abs(held - gains).mean() / 3
+    (own,), at_start, held = run.mixture.parameters, [], []
+    for mixture in (start.mixture for start in starts):
+        moved = own._replace(centers=mixture.parameters[0].centers)
+        held.append(problem.rough_expect(Mixture(run.mixture.weights, (moved,)))[1])
+        at_start.append(problem.rough_expect(mixture)[1])
+    error_if_held = np.abs(np.array(held) - run.objective - gains).mean()
+    assert np.abs(found.gains - gains).mean() < error_if_held / 3
+    assert np.mean(at_start) > np.mean(held)
 
 
 def test_two_centres_that_make_up_for_each_other_move_together():
@@ -88,3 +97,30 @@ def test_every_move_gives_a_mixture_even_with_an_empty_component(make):
         assert_allclose(start.mixture.weights.sum(), 1)
         assert start.mixture.weights.min() >= 0
         assert np.isfinite(problem.rough_expect(start.mixture)[1])
+
+
+@pytest.mark.parametrize("center", [[1, 2, 3, 4, 5], [4, 1, 5, 3, 2]])
+def test_far_neighbours_are_every_move_of_one_item_and_every_swap(center):
+    model = MallowsMixture.from_parameters([1], [center], [[1.0]])
+    problem, run = settled(model, [center])
+    near, _ = problem.family.factors[0].nearby(run.mixture.parameters[0], far=True)
+    order, expected = np.argsort(center).tolist(), set()
+    for source, target in permutations(range(5), 2):
+        moved, swapped = order.copy(), order.copy()
+        moved.insert(target, moved.pop(source))
+        swapped[source], swapped[target] = order[target], order[source]
+        expected |= {tuple(moved), tuple(swapped)}
+    assert sorted(map(tuple, near.centers.argsort(axis=1).tolist())) == sorted(expected)
+
+
+def test_a_far_move_leaves_an_optimum_that_near_moves_cannot():
+    center = [1, 2, 3, 4, 5, 6]
+    truth, wrong = (
+        MallowsMixture.from_parameters([1], [own], [[1.0]], distance="hamming")
+        for own in (center, [6, 2, 3, 4, 5, 1])
+    )
+    problem, run = settled(truth, truth.sample(500, random_state=0)[0])
+    run = run._replace(mixture=fitted_mixture(wrong).mixture)
+    assert promising_moves(problem, run).lots == []
+    first = promising_moves(problem, run, far=True).lots[0][0]
+    assert (first.mixture.parameters[0].centers + 1).tolist() == [center]

@@ -185,12 +185,14 @@ class ClusteredFamily(ConsensusFamily):
                 thetas[index] = rng.uniform(1, 5) * self.initial_theta()
         return Consensus(centers, thetas)
 
-    def nearby(self, parameters: Consensus) -> tuple[Consensus, NDArray]:
+    def nearby(
+        self, parameters: Consensus, far: bool = False
+    ) -> tuple[Consensus, NDArray]:
         """Move the table together with the centre, where normalisers are cheap."""
         if self.n_items >= costs.MIN_CHARGED_ITEMS:
-            return super().nearby(parameters)
+            return super().nearby(parameters, far)
         regroup = self.seeks("likelihood")
-        near = [nearby_centers(center, regroup) for center in parameters.centers]
+        near = [nearby_centers(center, regroup, far) for center in parameters.centers]
         owners = np.repeat(np.arange(len(near)), [len(own) for own in near])
         centers = np.ascontiguousarray(np.concatenate(near))
         return Consensus(centers, parameters.thetas[owners]), owners

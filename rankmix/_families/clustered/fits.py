@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from rankmix._core.clustered.allocation import anneal, best_allocation
 from rankmix._core.clustered.distances import pairs_within
 from rankmix._core.ordering import pair_counts
+from rankmix._families.center_moves import insertion_moves
 from rankmix._families.clustered.costs import (
     MIN_SCREENED_ITEMS,
     SECOND_LOOK_PART,
@@ -31,7 +32,7 @@ from rankmix._families.clustered.tables import (
     log_n_allocations,
     sorted_center,
 )
-from rankmix._families.consensus import MIN_GAIN, insertion_moves
+from rankmix._families.consensus import MIN_GAIN
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import ranks_of
 from rankmix._utils.chunks import row_chunks

@@ -46,7 +46,9 @@ class PartlyFixed(ClusteredFamily):
             centers[index] = sorted_center(self.rule.nearest(table_of(center)))[order]
         return Consensus(centers, thetas)
 
-    def nearby(self, parameters: Consensus) -> tuple[Consensus, NDArray]:
-        near, owners = super().nearby(parameters)
+    def nearby(
+        self, parameters: Consensus, far: bool = False
+    ) -> tuple[Consensus, NDArray]:
+        near, owners = super().nearby(parameters, far)
         kept = np.array([self.rule.allows(table_of(c)) for c in near.centers], bool)
         return take(near, kept), owners[kept]

@@ -8,14 +8,11 @@ from math import lgamma
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix._core.clustered.distances import table_of as table_of
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import ranks_of
 
 Table = tuple[int, ...]
-
-
-def table_of(center: NDArray) -> Table:
-    return tuple(size for size in np.bincount(center).tolist() if size)
 
 
 def blocks(table: Table) -> Iterator[tuple[int, int]]:
@@ -117,24 +114,26 @@ def agreement(pairs: NDArray, center: NDArray) -> float:
     return float(right / (right + wrong)) if right + wrong > 0 else 0.5
 
 
-def nearby_centers(center: NDArray, regroup: bool) -> NDArray:
+def nearby_centers(center: NDArray, regroup: bool, far: bool) -> NDArray:
     """List the centres (N, m) in which two items of adjacent groups trade places.
 
     With `regroup`, also those in which an item leaves its group, for the next one or
-    to stand alone, and those in which two adjacent groups merge.
+    to stand alone, and those in which two adjacent groups merge. With `far`, items go
+    any distance.
     """
-    moves = _moves_by_table(table_of(center), regroup)
+    moves = _moves_by_table(table_of(center), regroup, far)
     return moves[:, ranks_of(center)]
 
 
 @lru_cache(maxsize=4096)
-def _moves_by_table(table: Table, regroup: bool) -> NDArray:
+def _moves_by_table(table: Table, regroup: bool, far: bool) -> NDArray:
     groups = np.repeat(np.arange(len(table)), table)
-    items = np.eye(len(groups))
-    first, second = np.nonzero(groups[:, None] + 1 == groups)
-    steps = [items[first] - items[second]]
+    items, reach = np.eye(len(groups)), len(table) if far else 1
+    gaps = groups - groups[:, None]
+    first, second = np.nonzero((gaps > 0) & (gaps <= reach))
+    steps = [(items[first] - items[second]) * gaps[first, second, None]]
     if regroup:
-        steps += [step * items for step in (-1, -0.5, 0.5, 1)]
+        steps += [half / 2 * items for half in range(-2 * reach, 2 * reach + 1) if half]
         steps.append(groups == np.arange(len(table))[:, None])
     keys = groups + np.vstack(steps)
     codes = (keys[:, :, None] > keys[:, None]).sum(axis=2, dtype=np.int16)

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from rankmix._core.distances import paired_distances
 from rankmix._core.mallows.chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
+from rankmix._families.center_moves import combined, moves_within
 from rankmix._families.consensus import MIN_GAIN, Consensus, ConsensusFamily
 from rankmix._families.estimates import log_mean, log_mean_error
 from rankmix._families.mallows.blocks import BlockRows
-from rankmix._families.mallows.moves import combined, moves_within
 from rankmix._families.mallows.normalizers import Normalizer
 from rankmix._families.mallows.sums import ListedSum, Sum
 from rankmix._rankings.completions import complete_by

@@ -42,7 +42,10 @@ class CycleSum(StagedSum):
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
         n_blocks = rows.blocks.sum_by_row(np.ones(len(rows.blocks)))
         suits = (n_blocks <= 1) & ~is_interleaved(rows)
-        return np.where(suits, 3 * distance_work(metric, rows.codes.shape[1]), np.inf)
+        m = rows.codes.shape[1]
+        # Up to about 100 items, many rows take their m^2 / 2 steps together.
+        work = min(12 + 3 * m + m * m / 8, 3 * distance_work(metric, m))
+        return np.where(suits, work, np.inf)
 
     def scaled_distances(
         self, centers: NDArray, slopes: NDArray, offsets: NDArray

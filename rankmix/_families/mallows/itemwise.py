@@ -46,9 +46,8 @@ class BlockSum(Sum):
     def cost(self) -> float:
         (n, m), blocks = self.rows.codes.shape, self.rows.blocks
         sizes = np.count_nonzero(blocks.distinct[0] & int(Flag.ITEM), axis=1)
-        return (
-            3 * n * m + 8 * len(blocks) + self.block_work(self.metric, sizes, m).sum()
-        )
+        block_cost = 8 * len(blocks) + self.block_work(self.metric, sizes, m).sum()
+        return n * m + block_cost
 
     def log_probs(self, parameters: Consensus) -> NDArray:
         blocks = self.rows.blocks

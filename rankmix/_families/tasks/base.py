@@ -144,8 +144,10 @@ class JudgeFamily(RankingFamily):
     def perturb(self, parameters: Parameters, rng: Generator) -> Parameters:
         return self.inner.perturb(parameters, rng)
 
-    def nearby(self, parameters: Parameters) -> tuple[Parameters, NDArray]:
-        return self.inner.nearby(parameters)
+    def nearby(
+        self, parameters: Parameters, far: bool = False
+    ) -> tuple[Parameters, NDArray]:
+        return self.inner.nearby(parameters, far)
 
     def coordinates(self, parameters: Parameters) -> NDArray:
         return self.inner.coordinates(parameters)

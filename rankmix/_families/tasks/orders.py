@@ -10,8 +10,8 @@ from scipy.special import logsumexp
 
 from rankmix._core.tasks.law import Kind
 from rankmix._families.base import Chain, Score
+from rankmix._families.center_moves import moves_within
 from rankmix._families.consensus import ConsensusFamily
-from rankmix._families.mallows.moves import moves_within
 from rankmix._families.parameters import Parameters, count
 from rankmix._families.plackett_luce.family import PlackettLuce
 from rankmix._families.ranking import RankingFamily, kernel_seed

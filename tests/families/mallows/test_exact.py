@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize_scalar
 from scipy.special import gammaln, logsumexp, softmax
 
-from rankmix._families.consensus import Consensus, insertion_moves
+from rankmix._families.center_moves import insertion_moves
+from rankmix._families.consensus import Consensus
 from rankmix._families.mallows import FAMILIES, kendall
 from rankmix._families.parameters import take
 from tests.families.mallows.oracle import (

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import logsumexp
 
 from rankmix import MallowsMixture
+from rankmix._families.center_moves import moves_within
 from rankmix._families.consensus import Consensus
 from rankmix._families.mallows import FAMILIES, shown
-from rankmix._families.mallows.moves import moves_within
 from rankmix._families.mallows.shown import ShownItems, ShownSum
 from rankmix._families.mallows.sums import LatticeSum
 from rankmix._families.parameters import take

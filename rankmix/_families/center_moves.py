@@ -1,9 +1,12 @@
-"""Moves of single items in a centre, each given as the new rank of every rank."""
+"""Moves of one or two items in a centre, each given as the new rank of every rank."""
 
 from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
+
+# Far moves take an item any distance while there are about this many at most.
+MAX_FAR_MOVES = 330
 
 
 @cache
@@ -18,6 +21,23 @@ def moves_within(m: int, reach: int) -> NDArray:
                 moves.append(move := ranks.copy())
                 move[low : low + span + 1] = np.roll(ranks[low : low + span + 1], shift)
     return np.array(moves)
+
+
+def insertion_moves(m: int) -> NDArray:
+    """List every move of one item."""
+    return moves_within(m, m)[1:]
+
+
+@cache
+def far_moves(m: int) -> NDArray:
+    """List the moves of one item, and the swaps of two, over two or more places."""
+    are_few = 3 * (m - 1) ** 2 <= 2 * MAX_FAR_MOVES
+    reach = m if are_few else max(MAX_FAR_MOVES // (3 * m), 3)
+    first, second = np.triu_indices(m, 2)
+    pairs = np.c_[first, second][second - first <= reach]
+    swaps = np.tile(np.arange(m, dtype=np.int16), (len(pairs), 1))
+    np.put_along_axis(swaps, pairs, pairs[:, ::-1], axis=1)
+    return np.vstack([moves_within(m, reach)[m:], swaps])
 
 
 def combined(moves: NDArray, gains: NDArray) -> NDArray:
