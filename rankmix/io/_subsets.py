@@ -15,7 +15,8 @@ MAX_WIDTH, MAX_COMPARISONS = 1000, 2e7
 # Items seem dealt if being alone says less than this share of what the order says,
 # by this many standard errors.
 MAX_SHARE, MIN_ERRORS = 0.25, 4
-# Nobody is dealt one item to rank, so more such rows than this share are favourites.
+# Nobody is dealt one item to rank, so the lists are favourites if more than this share
+# of the incomplete ones hold one.
 MAX_SINGLES = 0.05
 _ADVICE = 'If each judge was shown only the items listed, pass unranked="anywhere".'
 
@@ -39,7 +40,8 @@ def seem_dealt(ranks: NDArray, counts: NDArray) -> bool:
     n_items, lengths = ranks.shape[1], np.count_nonzero(~np.isnan(ranks), axis=1)
     if n_items > MAX_WIDTH or lengths.min() == n_items:
         return False
-    if counts @ (lengths == 1) > MAX_SINGLES * (counts @ (lengths > 0)):
+    is_incomplete = (lengths > 0) & (lengths < n_items)
+    if counts @ (lengths == 1) > MAX_SINGLES * (counts @ is_incomplete):
         return False
     step = 1 + int(lengths.sum() * n_items / MAX_COMPARISONS)
     ahead, alone = _pair_counts(ranks[::step], counts[::step])

@@ -94,7 +94,8 @@ def as_rows(layout, names, ranks, counts):
 )
 @given(poll=polls())
 def test_ballot_files_round_trip(write, name, poll):
-    record = read(write(*poll), name)
+    # A random poll may look like items dealt out, which is doubted unless one says.
+    record = read(write(*poll), name, unranked="last")
     assert_ranks(record, *poll[:2])
     assert record.counts.tolist() == poll[2]
 
@@ -106,7 +107,7 @@ def test_tables_round_trip(layout, data, form):
     poll = data.draw(polls(ties=is_declared))
     rows = as_rows(layout, *poll)
     content = {"Data": rows} if form == "xlsx" else dump(rows, delimiter=form)
-    record = read(content, layout=layout if is_declared else "auto")
+    record = read(content, layout=layout if is_declared else "auto", unranked="last")
     assert_ranks(record, *poll[:2])
     assert record.counts.tolist() == poll[2]
 

@@ -5,7 +5,7 @@ import pytest
 
 from rankmix import PlackettLuceMixture
 from rankmix.io import write_preflib
-from tests.io.files import advice, read_path
+from tests.io.files import advice, read, read_path
 
 WORTHS = np.geomspace(30, 1, 10)
 
@@ -56,3 +56,8 @@ def test_favourites_get_a_note_and_no_warning(worths, n_listed, tmp_path):
         record, messages = read_path(path)
         assert not messages
         assert advice(record.report["notes"][-1]) == [{"unranked": "anywhere"}]
+
+
+def test_complete_rows_do_not_hide_the_lists_of_one_item():
+    record = read("count,A,B,C\n1,1,2,3\n5,1,1,3\n11,1,1,\n11,,,1\n192,1,1,1\n")
+    assert record.unranked == "last"
