@@ -12,8 +12,8 @@ from rankmix._families.parameters import take
 from rankmix._fitting.problem import Mixture, Problem
 
 N_LLOYD_STEPS = 5
-# The fewest and the most rows for each component that a partition follows.
-FOLLOWED_ROWS = 2, 30
+# The most and the fewest rows for each component that a partition follows.
+FOLLOWED_ROWS = 30, 2
 # Every component sees a little of every row, so that none starts empty.
 LEAK = 1e-3
 
@@ -29,8 +29,8 @@ def first_guesses(
     else:
         # On all rows k-means would give nearly one partition, and searches from there
         # would agree falsely. So after the first, each follows a few random rows.
-        n_followed = n_components * np.geomspace(*FOLLOWED_ROWS, n_starts)
-        sharpness = len(problem) / rng.permutation(n_followed)[:, None]
+        n_followed = n_components * np.geomspace(*FOLLOWED_ROWS, n_starts - 1)
+        sharpness = np.r_[0, len(problem) / rng.permutation(n_followed)][:, None]
         counts = problem.counts * (
             np.exp(-sharpness * (jitter - jitter.min(axis=1, keepdims=True))) + 1e-12
         )

@@ -5,7 +5,6 @@ import numpy as np
 from cython.parallel cimport prange
 from libc.math cimport exp, fabs, log
 from libc.stdint cimport int16_t
-from libc.string cimport memset
 
 from rankmix._core.clustered.model cimport MAX_ITEMS, Center, read_center
 
@@ -17,15 +16,13 @@ MOST_ITEMS = MAX_ITEMS
 
 def table_of(center):
     """Return the sizes of a centre's groups, best group first."""
-    cdef int sizes[MAX_ITEMS + 1]
-    cdef list codes = center.tolist()
-    cdef Py_ssize_t code, m = len(codes)
-    memset(sizes, 0, sizeof(sizes))
-    for code in codes:
-        if not 0 <= code <= m <= MAX_ITEMS:
-            raise ValueError(f"No centre of up to {MAX_ITEMS} items has these codes.")
+    cdef Py_ssize_t code
+    cdef list sizes = [0] * (len(center) + 1)
+    for code in center.tolist():
+        if not 0 <= code < len(sizes):
+            raise ValueError(f"No centre of {len(center)} items has the code {code}.")
         sizes[code] += 1
-    return tuple([sizes[code] for code in range(m + 1) if sizes[code]])
+    return tuple([size for size in sizes if size])
 
 
 def distances(

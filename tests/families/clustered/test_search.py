@@ -141,10 +141,11 @@ def test_steps_never_lose(distance, unranked, source, theta, criterion):
 
 
 def test_the_centres_near_one_with_ties():
-    def near(regroup):
-        found = tables.nearby_centers(np.array([1, 0, 1], dtype=np.int16), regroup)
+    def near(regroup, center=(1, 0, 1), far=False):
+        found = tables.nearby_centers(np.array(center, dtype=np.int16), regroup, far)
         return set(map(tuple, found.tolist()))
 
     swaps = {(0, 1, 1), (1, 1, 0)}
     assert near(False) == swaps
     assert near(True) == swaps | {(0, 0, 0), (0, 0, 2), (2, 0, 0), (1, 0, 2), (2, 0, 1)}
+    assert near(False, (0, 1, 2), True) - near(False, (0, 1, 2)) == {(2, 1, 0)}
