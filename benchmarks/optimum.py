@@ -1,10 +1,10 @@
 """Count the default fits that reach the best optimum known, on PrefLib's files.
 
     python benchmarks/optimum.py FOLDER
-    python benchmarks/optimum.py FOLDER --patience 20000 --seeds 1 --update
+    python benchmarks/optimum.py FOLDER --patience 400 --seconds 40 --update
 
-The jobs and their best known values are in optimum.csv. The files were put in order of
-name and dealt alternately into two halves, and the search is tuned on one of them only.
+The jobs and their best known values are in optimum.csv. The search is tuned on one
+set of files, and judged on the others.
 """
 
 import argparse
@@ -53,6 +53,16 @@ def fit(job, path, **keywords):
     return value, seconds, getattr(model, "n_agreeing_", None)
 
 
+def fits_of(job, path, patience, n_seeds, seconds):
+    """Fit with so many seeds, and with more until the CPU `seconds` are spent."""
+    # Long searches take other seeds than the default fits that they are to judge.
+    first, results = 0 if patience == "auto" else 1000, []
+    while len(results) < n_seeds or sum(result[1] for result in results) < seconds:
+        seed = first + len(results)
+        results.append(fit(job, path, patience=patience, random_state=seed))
+    return results
+
+
 def report(fits):
     named = fits.model.isin([*ESTIMATORS, "kendall"])
     fits = fits.assign(model=fits.model.where(named, "other distances"))
@@ -64,7 +74,7 @@ def report(fits):
             reached=("reached", "sum"),
             share=("reached", "mean"),
             median_cpu=("seconds", "median"),
-            mean_cpu=("seconds", "mean"),
+            most_cpu=("seconds", "max"),
         )
     )
     print(table.round(2).to_string())
@@ -76,27 +86,25 @@ def report(fits):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path, help="searched for the files by name")
-    parser.add_argument("--half", choices=("held-out", "tuning"), default="held-out")
+    parser.add_argument("--set", choices=("held-out", "tuning"), default="held-out")
     parser.add_argument("--only", nargs="+", metavar="MODEL")
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seconds", type=float, default=0, help="at least, for a job")
     parser.add_argument("--patience", type=int, default=None)
     parser.add_argument("--update", action="store_true", help="store better values")
     arguments = parser.parse_args()
     patience = "auto" if arguments.patience is None else arguments.patience
     jobs = pd.read_csv(JOBS)
-    chosen = (jobs.half == arguments.half) & jobs.model.isin(
-        arguments.only or jobs.model
-    )
+    chosen = (jobs.set == arguments.set) & jobs.model.isin(arguments.only or jobs.model)
     paths = {path.name: path for path in arguments.folder.rglob("*")}
     if absent := sorted(set(jobs.file[chosen]) - set(paths)):
         parser.error(f"{arguments.folder} lacks {', '.join(absent)}")
     print(machine())
     fits = []
     for job in jobs[chosen].itertuples():
-        results = [
-            fit(job, paths[job.file], patience=patience, random_state=seed)
-            for seed in range(arguments.seeds)
-        ]
+        results = fits_of(
+            job, paths[job.file], patience, arguments.seeds, arguments.seconds
+        )
         best = np.nanmax([job.best, *(value for value, _, _ in results)])
         jobs.loc[job.Index, "best"] = round(best, 3)
         gaps = " ".join(f"{best - value:7.2f}" for value, _, _ in results)
