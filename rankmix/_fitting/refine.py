@@ -33,6 +33,8 @@ SAME_KIND = 0.9
 HOPE, MARGIN = 5.0, 2.0
 # The SEM iterations that are summarised in a trial.
 N_KEPT_IN_TRIAL = 30
+# On so many rows kernels keep all threads busy, where runs of unequal length would not.
+MANY_ROWS = 50_000
 
 
 class Refiner:
@@ -85,7 +87,7 @@ class Refiner:
             ]
         call_cost = self.effort.step_cost * len(starts) / max(len(tasks), 1)
         runs = []
-        for batch in share_out(tasks, self.settings.n_jobs, call_cost):
+        for batch in self._share_out(tasks, self.settings.n_jobs, call_cost):
             runs += [run._replace(n_faults=self._count_faults(run)) for run in batch]
             self.spent += self.effort.cost([len(run.history) for run in batch])
         if self.progress is not None:
@@ -144,6 +146,10 @@ class Refiner:
                     lots.setdefault(index, []).append([Start(runs[index].mixture)])
         return runs
 
+    def _share_out(self, tasks: list[tuple], n_jobs: int | None, cost: float) -> list:
+        by_kernels = self.algorithm == "em" and len(self.problem) >= MANY_ROWS
+        return share_out(tasks, n_jobs, 0 if by_kernels else cost)
+
     def _lots(
         self, runs: list[Run], bars: list[float], chosen: Iterable[int], far: bool
     ) -> dict[int, list[list[Start]]]:
@@ -162,7 +168,7 @@ class Refiner:
         cost = self.effort.far_cost if far else self.effort.forecast_cost
         self.spent += len(named) * cost
         tasks = [(promising_moves, self.problem, run, far) for run in named.values()]
-        found = share_out(tasks, None, self.effort.step_cost)
+        found = self._share_out(tasks, None, self.effort.step_cost)
         prospects = dict(zip(named, found, strict=True))
         for index, name in new.items():
             run, (gain, own) = runs[index], prospects[name]

@@ -23,9 +23,11 @@ from rankmix._fitting.trials import N_ELITE, Search, advance, begin
 from rankmix._fitting.workers import share_out
 from rankmix._utils.threads import single_threaded_blas
 
-# So many searches must agree. With few components and few items, which have few optima,
-# those of the first wave are enough if they all do.
-N_AGREEING, FEW_COMPONENTS, FEW_ITEMS = 6, 4, 12
+# So many searches must agree, and one more for each that does not, up to the second.
+N_AGREEING, MOST_AGREEING = 6, 12
+# With so few components and items there are few optima, and the searches of the first
+# wave are enough if they all agree.
+FEW_COMPONENTS, FEW_ITEMS = 4, 12
 # While fewer than this agree, the fit is in doubt.
 N_CONFIRMING = 3
 # "auto" also stops after so many waves in a row that find nothing better.
@@ -96,8 +98,7 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
         if refiner.progress is not None:
             refiner.progress.set_postfix(best=f"{best.objective:.2f}", refresh=False)
         if isinstance(patience, str):
-            is_easy = n_agreeing == n_ended and _has_few_optima(refiner)
-            needed = WAVE_SIZE if is_easy else N_AGREEING
+            needed = _n_needed(refiner, n_ended - n_agreeing)
             in_doubt = n_agreeing < N_CONFIRMING
             budget = effort.doubtful_budget if in_doubt else effort.budget
             # SEM's ends are too noisy, and too dear, to wait for their agreement.
@@ -131,9 +132,13 @@ def _round(
     return ends, mates, (n_failed, sum(search.n_trials for search in searches))
 
 
-def _has_few_optima(refiner: Refiner) -> bool:
+def _n_needed(refiner: Refiner, n_dissenting: int) -> int:
+    """Return the number of searches that must agree."""
     n_items = max(factor.n_columns for factor in refiner.problem.family.factors)
-    return refiner.settings.n_components <= FEW_COMPONENTS and n_items <= FEW_ITEMS
+    is_small = refiner.settings.n_components <= FEW_COMPONENTS and n_items <= FEW_ITEMS
+    if is_small and not n_dissenting:
+        return WAVE_SIZE
+    return min(N_AGREEING + n_dissenting, MOST_AGREEING)
 
 
 def _agree(refiner: Refiner, best: Run, end: Run) -> bool:
