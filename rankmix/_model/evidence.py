@@ -49,7 +49,7 @@ def warn_of_blank_rows(n_blank: int, n_rows: int, basis: str = MERELY_LARGEST) -
     if n_blank:
         warn(
             f"{n_blank:,} of the {n_rows:,} rows say nothing: each is empty, or ties "
-            f"all its items. Any label of theirs {basis}.",
+            f"all its items. The label of such a row {basis}.",
             WeakEvidenceWarning,
         )
 

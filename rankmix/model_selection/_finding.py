@@ -20,6 +20,7 @@ SEGMENT_LEVEL = 0.01
 # Hennig's bounds for the mean Jaccard index.
 UNSTABLE, STABLE = 0.6, 0.75
 LINE_WIDTH = 88
+CONTINUUM = "cannot tell distinct groups from a continuum of tastes."
 
 
 @public("rankmix.model_selection")
@@ -138,10 +139,16 @@ def on_the_test(pvalue: float) -> list[str]:
             f"The test does not reject one population (p = {pvalue:.3f}). Small "
             "or similar segments can go unnoticed."
         ]
+    if pvalue > SEGMENT_LEVEL:
+        return [
+            "The judges may differ, but the evidence is slight: about one in "
+            f"{1 / pvalue:.0f} samples of one population shows as much (p = "
+            f"{pvalue:.3f}). The test {CONTINUUM}"
+        ]
     least = ", the least it can give" if pvalue <= 1 / (N_DRAWS + 1) else ""
     return [
         f"The judges differ: the test rejects one population (p = {pvalue:.3f}"
-        f"{least}). It cannot tell distinct groups from a continuum of tastes."
+        f"{least}). It {CONTINUUM}"
     ]
 
 

@@ -50,6 +50,13 @@ def test_searches_that_disagree_go_on_and_are_counted(ends, monkeypatch):
     assert model.n_agreeing_ == max((gaps < 0.03).sum(), 1) < len(gaps)
 
 
+def test_each_dissenting_search_asks_for_one_more_that_agrees(ends, monkeypatch):
+    verdicts = iter([False] * 3)
+    monkeypatch.setattr(search, "_agree", lambda *_: next(verdicts, True))
+    model = MallowsMixture(2, random_state=0).fit(X)
+    assert (len(ends), model.n_agreeing_) == (3, 9)
+
+
 def test_the_summary_mentions_a_lone_search():
     lone = ISRMixture(2, n_init=1, patience=0, random_state=0).fit(X)
     assert lone.n_agreeing_ == 1

@@ -114,6 +114,12 @@ def test_the_limit_of_the_search_is_reported():
     assert "still differ within a segment" in words(found)
 
 
+def test_a_narrow_rejection_is_called_slight():
+    found = three_segments()[0]
+    assert "slight: about one in 25 samples" in words(replace(found, pvalue=0.04))
+    assert "slight" not in words(found)
+
+
 def test_unstable_segments_are_named():
     found = three_segments()[0]
     shaky = replace(found.stability, jaccard=np.array([0.7, 0.3, 0.5]))
