@@ -8,9 +8,9 @@ from rankmix._families.center_moves import MAX_FAR_MOVES
 from rankmix._fitting.problem import Problem, Settings
 
 # "auto" explores by EM if one step of one component costs at most this on a sample,
-MAX_EXPLORING_COST = 7e6
+MAX_EXPLORING_COST = 3e7
 # and finishes by EM if it costs at most this on all rows, or little for each row.
-MAX_FINISHING_COST = 5e8
+MAX_FINISHING_COST = 1e9
 CHEAP_ROW_COST = 5e3
 # The searches that start together.
 WAVE_SIZE = 4

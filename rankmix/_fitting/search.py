@@ -7,7 +7,7 @@ further search crosses their fits.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count
+from itertools import compress, count
 from math import ceil
 
 import numpy as np
@@ -36,6 +36,8 @@ MAX_IDLE_WAVES = 6
 N_MATES = 8
 # Searches are run this near to their optima before they are compared.
 COMPARING_TOL = SAME_OPTIMUM / 100
+# That last stretch of a run is taken to gain less than this.
+FAR_BEHIND = 20.0
 # After a sample, the search of all rows has this part of the patience.
 SHARE_AFTER_SAMPLE = 0.5
 # Two samples gave the same fit if its components match with this cosine.
@@ -122,7 +124,12 @@ def _round(
     """
     n_mates = min(N_MATES, 1 + refiner.effort.n_held)
     searches = _wave(refiner, exploring, wave, given, mates[:1])
-    ends = refiner.resume([search.elite[0] for search in searches], COMPARING_TOL)
+    ends = [search.elite[0] for search in searches]
+    # Without trials, an end that is far behind is of no further use.
+    floor = max(ends, key=refiner.merit).objective - FAR_BEHIND
+    is_used = [refiner.effort.patience or end.objective >= floor for end in ends]
+    resumed = iter(refiner.resume(list(compress(ends, is_used)), COMPARING_TOL))
+    ends = [next(resumed) if used else e for e, used in zip(ends, is_used, strict=True)]
     mates = refiner.distinct(mates + ends)[:n_mates]
     if len(mates) > 1 and refiner.effort.patience:
         searches.append(_crossing(refiner, mates, searches))

@@ -102,7 +102,7 @@ def test_identical_rows_reach_the_cap_and_keep_finite_scores(distance):
     [
         ("apa", True, [-27408.490, -26906.144, -26823.26, -26768.43, -26745.47]),
         ("apa", False, [-51602.601, -50534.514, -50409.75, -50306.239]),
-        ("dublin_west", False, [-225626.641, -214660.541, -210644.736, -208499.74]),
+        ("dublin_west", False, [-225626.641, -214660.541, -210536.13, -208499.74]),
     ],
 )
 def test_default_fits_reach_the_best_known(name, complete_only, best_known):

@@ -111,8 +111,9 @@ def test_the_tools_know_noise(model):
 
 def test_a_constant_column_does_not_decide_what_is_noise():
     X = with_outliers()
+    # Only best optima can be compared, so this takes the whole search.
     plain, padded = (
-        MixedMixture(noise=True, **QUICK).fit(rows)
+        MixedMixture(n_components=2, noise=True, random_state=0).fit(rows)
         for rows in (X, np.c_[X, X[:, 0] * 0])
     )
     assert padded.noise_weight_ == pytest.approx(plain.noise_weight_, abs=1e-3)
