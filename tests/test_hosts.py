@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 from rankmix._core.distances import Metric, cross_distances
+from rankmix._core.plackett_luce.sampling import swap_items
 from threadpoolctl import threadpool_info
 
 from rankmix import MallowsMixture, MixedMixture, datasets
@@ -111,8 +112,18 @@ def test_absurd_sizes_are_refused(ask, message):
         ask(MallowsMixture(**QUICK).fit(X))
 
 
+def ulam_distances(ranks):
+    cross_distances(Metric.ULAM, ranks, ranks)
+
+
+def swaps_in_one_long_tie(ranks):
+    n_head = np.full(len(ranks), ranks.shape[1])
+    swap_items(ranks, np.zeros_like(ranks), n_head, np.ones(ranks.shape), 0, 1)
+
+
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no timer here")
-def test_a_signal_is_answered_inside_a_kernel():
+@pytest.mark.parametrize("kernel", [ulam_distances, swaps_in_one_long_tie])
+def test_a_signal_is_answered_inside_a_kernel(kernel):
     # After a kernel that ignored signals, the handler would run once, and not raise.
     ranks = np.random.default_rng(0).random((4000, 1000)).argsort().astype(np.int16)
     calls = []
@@ -126,7 +137,7 @@ def test_a_signal_is_answered_inside_a_kernel():
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.3, 0.3)
         with pytest.raises(KeyboardInterrupt):
-            cross_distances(Metric.ULAM, ranks, ranks)
+            kernel(ranks)
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, before)

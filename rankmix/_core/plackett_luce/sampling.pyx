@@ -7,6 +7,7 @@ from libc.stdint cimport int16_t, uint64_t
 from libc.string cimport memcpy
 
 from rankmix._core.random cimport below, pick, row_stream, stream, uniform
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 def estimate(
@@ -102,8 +103,11 @@ def swap_items(
     cdef Py_ssize_t[::1] mates = np.empty(m, dtype=np.intp)
     cdef uint64_t state
     cdef bint is_open
+    cdef Watch watch = start_watch()
     with nogil:
         for row in range(order.shape[0]):
+            if interrupted(&watch):
+                break
             state = stream(seed, row)
             for _ in range(n_sweeps):
                 is_open = False
@@ -122,8 +126,9 @@ def swap_items(
                             &order[row, 0], &worths[row, 0], m, n_head[row],
                             min(place, other), max(place, other), &state,
                         )
-                if not is_open:
+                if not is_open or interrupted(&watch):
                     break
+    end_watch(&watch)
 
 
 cdef void try_swap(

@@ -25,6 +25,7 @@ from rankmix._core.posterior.part cimport (
 )
 from rankmix._core.posterior.random cimport accepts, gamma, multinomial
 from rankmix._core.random cimport below, stream
+from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
 
 cdef class Sampler:
@@ -42,6 +43,7 @@ cdef class Sampler:
     cdef bint exact
     cdef double weight_prior
     cdef uint64_t state
+    cdef Watch watch
     cdef double[:, ::1] counts, overlap
     cdef const double[:, ::1] reference
     cdef double[::1] sizes, weights, log_weights, chances, dealt
@@ -70,9 +72,12 @@ cdef class Sampler:
     def advance(self, Py_ssize_t n_iterations):
         """Run on. The caller knows how many iterations `draws` has room for."""
         cdef Py_ssize_t _
+        self.watch = start_watch()
         with nogil:
             for _ in range(n_iterations):
-                self.iterate()
+                if not interrupted(&self.watch):
+                    self.iterate()
+        end_watch(&self.watch)
 
     def parameters(self, Py_ssize_t k, Py_ssize_t j):
         """Return the order (m,) and the theta of component k in ranking j."""
@@ -96,6 +101,7 @@ cdef class Sampler:
         self.memory = []
         for k in range(self.n_components):
             for j in range(self.n_rankings):
+                self.part(k, j).watch = &self.watch
                 self.memory.append(
                     set_up_part(
                         self.part(k, j), start.rankings[j], start.components[j][k],
@@ -140,7 +146,7 @@ cdef class Sampler:
         for row in range(self.n_rows):
             if self.exact:
                 self.deal_row(row)
-            else:
+            elif not interrupted(&self.watch):
                 self.exchange_row(row)
         for index in range(n_parts):
             list_rows(&self.parts[index])

@@ -3,6 +3,7 @@
 from libc.stdint cimport int8_t, int16_t, int32_t, uint64_t
 
 from rankmix._core.posterior.law cimport Law
+from rankmix._core.watch cimport Watch
 
 cpdef enum Kind:
     SILENT  # the row says nothing about this ranking
@@ -14,6 +15,7 @@ cdef enum:
 
 
 cdef struct Part:
+    Watch* watch  # the chain's
     Law law
     # The rows, shared by the parts of one ranking.
     Py_ssize_t n

@@ -18,6 +18,7 @@ from rankmix._core.posterior.law cimport (
 )
 from rankmix._core.posterior.random cimport accepts, normal
 from rankmix._core.random cimport below, row_stream, uniform
+from rankmix._core.watch cimport interrupted
 
 cdef enum:
     # A step with the normaliser costs next to nothing, and six all but decorrelate.
@@ -365,6 +366,8 @@ cdef double auxiliary_total(Part* part, double theta, uint64_t* state) noexcept 
     cdef double total = 0
     burn_in(part, theta, state)
     for _ in range(<Py_ssize_t>part.size):
+        if interrupted(part.watch):
+            break
         total += simulate(&part.law, theta, part.n_auxiliary_steps, state)
     return total
 
