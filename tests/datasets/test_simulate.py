@@ -111,9 +111,10 @@ def test_items_keep_their_names():
 
 
 def test_without_pandas(monkeypatch):
-    expected = make_rankings(planted(), random_state=0)
+    model = planted()
+    expected = make_rankings(model, random_state=0)
     monkeypatch.setitem(sys.modules, "pandas", None)
-    record = make_rankings(planted(), random_state=0)
+    record = make_rankings(model, random_state=0)
     assert type(record.data) is np.ndarray
     assert_array_equal(record.covariates["label"], expected.covariates["label"])
 

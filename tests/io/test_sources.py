@@ -153,6 +153,8 @@ def test_a_missing_extra_is_named(start, module, message, monkeypatch):
 
 def test_ods():
     pytest.importorskip("odf")
+    # Earlier versions write text where the format wants a number.
+    pytest.importorskip("pandas", minversion="2.2")
     file = io.BytesIO()
     FRAME.to_excel(file, engine="odf", index=False, startrow=2, startcol=1)
     record = read(file.getvalue(), "a.ods")
