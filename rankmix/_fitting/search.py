@@ -7,7 +7,7 @@ further search crosses their fits.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress, count
+from itertools import count
 from math import ceil
 
 import numpy as np
@@ -89,12 +89,12 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
     n_ended = n_agreeing = n_failed = n_idle = 0
     for wave in count():
         previous = mates[:1]
-        ends, mates, tallies = _round(refiner, exploring, wave, given, mates)
+        ends, mates, n_last, n_trials = _round(refiner, exploring, wave, given, mates)
         best, given = mates[0], []
         if not previous or refiner.beats(best, previous[0]):
-            n_agreeing, n_idle, n_failed = 0, 0, tallies[0]
+            n_agreeing, n_idle, n_failed = 0, 0, n_last
         else:
-            n_idle, n_failed = n_idle + 1, n_failed + tallies[1]
+            n_idle, n_failed = n_idle + 1, n_failed + n_trials
         n_ended += len(ends)
         n_agreeing += sum(_agree(refiner, best, end) for end in ends)
         if refiner.progress is not None:
@@ -116,7 +116,7 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
 
 def _round(
     refiner: Refiner, exploring: str, wave: int, given: list[Mixture], mates: list[Run]
-) -> tuple[list[Run], list[Run], tuple[int, int]]:
+) -> tuple[list[Run], list[Run], int, int]:
     """Run a wave and cross the best fits.
 
     Returns the wave's ends, the best fits so far, and the number of trials that failed
@@ -124,19 +124,26 @@ def _round(
     """
     n_mates = min(N_MATES, 1 + refiner.effort.n_held)
     searches = _wave(refiner, exploring, wave, given, mates[:1])
-    ends = [search.elite[0] for search in searches]
-    # Without trials, an end that is far behind is of no further use.
-    floor = max(ends, key=refiner.merit).objective - FAR_BEHIND
-    is_used = [refiner.effort.patience or end.objective >= floor for end in ends]
-    resumed = iter(refiner.resume(list(compress(ends, is_used)), COMPARING_TOL))
-    ends = [next(resumed) if used else e for e, used in zip(ends, is_used, strict=True)]
+    ends = _ends(refiner, searches)
     mates = refiner.distinct(mates + ends)[:n_mates]
     if len(mates) > 1 and refiner.effort.patience:
         searches.append(_crossing(refiner, mates, searches))
         found = refiner.resume(searches[-1].elite[:1], COMPARING_TOL)
         mates = refiner.distinct(mates + found)[:n_mates]
     n_failed = sum(search.n_failed for search in searches)
-    return ends, mates, (n_failed, sum(search.n_trials for search in searches))
+    return ends, mates, n_failed, sum(search.n_trials for search in searches)
+
+
+def _ends(refiner: Refiner, searches: list[Search]) -> list[Run]:
+    """Return each search's best run, near enough to its optimum to be compared."""
+    ends = [search.elite[0] for search in searches]
+    if refiner.effort.patience:
+        return refiner.resume(ends, COMPARING_TOL)
+    # Without trials, an end that is far behind is of no further use.
+    floor = max(ends, key=refiner.merit).objective - FAR_BEHIND
+    behind = [end for end in ends if end.objective < floor]
+    rivals = [end for end in ends if end.objective >= floor]
+    return refiner.resume(rivals, COMPARING_TOL) + behind
 
 
 def _n_needed(refiner: Refiner, n_dissenting: int) -> int:
