@@ -61,10 +61,9 @@ class MallowsRows(BlockRows):
     def listed_cells(self) -> NDArray:
         """The memory that each row's listed completions take."""
         cells = np.zeros(len(self))
-        if ListedSum in self.family.sums:
-            listed = self.routes == self.family.sums.index(ListedSum)
-            if listed.any():
-                cells[listed] = np.exp(self.log_n_completions[listed])
+        for route, way in enumerate(self.family.sums):
+            if issubclass(way, ListedSum) and (listed := self.routes == route).any():
+                cells[listed] = np.exp(way.log_n_listed(self.select(listed)))
         return cells * self.codes.shape[1]
 
     @cached_property
@@ -234,15 +233,15 @@ class MallowsFamily(ConsensusFamily):
         self, data: MallowsRows, parameters: Consensus, claims: NDArray
     ) -> tuple[list[Any], NDArray, NDArray | None]:
         """Return all parts' summaries, their total weight, and their block weights."""
-        summaries, weights, block_weights = [], np.zeros(len(claims)), None
+        summaries, weights, blocks = [], np.zeros(len(claims)), []
         for index, part in data.parts:
             part_claims = np.ascontiguousarray(claims[:, index])
             statistics = part.statistics(parameters, part_claims)
             summaries.append(statistics.summary)
             weights += part_claims.sum(axis=1)
             if statistics.block_weights is not None:
-                block_weights = statistics.block_weights
-        return summaries, weights, block_weights
+                blocks.append(statistics.block_weights)
+        return summaries, weights, np.sum(blocks, axis=0) if blocks else None
 
     def improve(
         self, data: MallowsRows, parameters: Consensus, claims: NDArray

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammaln
 
 from rankmix._core.distances import Metric, cross_distances, position_counts
 from rankmix._core.mallows.cayley_cycles import draw_cycles, swap_gains
 from rankmix._families.consensus import MIN_GAIN, Consensus
-from rankmix._families.mallows.blocks import BlockRows
+from rankmix._families.mallows.blocks import BlockRows, Incidence
 from rankmix._families.mallows.itemwise import assign, by_commonest_positions
 from rankmix._families.mallows.normalizers import Staged
 from rankmix._families.mallows.searched import Searched, Weighted
@@ -20,7 +21,8 @@ from rankmix._families.mallows.sums import (
     distance_work,
     is_interleaved,
 )
-from rankmix._rankings.encoding import invert
+from rankmix._rankings.completions import all_completions, complete_by
+from rankmix._rankings.encoding import block_sizes, invert
 
 
 class Seatings(Staged):
@@ -61,9 +63,48 @@ class CycleSum(StagedSum):
         return draw_cycles(self.rows.blocks.fixed, centers, thetas, seeds)
 
 
+class ListedCycleSum(ListedSum):
+    """Other rows, with the largest block left open while all else is listed."""
+
+    normalizer: Staged
+
+    @classmethod
+    def log_n_listed(cls, rows: BlockRows) -> NDArray:
+        return rows.log_n_completions - gammaln(_open_items(rows).sum(axis=1) + 1)
+
+    def list_rankings(self) -> tuple[NDArray, NDArray]:
+        codes, unranked = self.rows.codes, self.rows.unranked
+        is_open = _open_items(self.rows)
+        any_order = complete_by(codes, np.arange(codes.shape[1]), unranked)
+        ranks, owners = all_completions(np.where(is_open, any_order, codes), unranked)
+        ranks[is_open[owners]] = -1
+        return ranks, owners
+
+    @cached_property
+    def by_size(self) -> Incidence:
+        sizes = _open_items(self.rows).sum(axis=1)
+        (rows,) = sizes.nonzero()
+        return Incidence(rows, sizes[rows] - 1, self.rows.n_items)
+
+    def log_probs(self, parameters: Consensus) -> NDArray:
+        log_normalizers = self.normalizer.log_values_by_size(parameters.thetas)
+        return self.by_size.add_to(super().log_probs(parameters), log_normalizers)
+
+    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+        summary = super().statistics(parameters, claims).summary
+        return Statistics(summary, self.by_size.weigh(claims))
+
+
+def _open_items(rows: BlockRows) -> NDArray:
+    """Mark the items of each row's largest block, if its positions are known."""
+    member = block_sizes(rows.codes).argmax(axis=1)[:, None]
+    is_open = rows.codes == np.take_along_axis(rows.codes, member, axis=1)
+    return np.asarray(is_open & ~is_interleaved(rows)[:, None])
+
+
 class Cayley(Searched):
     metric = Metric.CAYLEY
-    sums = (CycleSum, ListedSum)
+    sums = (CycleSum, ListedCycleSum)
     sorts_ties = False
 
     @cached_property

@@ -161,22 +161,31 @@ class ListedSum(Sum):
     can_draw = False
 
     @classmethod
+    def log_n_listed(cls, rows: BlockRows) -> NDArray:
+        """Return the log of the number of rankings that it holds for each row."""
+        return rows.log_n_completions
+
+    @classmethod
     def work(cls, metric: int, rows: BlockRows) -> NDArray:
         m = rows.codes.shape[1]
         # Few rows can leave 8 of 9 items tied, but on ballots these weigh the most.
         limit = np.where(rows.has_free | (m > 9), MAX_LISTED, 8 * MAX_LISTED)
-        n_listed = np.exp(np.minimum(rows.log_n_completions, log(1e9)))
+        n_listed = np.exp(np.minimum(cls.log_n_listed(rows), log(1e9)))
         work = n_listed * 3 * (15 + distance_work(metric, m))
         return np.where(n_listed < limit + 0.5, work, np.inf)
 
     def __init__(self, metric: int, normalizer: Normalizer, rows: BlockRows) -> None:
         super().__init__(metric, normalizer, rows)
-        self.ranks, self.owners = all_completions(rows.codes, rows.unranked)
+        self.ranks, self.owners = self.list_rankings()
         self.starts = np.searchsorted(self.owners, np.arange(len(rows)))
         self.listed = np.arange(len(self.ranks))
         # Only rankings of few items come up in several rows.
         if rows.codes.shape[1] <= 8:
             self.ranks, self.listed = distinct_rows(self.ranks)
+
+    def list_rankings(self) -> tuple[NDArray, NDArray]:
+        """Return the rankings to sum over, and the row of each, in order of rows."""
+        return all_completions(self.rows.codes, self.rows.unranked)
 
     def _masses(self, parameters: Consensus) -> tuple[NDArray, NDArray]:
         """Weigh each completion against its row's best; give that one's log-weight."""

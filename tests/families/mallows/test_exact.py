@@ -44,6 +44,16 @@ def test_rows_have_the_probability_of_their_event(distance, unranked, data, m, s
     assert alone[0, 0] == score.log_prob[2, -1]
 
 
+def test_cayley_is_exact_on_a_tie_before_a_long_tail():
+    m, family = 30, FAMILIES["cayley"](30, "last")
+    X = np.full((3, m), np.nan)
+    X[:, [4, 9, 0]] = [[1, 2, 2], [1, 2, 3], [1, 3, 2]]
+    rows, parameters = family.prepare(codes_of(X, "last")), random_parameters(m, [2], 0)
+    tied, *resolved = family.log_prob(rows, parameters)[0]
+    assert np.isfinite(family.cost(rows))
+    assert tied == pytest.approx(logsumexp(resolved), abs=1e-12)
+
+
 @every_distance
 @every_reading
 @few_examples
