@@ -144,6 +144,10 @@ class Family(ABC):
         owners = np.empty(0, dtype=np.intp)
         return take(parameters, owners), owners
 
+    def n_nearby(self, far: bool) -> float:
+        """Estimate the moves that `nearby` lists for one component."""
+        return 0
+
     def coordinates(self, parameters: Parameters) -> NDArray:
         """Return the continuous parameters (C, d) along which EM may extrapolate."""
         return np.empty((count(parameters), 0))

@@ -100,6 +100,10 @@ class ConsensusFamily(RankingFamily):
         moved = (near != centers[owners]).any(axis=1)
         return Consensus(near[moved], thetas[owners[moved]]), owners[moved]
 
+    def n_nearby(self, far: bool) -> float:
+        m = self.n_items
+        return m + (len(far_moves(m)) if far and m <= MAX_POLISHED_ITEMS else 0)
+
     def update(
         self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray
     ) -> Consensus:

@@ -75,6 +75,9 @@ class Product:
     def initialize(self, data: tuple, claims: NDArray) -> tuple:
         return tuple(f.initialize(part, claims) for f, part in self._each(data))
 
+    def log_prob(self, data: tuple, parameters: tuple) -> NDArray:
+        return _total(f.log_prob(d, p) for f, d, p in self._each(data, parameters))
+
     def log_probs(self, data: tuple, parameters: tuple) -> tuple[NDArray, ...]:
         parts = self._each(data, parameters)
         return tuple(f.step_log_prob(d, p) for f, d, p in parts)

@@ -25,6 +25,17 @@ def table_of(center):
     return tuple([size for size in sizes if size])
 
 
+def tables_of(const int16_t[:, ::1] centers):
+    """Return the table of each centre; they are trusted."""
+    cdef Center center
+    cdef Py_ssize_t c, group
+    cdef list tables = []
+    for c in range(centers.shape[0]):
+        read_center(&center, &centers[c, 0], centers.shape[1], True)
+        tables.append(tuple([center.size[group] for group in range(center.n_groups)]))
+    return tables
+
+
 def distances(
     const int16_t[:, ::1] ranks_by_item, const int16_t[:, ::1] centers, bint kendall
 ):
@@ -87,36 +98,45 @@ def pairs_within(
     return result
 
 
-def moments(const double[::1] counts, double theta):
-    """Return log Psi and the distance's mean and variance, from counts by distance."""
-    cdef double out[3]
-    evaluate(counts, theta, out)
-    return out[0], out[1], out[2]
+cdef class DistanceCounts:
+    """The number of rankings at each distance, and the law that theta gives them."""
 
+    cdef const double[::1] by_distance
+    cdef double max_theta
+    cdef readonly object counts
 
-def solve_theta(const double[::1] counts, double mean, double theta, double largest):
-    """Return the theta up to `largest` whose expected distance is nearest `mean`."""
-    cdef double out[3]
-    cdef double low = 0, high = largest, step
-    cdef Py_ssize_t _
-    evaluate(counts, low, out)
-    if out[1] <= mean:
-        return low
-    evaluate(counts, high, out)
-    if out[1] >= mean:
-        return high
-    # Newton steps on the log of the mean, which is nearly linear in a large theta.
-    for _ in range(100):
-        evaluate(counts, theta, out)
-        if out[1] > mean:
-            low = theta
-        else:
-            high = theta
-        step = log(out[1] / mean) * out[1] / out[2]
-        if fabs(step) < 1e-13 * (1 + theta):
-            break
-        theta = theta + step if low < theta + step < high else (low + high) / 2
-    return theta
+    def __init__(self, counts, double max_theta):
+        self.counts, self.by_distance, self.max_theta = counts, counts, max_theta
+
+    def moments(self, double theta):
+        """Return log Psi, and the mean and variance of the distance."""
+        cdef double out[3]
+        evaluate(self.by_distance, theta, out)
+        return out[0], out[1], out[2]
+
+    def solve(self, double mean, double theta):
+        """Return the most likely theta for a mean distance, starting from `theta`."""
+        cdef double out[3]
+        cdef double low = 0, high = self.max_theta, step
+        cdef Py_ssize_t _
+        evaluate(self.by_distance, low, out)
+        if out[1] <= mean:
+            return low
+        evaluate(self.by_distance, high, out)
+        if out[1] >= mean:
+            return high
+        # Newton steps on the log of the mean, which is nearly linear in a large theta.
+        for _ in range(100):
+            evaluate(self.by_distance, theta, out)
+            if out[1] > mean:
+                low = theta
+            else:
+                high = theta
+            step = log(out[1] / mean) * out[1] / out[2]
+            if fabs(step) < 1e-13 * (1 + theta):
+                break
+            theta = theta + step if low < theta + step < high else (low + high) / 2
+        return theta
 
 
 cdef void evaluate(const double[::1] counts, double theta, double* out) noexcept nogil:

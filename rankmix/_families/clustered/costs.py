@@ -8,6 +8,7 @@ The factors are rounded from timings on a 2 GHz core.
 import numpy as np
 
 from rankmix._families.clustered.normalizers import N_FITTING_DRAWS, N_SCREENING_DRAWS
+from rankmix._families.clustered.rows import MAX_TAIL, ClusteredRows
 from rankmix._families.clustered.tables import Table
 
 # Below this many items normalisers count as free, so a climb runs to its end.
@@ -24,6 +25,23 @@ ANNEALING_PART, SECOND_LOOK_PART = 0.02, 0.1
 MAX_SURVEY_COST = 2e8
 # The part of a quick climb that falls on each step of EM, for planning the trials.
 CLIMB_COST_PER_STEP = 2e6
+# What Python adds to a step of one component.
+PYTHON_COST = 5e3
+# Sums of up to the first number of steps find their states kept, and from the second on
+# they list them anew.
+KEPT_STEPS, KEPT_STEP_COST = (5e4, 5e5), 6.0
+
+
+def step_cost(data: ClusteredRows, n_steps: float) -> float:
+    """Return the cost of an EM step of one component; the rows' sums take `n_steps`."""
+    n, m = data.codes.shape
+    if data.all_complete:
+        return PYTHON_COST + 2 * n * (5 + m + (m * m / 8 if data.kendall else 0))
+    # The last ties of all rows share their states, which grow about so with them.
+    n_steps += 1.85 ** min(data.tails.max(initial=0), MAX_TAIL)
+    per_step = np.interp(n_steps, KEPT_STEPS, (KEPT_STEP_COST, 2 * (10 + m)))
+    per_row = 20 + 3 * m if data.kendall else 120 + 30 * m
+    return float(PYTHON_COST + n * per_row + n_steps * per_step)
 
 
 def table_cost(table: Table, rough: bool) -> float:

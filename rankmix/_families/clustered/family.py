@@ -9,13 +9,13 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.clustered.chains import run_chains
-from rankmix._core.clustered.distances import MOST_ITEMS
+from rankmix._core.clustered.distances import MOST_ITEMS, tables_of
 from rankmix._core.tasks.law import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import costs, hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
-from rankmix._families.clustered.normalizers import normalizer
-from rankmix._families.clustered.rows import MAX_ROW_STEPS, MAX_TAIL, ClusteredRows
+from rankmix._families.clustered.normalizers import normalizer, normalizers_of
+from rankmix._families.clustered.rows import MAX_ROW_STEPS, ClusteredRows
 from rankmix._families.clustered.rules import ANY_TABLE
 from rankmix._families.clustered.tables import (
     Table,
@@ -68,7 +68,8 @@ class ClusteredFamily(ConsensusFamily):
         return 2 / self.n_items if self.kendall else 1.0
 
     def log_n_centers(self, parameters: Consensus) -> NDArray:
-        return np.array([log_n_allocations(table_of(c)) for c in parameters.centers])
+        tables = tables_of(np.ascontiguousarray(parameters.centers))
+        return np.array(list(map(log_n_allocations, tables)))
 
     def log_prior(self, parameters: Consensus) -> NDArray:
         if self.table is None:
@@ -76,10 +77,9 @@ class ClusteredFamily(ConsensusFamily):
         return super().log_prior(parameters)
 
     def log_prob(self, data: ClusteredRows, parameters: Consensus) -> NDArray:
-        log_psi = [
-            normalizer(table_of(center), self.kendall).moments(theta)[0]
-            for center, theta in zip(*parameters, strict=True)
-        ]
+        psis = normalizers_of(parameters.centers, self.kendall)
+        pairs = zip(psis, parameters.thetas.tolist(), strict=True)
+        log_psi = [psi.moments(theta)[0] for psi, theta in pairs]
         log_prob = data.log_sums(*parameters)
         log_prob -= np.array(log_psi)[:, None]
         return log_prob
@@ -102,19 +102,20 @@ class ClusteredFamily(ConsensusFamily):
         return Score(np.minimum(log_sums - psi[:, :1], 0), row_errors, psi[:, 1:])
 
     def cost(self, data: ClusteredRows) -> float:
-        """The factors are nanoseconds, rounded from timings on a 2 GHz core."""
-        m, n_complete = self.n_items, int(data.is_complete.sum())
         steps = data.n_steps(self.table)
         if steps.max(initial=0) > MAX_ROW_STEPS:
             return np.inf
-        # The last ties of all rows share one walk, which grows about so with them.
-        shared = 1.85 ** min(data.tails.max(initial=0), MAX_TAIL)
-        complete = n_complete * (5 + m + (m * m / 8 if self.kendall else 0))
-        partial = (len(data) - n_complete) * (60 + 15 * m)
-        rows = 2 * (complete + partial + (10 + m) * (steps.sum() + shared))
-        if self.kendall and m >= costs.MIN_CHARGED_ITEMS and self.seeks("likelihood"):
-            rows += costs.CLIMB_COST_PER_STEP
-        return float(rows + 2e4)
+        cost = costs.step_cost(data, steps.sum())
+        is_charged = self.kendall and self.n_items >= costs.MIN_CHARGED_ITEMS
+        if is_charged and self.seeks("likelihood"):
+            cost += costs.CLIMB_COST_PER_STEP
+        return cost
+
+    def n_nearby(self, far: bool) -> float:
+        m = self.n_items
+        if m >= costs.MIN_CHARGED_ITEMS:
+            return super().n_nearby(far)
+        return max(1.5 * m * m * far, 4.5 * m)
 
     def initialize(self, data: ClusteredRows, claims: NDArray) -> Consensus:
         fits = []
@@ -138,12 +139,17 @@ class ClusteredFamily(ConsensusFamily):
         log_prob: NDArray,
     ) -> Consensus:
         """Solve the moment equation, with each row's expected distance."""
-        thetas, weights = parameters.thetas.copy(), claims.sum(axis=1)
-        totals = data.totals(*parameters, claims)[1]
-        for index in np.flatnonzero(weights > 0):
-            psi = normalizer(table_of(parameters.centers[index]), self.kendall)
-            thetas[index] = psi.solve(totals[index] / weights[index], thetas[index])
-        return parameters._replace(thetas=thetas)
+        thetas = [
+            psi.solve(total / weight, theta) if weight > 0 else theta
+            for psi, theta, total, weight in zip(
+                normalizers_of(parameters.centers, self.kendall),
+                parameters.thetas.tolist(),
+                data.totals(*parameters, claims)[1].tolist(),
+                claims.sum(axis=1).tolist(),
+                strict=True,
+            )
+        ]
+        return Consensus(parameters.centers, np.array(thetas))
 
     def improve(
         self, data: ClusteredRows, parameters: Consensus, claims: NDArray

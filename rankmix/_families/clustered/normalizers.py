@@ -6,7 +6,7 @@ from math import expm1, log1p
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.clustered.distances import moments, solve_theta
+from rankmix._core.clustered.distances import DistanceCounts, tables_of
 from rankmix._families.clustered import hamming, lattice
 from rankmix._families.clustered.importance import draw_rankings
 from rankmix._families.clustered.tables import Table
@@ -19,19 +19,11 @@ N_SCREENING_DRAWS, N_FITTING_DRAWS, N_SCORING_DRAWS = 100, 2000, 20_000
 KNOT_SPACING = 0.2
 
 
-class ExactNormalizer:
+class ExactNormalizer(DistanceCounts):
     """Psi as a polynomial in exp(-theta), with the rankings at each distance."""
 
     def __init__(self, counts: NDArray) -> None:
-        self.counts = counts
-
-    def moments(self, theta: float) -> tuple[float, float, float]:
-        """Return log Psi, and the mean and variance of the distance."""
-        return moments(self.counts, theta)
-
-    def solve(self, mean: float, theta: float) -> float:
-        """Return the most likely theta for a mean distance, starting from `theta`."""
-        return solve_theta(self.counts, mean, theta, MAX_THETA)
+        super().__init__(counts, MAX_THETA)
 
     def error(self, theta: float) -> float:
         """Return the standard error of the log Psi that `moments` gives."""
@@ -132,3 +124,8 @@ def normalizer(table: Table, kendall: bool) -> Normalizer:
     if layers is None:
         return EstimatedNormalizer(table)
     return ExactNormalizer(lattice.counts_by_distance(table, layers))
+
+
+def normalizers_of(centers: NDArray, kendall: bool) -> list[Normalizer]:
+    tables = tables_of(np.ascontiguousarray(centers))
+    return [normalizer(table, kendall) for table in tables]

@@ -1,12 +1,14 @@
 """Sums of exp(-theta * distance) over each row's completions, and what they cost."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.clustered.distances import distances
-from rankmix._core.clustered.rows import row_sums
+from rankmix._core.clustered.rows import RowSums
 from rankmix._families.clustered.importance import estimate_row, tie_orders
 from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.tables import Table, table_of
@@ -17,14 +19,17 @@ from rankmix._rankings.encoding import FREE, Rows, block_sizes
 MAX_ROW_STEPS = 300_000
 # Every table is affordable for a last tie of this many items.
 MAX_TAIL = 20
+# The states of so many bytes are kept for a set of rows, by each thread.
+MAX_STATE_BYTES = 64 << 20
 
 
 class ClusteredRows(Rows):
-    """Rows laid out for the kernels, the complete ones apart from the others."""
+    """Rows laid out for the kernels."""
 
     def __init__(self, codes: NDArray, unranked: str, kendall: bool) -> None:
         super().__init__(codes, unranked)
         self.kendall = kendall
+        self._idle_sums: list[RowSums] = []
 
     def subset(self, rows: NDArray) -> "ClusteredRows":
         return ClusteredRows(self.codes[rows], self.unranked, self.kendall)
@@ -41,17 +46,6 @@ class ClusteredRows(Rows):
     def _ranks_by_item(self) -> NDArray:
         return np.ascontiguousarray(self.codes[self.is_complete].T)
 
-    @cached_property
-    def _partial_rows(self) -> NDArray:
-        """Rows of one shape come together, so the kernel branches alike."""
-        rows = np.flatnonzero(~self.is_complete)
-        return rows[self.codes[rows].sum(axis=1).argsort(kind="stable")]
-
-    @cached_property
-    def _partial(self) -> tuple[NDArray, NDArray, bool]:
-        rows = self._partial_rows
-        return self.codes[rows], self.orders[rows], self.unranked == "anywhere"
-
     def distances(self, centers: NDArray) -> NDArray:
         """Return the distance from each centre to each complete row."""
         centers = np.ascontiguousarray(centers)
@@ -59,13 +53,10 @@ class ClusteredRows(Rows):
 
     def log_sums(self, centers: NDArray, thetas: NDArray, budget: int = 0) -> NDArray:
         """Return the log of each sum (C, n); NaN if it outruns a `budget` of steps."""
-        complete = self.distances(centers)
-        complete *= -thetas[:, None]
-        if self.all_complete:
-            return complete
-        logs = np.empty((len(centers), len(self)))
-        logs[:, self.is_complete] = complete
-        logs[:, self._partial_rows] = self._partial_sums(centers, thetas, budget)[0]
+        if not self.all_complete:
+            return self._sum(RowSums.log_sums, centers, thetas, budget)
+        logs = self.distances(centers)
+        logs *= -thetas[:, None]
         return logs
 
     def totals(self, centers: NDArray, thetas: NDArray, claims: NDArray) -> NDArray:
@@ -73,17 +64,25 @@ class ClusteredRows(Rows):
 
         `claims` is (C, n), or (1, n) for all centres alike.
         """
-        complete = claims if self.all_complete else claims[:, self.is_complete]
-        total = (self.distances(centers) * complete).sum(axis=1)
-        totals = np.array([-thetas * total, total, np.zeros(len(total))])
         if not self.all_complete:
-            sums = self._partial_sums(centers, thetas, 0)
-            totals += np.einsum("kcn,cn->kc", sums, claims[:, self._partial_rows])
-        return totals
+            claims = np.ascontiguousarray(claims)
+            return self._sum(RowSums.totals, centers, thetas, claims)
+        total = (self.distances(centers) * claims).sum(axis=1)
+        return np.array([-thetas * total, total, np.zeros(len(total))])
 
-    def _partial_sums(self, centers: NDArray, thetas: NDArray, budget: int) -> NDArray:
-        centers, thetas = np.ascontiguousarray(centers), np.ascontiguousarray(thetas)
-        return row_sums(*self._partial, centers, thetas, self.kendall, budget)
+    def _sum(
+        self, method: Callable, centers: NDArray, thetas: NDArray, option: Any
+    ) -> NDArray:
+        """Call a method of `RowSums` on one that no other thread is using."""
+        try:
+            sums = self._idle_sums.pop()
+        except IndexError:
+            rows = self.codes, self.orders, self.log_n_completions
+            anywhere = self.unranked == "anywhere"
+            sums = RowSums(*rows, self.kendall, anywhere, MAX_STATE_BYTES)
+        result = method(sums, *map(np.ascontiguousarray, (centers, thetas)), option)
+        self._idle_sums.append(sums)
+        return result
 
     def estimated_log_sums(
         self, center: NDArray, theta: float, seed: int, rough: bool

@@ -149,6 +149,9 @@ class JudgeFamily(RankingFamily):
     ) -> tuple[Parameters, NDArray]:
         return self.inner.nearby(parameters, far)
 
+    def n_nearby(self, far: bool) -> float:
+        return self.inner.n_nearby(far)
+
     def coordinates(self, parameters: Parameters) -> NDArray:
         return self.inner.coordinates(parameters)
 

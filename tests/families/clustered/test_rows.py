@@ -1,3 +1,5 @@
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -48,6 +50,32 @@ def test_sharing_work_between_rows_changes_nothing(table, unranked, distance):
     data = ClusteredFamily(7, unranked, distance).prepare(codes)
     own = one(sorted_center(table), 0.6)
     assert_array_equal(data.log_sums(*own), data.log_sums(*own, budget=10**9))
+
+
+@pytest.mark.parametrize("distance", DISTANCES)
+@pytest.mark.parametrize("unranked", READINGS)
+@given(st.lists(centers(7), min_size=2, max_size=5), st.sampled_from([0, 2**14, 2**26]))
+def test_what_earlier_centres_left_changes_nothing(unranked, distance, visited, room):
+    codes = hide(np.random.default_rng(0), 60, 7, unranked)
+    family = ClusteredFamily(7, unranked, distance)
+    data, claims = family.prepare(codes), np.linspace(0, 1, 60)[None]
+    with patch("rankmix._families.clustered.rows.MAX_STATE_BYTES", room):
+        data.log_sums(*one(visited[-1], 1.0))
+    for theta in (0.6, 3.0, 0.6):
+        for own in (one(center, theta) for center in visited):
+            assert_array_equal(
+                data.log_sums(*own), family.prepare(codes).log_sums(*own)
+            )
+            fresh = family.prepare(codes).totals(*own, claims)
+            assert_array_equal(data.totals(*own, claims), fresh)
+
+
+@pytest.mark.parametrize("theta", [0, 0.3, 20])
+def test_a_row_that_says_nothing_has_probability_one_among_many_items(theta):
+    family = ClusteredFamily(150, "last")
+    own = one(sorted_center((3, 140, 1, 6)), theta)
+    data = family.prepare(np.zeros((1, 150), dtype=np.int16))
+    assert_allclose(family.log_prob(data, own), 0, atol=1e-10)
 
 
 @pytest.mark.parametrize("distance", DISTANCES)

@@ -1,10 +1,12 @@
 """Both samplers against the exact posterior, and their intervals against the truth."""
 
+import warnings
 from itertools import cycle
 
 import numpy as np
 import pytest
 from scipy.stats import beta, binomtest, gamma, kstest
+from sklearn.exceptions import ConvergenceWarning
 
 from rankmix import ClusteredMallows, MallowsMixture
 from rankmix.inference import sample_posterior
@@ -158,7 +160,14 @@ def test_weights_of_groups_that_cannot_mix_follow_a_dirichlet():
         assert kstest(draws.weights[..., k].ravel(), law.cdf).pvalue > 1e-3
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.fixture
+def short_chains():
+    """Among many, one will show a high R-hat. A mark would lose to the module's."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        yield
+
+
+@pytest.mark.usefixtures("short_chains")
 @pytest.mark.parametrize(
     ("kind", "distance", "algorithm"),
     [
@@ -194,7 +203,7 @@ def test_intervals_cover(kind, distance, algorithm):
     assert np.mean(ranks_covered) > 0.93
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.usefixtures("short_chains")
 def test_intervals_of_a_mixture_cover():
     truth = MallowsMixture.from_parameters(
         [0.65, 0.35], [[1, 2, 3, 4, 5], [4, 5, 2, 3, 1]], [[0.9], [1.2]]
