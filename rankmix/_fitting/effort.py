@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rankmix._families.center_moves import MAX_FAR_MOVES
 from rankmix._fitting.problem import Problem, Settings
 
 # "auto" explores by EM if one step of one component costs at most this on a sample,
@@ -23,8 +22,8 @@ PATIENCE_COST = 3e9
 # many trials, within these limits.
 BUDGET_TRIALS, MIN_BUDGET, MAX_BUDGET = 1500, 4e9, 10e9
 # A fit that hardly any search has confirmed is the one most often beaten, so then the
-# budget is this many times larger.
-DOUBTFUL_FACTOR = 3
+# budget is this, however cheap the trials.
+DOUBTFUL_BUDGET = 40e9
 # With more components than this searches hardly ever agree, however long they run, so
 # the budget falls, and doubt adds nothing.
 MOST_AGREEABLE = 8
@@ -39,10 +38,17 @@ MAX_SAMPLE, SAMPLE_PER_COMPONENT = 1000, 200
 STARTS_COST = 6e9
 # A batch is large enough once Python's share of a step is small.
 BATCH_COST = 2e6
-# Far moves are forecast only where that costs at most this.
+# Far moves are forecast only where that costs at most this, or at most a trial.
 MAX_FAR_COST = 3e8
+# The moves that a sample lets through cost about so many steps on all rows.
+SHORTLIST_STEPS = 8
 # A run keeps a number for each row and component. A list of runs holds so many at most.
 MAX_HELD_CELLS = 3_000_000
+# So many spare components are offered in exchange, while their scores are few enough.
+MOST_SPARES, MAX_SPARE_CELLS = 200, 400_000
+# Where one trial costs more than the whole budget, a fit is assembled from searches of
+# samples, which may cost as much as this many trials.
+SAMPLING_TRIALS = 3
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,8 @@ class Effort:
     forecast_cost: float
     far_cost: float  # of a forecast with far moves; infinite if that is too much
     n_held: int  # the runs of one kind of list that memory allows
+    n_spares: int
+    sampling_budget: float  # positive if the fit is to be assembled
 
     def cost(self, n_steps: list[int]) -> float:
         """Return the cost of a batch of runs whose histories have these lengths."""
@@ -113,21 +121,40 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
         patience, budget = min(settings.patience, full), np.inf
         most_patience = min(settings.patience, 2 * full)
     batch_size = int(np.clip(BATCH_COST / step_cost, 1, 64)) if algorithm == "em" else 1
-    # A forecast scores about one neighbouring centre for each item.
-    n_items = max(f.n_columns * f.has_centers for f in problem.family.factors)
-    forecast_cost = 1.3 * n_items * step_cost + FORECAST_OVERHEAD
-    far_cost = forecast_cost + min(1.5 * n_items**2, MAX_FAR_MOVES) * step_cost
+    forecast_cost, far_cost = _forecast_costs(problem, step_cost)
+    n_held = max(MAX_HELD_CELLS // (n_components * len(problem)), 1)
+    exchanges = (
+        algorithm == "em" and n_components > 1 and not problem.rule.names_components
+    )
+    is_dear = trial_cost > budget and n_held >= WAVE_SIZE and not patience
     return Effort(
         patience,
         most_patience,
         budget,
-        budget * (DOUBTFUL_FACTOR if n_components <= MOST_AGREEABLE else 1),
+        max(budget, DOUBTFUL_BUDGET) if n_components <= MOST_AGREEABLE else budget,
         batch_size,
         step_cost,
         forecast_cost,
-        far_cost if n_items and far_cost <= MAX_FAR_COST else np.inf,
-        max(MAX_HELD_CELLS // (n_components * len(problem)), 1),
+        far_cost if far_cost <= max(MAX_FAR_COST, trial_cost) else np.inf,
+        n_held,
+        min(MOST_SPARES, MAX_SPARE_CELLS // len(problem)) * exchanges,
+        SAMPLING_TRIALS * trial_cost if exchanges and is_dear else 0,
     )
+
+
+def _forecast_costs(problem: Problem, step_cost: float) -> tuple[float, float]:
+    """Return the cost of a forecast, and of one with far moves."""
+    n_near, n_far = (
+        max(factor.n_nearby(far) for factor in problem.family.factors)
+        for far in (False, True)
+    )
+    # In steps of EM: a move is scored, and then weighed.
+    near, far = 1.3 * n_near, 0.3 * n_near + n_far
+    if (screen := problem.screen) is not None:
+        share, shortlisted = len(screen) / len(problem), min(near, SHORTLIST_STEPS)
+        near, far = share * near + shortlisted, share * far + shortlisted
+    far_cost = far * step_cost + FORECAST_OVERHEAD if n_far else np.inf
+    return near * step_cost + FORECAST_OVERHEAD, far_cost
 
 
 def _chain_cost(problem: Problem) -> float:

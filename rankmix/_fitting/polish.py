@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.mixture import weigh_moves
 from rankmix._families.parameters import Parameters, concatenate, put, take
-from rankmix._fitting.problem import Mixture, Problem, Run, Start
+from rankmix._fitting.problem import N_SCREENING_DRAWS, Mixture, Problem, Run, Start
 from rankmix._utils.chunks import row_chunks
 
 # So many of the best moves may join a set, and so many begin one.
@@ -24,6 +24,8 @@ MAX_COMBINED_CELLS, FEWEST_COMBINED = 2_000_000, 4
 N_TRIED, MAX_LOSS = 4, 5.0
 # A set that is forecast to gain this much is first tried alone.
 SURE_GAIN = 0.1
+# A sample rules out the moves that lose by so many of its standard errors.
+N_STANDARD_ERRORS = 2.0
 # No forecast step changes a log-weight or a spread by more than this.
 MAX_STEP = 1.0
 # The step of the finite difference in a spread.
@@ -57,6 +59,8 @@ def promising_moves(problem: Problem, run: Run, far: bool = False) -> Prospect:
     nearby = [family.nearby(parameters, far) for family, parameters in parts]
     if not _movable(nearby):
         return Prospect(np.inf, [])
+    if problem.screen is not None:
+        nearby = _shortlist(problem.screen, run, nearby)
     moves = forecast_moves(problem, run, nearby)
     forecasts = _combine(moves, problem.counts)
     best = sorted(forecasts, key=forecasts.__getitem__, reverse=True)
@@ -71,8 +75,27 @@ def promising_moves(problem: Problem, run: Run, far: bool = False) -> Prospect:
     return Prospect(forecasts[best[0]], [lot for lot in lots if lot])
 
 
-def forecast_moves(problem: Problem, run: Run, nearby: Nearby) -> Moves:
-    """Return the best moves, best first, allowing for one Newton step after each."""
+def _shortlist(sample: Problem, run: Run, nearby: Nearby) -> Nearby:
+    """Keep the moves that may gain on all rows, to judge by a sample of them."""
+    weights, parameters = run.mixture
+    log_prob = sample.family.log_prob(sample.data, parameters)
+    claims = sample.expect(log_prob, weights[None], parameters)[0][0]
+    doubt = N_STANDARD_ERRORS * (sample.total / N_SCREENING_DRAWS) ** 0.5
+    moves = forecast_moves(sample, run._replace(claims=claims), nearby, doubt)
+    kept = moves.gains >= min(moves.gains[0], -MAX_LOSS)
+    return [
+        take(near, np.sort(moves.places[kept & (moves.factors == factor)]))
+        for factor, near in enumerate(nearby)
+    ]
+
+
+def forecast_moves(
+    problem: Problem, run: Run, nearby: Nearby, doubt: float = 0
+) -> Moves:
+    """Return the best moves, best first, allowing for one Newton step after each.
+
+    Each gain includes `doubt` times the root of the sum of the rows' squared changes.
+    """
     counts, n_components = problem.counts, len(run.claims)
     memberships = np.minimum(run.claims / counts, 1)
     movable = _movable(nearby)
@@ -112,6 +135,7 @@ def forecast_moves(problem: Problem, run: Run, nearby: Nearby) -> Moves:
         gains[chunk] = (
             sums + priors[chunk] + (step * (step / 2 + unfinished)).sum(axis=1)
         )
+        gains[chunk] += doubt * np.sqrt(squares)
         best = np.argsort(-gains[: chunk.stop], kind="stable")[:n_kept]
         kept = {
             i: kept[i] if i < chunk.start else shifts[i - chunk.start].copy()
@@ -171,7 +195,7 @@ def _survey(
     family, data = problem.family.factors[factor], problem.data[factor]
     coordinates = family.coordinates(own)
     nudged = family.with_coordinates(own, coordinates + NUDGE)
-    both = family.log_prob(data, concatenate([own, nudged]))
+    both = family.step_log_prob(data, concatenate([own, nudged]))
     before, slopes = both[: len(coordinates)], both[len(coordinates) :]
     slopes -= before
     slopes /= NUDGE

@@ -13,6 +13,9 @@ from rankmix._families.product import Product
 from rankmix._fitting.record import Record
 from rankmix._fitting.weights import WeightRule
 
+# Moves on centres are first forecast on a sample of this many judges.
+N_SCREENING_DRAWS = 1000
+
 
 class Mixture(NamedTuple):
     weights: NDArray  # (K,)
@@ -108,6 +111,15 @@ class Problem:
         # Weights below 1 say nothing of the number of judges, so small totals scale up.
         wanted = np.clip(self.total, len(self), max(self.max_chains, len(self)))
         return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
+
+    @cached_property
+    def screen(self) -> "Problem | None":
+        """A sample on which to rule out poor moves, if the rows are many."""
+        if len(self) <= 4 * N_SCREENING_DRAWS:
+            return None
+        return self.subsample(
+            N_SCREENING_DRAWS, np.random.default_rng(self.scoring_seed)
+        )
 
     def expect(
         self, log_prob: NDArray, weights: NDArray, parameters: Parameters

@@ -25,7 +25,7 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     """Return `n` mixtures, in which a newcomer replaces a component of little use."""
     family, data, counts = problem.family, problem.data, problem.counts
     n_rivals = min(max(MAX_CANDIDATE_CELLS // len(problem), 1), N_CANDIDATES)
-    log_density = _log_density(problem, run)
+    log_density = row_log_density(problem, run)
     # How much more often than its due each row occurs, beside the other rows.
     excess = np.log(counts) - log_density
     excess -= excess @ counts / problem.total
@@ -68,7 +68,7 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     return mixtures
 
 
-def _log_density(problem: Problem, run: Run) -> NDArray:
+def row_log_density(problem: Problem, run: Run) -> NDArray:
     """Return each row's log-probability, whatever else the rule for weights adds."""
     weights, parameters = run.mixture
     log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)

@@ -6,9 +6,7 @@ further search crosses their fits.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import count
-from math import ceil
 
 import numpy as np
 from numpy.random import Generator
@@ -18,9 +16,19 @@ from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, sample_size
 from rankmix._fitting.moves import grow
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
 from rankmix._fitting.refine import SAME_OPTIMUM, Refiner, centers_key
+from rankmix._fitting.ridges import follow_ridge
+from rankmix._fitting.samples import assemble, lift, search_samples
 from rankmix._fitting.starts import first_guesses
-from rankmix._fitting.trials import N_ELITE, Search, advance, begin
-from rankmix._fitting.workers import share_out
+from rankmix._fitting.trials import (
+    N_ELITE,
+    Donor,
+    Search,
+    advance,
+    allowance,
+    begin,
+    exchange,
+    patience_of,
+)
 from rankmix._utils.threads import single_threaded_blas
 
 # So many searches must agree, and one more for each that does not, up to the second.
@@ -38,10 +46,6 @@ N_MATES = 8
 COMPARING_TOL = SAME_OPTIMUM / 100
 # That last stretch of a run is taken to gain less than this.
 FAR_BEHIND = 20.0
-# After a sample, the search of all rows has this part of the patience.
-SHARE_AFTER_SAMPLE = 0.5
-# Two samples gave the same fit if its components match with this cosine.
-SAME_FIT = 0.99
 # SEM's runs differ by about this much in log-likelihood at one optimum.
 SEM_NOISE = 1.0
 # SEM iterations that are summarised in the final run, at most. With many chains, that
@@ -70,7 +74,7 @@ def fit_mixture(
             return _finish(refiner, list(map(Start, mixtures))), finishing
         best, n_agreeing = _explore(refiner, exploring, mixtures)
         if finishing == "em":
-            (best,) = refiner.resume([best], 0)
+            best = follow_ridge(refiner, *refiner.resume([best], 0))
         else:
             best = max(_finish(refiner, [Start(best.mixture)]), best, key=refiner.merit)
         return best._replace(n_agreeing=n_agreeing), finishing
@@ -86,10 +90,13 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
     """Run waves; return the best run, and the number of searches that ended there."""
     patience, effort = refiner.settings.patience, refiner.effort
     mates: list[Run] = []
+    donors: list[Donor] = []
     n_ended = n_agreeing = n_failed = n_idle = 0
     for wave in count():
         previous = mates[:1]
-        ends, mates, n_last, n_trials = _round(refiner, exploring, wave, given, mates)
+        ends, mates, n_last, n_trials = _round(
+            refiner, exploring, wave, given, mates, donors
+        )
         best, given = mates[0], []
         if not previous or refiner.beats(best, previous[0]):
             n_agreeing, n_idle, n_failed = 0, 0, n_last
@@ -105,6 +112,7 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
             budget = effort.doubtful_budget if in_doubt else effort.budget
             # SEM's ends are too noisy, and too dear, to wait for their agreement.
             done = n_agreeing >= needed or exploring == "sem"
+            done = done or effort.sampling_budget > 0
             done = done or n_idle >= MAX_IDLE_WAVES or refiner.spent >= budget
         else:
             done = n_failed >= patience
@@ -115,7 +123,12 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
 
 
 def _round(
-    refiner: Refiner, exploring: str, wave: int, given: list[Mixture], mates: list[Run]
+    refiner: Refiner,
+    exploring: str,
+    wave: int,
+    given: list[Mixture],
+    mates: list[Run],
+    donors: list[Donor],
 ) -> tuple[list[Run], list[Run], int, int]:
     """Run a wave and cross the best fits.
 
@@ -127,7 +140,8 @@ def _round(
     ends = _ends(refiner, searches)
     mates = refiner.distinct(mates + ends)[:n_mates]
     if len(mates) > 1 and refiner.effort.patience:
-        searches.append(_crossing(refiner, mates, searches))
+        donors += [donor for search in searches for donor in search.donors]
+        searches.append(_crossing(refiner, mates, searches, donors))
         found = refiner.resume(searches[-1].elite[:1], COMPARING_TOL)
         mates = refiner.distinct(mates + found)[:n_mates]
     n_failed = sum(search.n_failed for search in searches)
@@ -163,14 +177,6 @@ def _agree(refiner: Refiner, best: Run, end: Run) -> bool:
     return abs(best.objective - end.objective) < SEM_NOISE
 
 
-def _patience(refiner: Refiner, wave: int, n_searches: int, share: float = 1) -> int:
-    """Return the patience of one search. It doubles from wave to wave."""
-    effort = refiner.effort
-    total = min(effort.patience << wave, effort.most_patience)
-    shared_by = WAVE_SIZE if refiner.settings.patience == "auto" else n_searches
-    return ceil(share * total / shared_by)
-
-
 def _wave(
     refiner: Refiner, exploring: str, wave: int, given: list[Mixture], known: list[Run]
 ) -> list[Search]:
@@ -182,110 +188,24 @@ def _wave(
         guesses = first_guesses(problem, settings.n_components, settings.n_init, rng)
         groups = [guesses[index::n_searches] for index in range(n_searches)]
         groups[0] = given + groups[0]
-        patience = _patience(refiner, wave, n_searches)
+        patience = patience_of(refiner, wave, n_searches)
         searches = begin(refiner, groups, is_thorough=wave > 0)
-        advance(refiner, searches, patience, _allowance(refiner, wave))
+        advance(refiner, searches, patience, allowance(refiner, wave))
         return searches
-    # A sample has its own best optimum, so searches on one would agree falsely.
-    samples = [problem.subsample(size, rng) for _ in range(n_searches)]
-    serial = replace(settings, n_jobs=1)
-    tasks = [
-        (
-            _search_sample,
-            sample,
-            exploring,
-            replace(serial, n_init=len(range(index, settings.n_init, n_searches))),
-            [] if index else given,
-            wave,
-            n_searches,
-            rng.integers(1 << 62),
-        )
-        for index, sample in enumerate(samples)
-    ]
-    # A round of trials makes each step of a search large enough for a thread.
-    found, costs = zip(*share_out(tasks, settings.n_jobs, np.inf), strict=True)
-    refiner.spent += sum(costs)
-    return _lift(refiner, found, samples[0], wave, given, known)
+    found, sample = search_samples(refiner, exploring, wave, given)
+    if refiner.effort.sampling_budget:
+        return assemble(refiner, exploring, found, sample, given)
+    return lift(refiner, found, sample, wave, given, known)
 
 
-def _allowance(refiner: Refiner, wave: int) -> float:
-    """Return what the searches of a wave may spend. Those cut short are wasted."""
-    budget = refiner.effort.budget
-    return max(budget - refiner.spent, budget / 2 if wave else 0)
-
-
-def _search_sample(
-    sample: Problem,
-    algorithm: str,
-    settings: Settings,
-    given: list[Mixture],
-    wave: int,
-    n_searches: int,
-    seed: int,
-) -> tuple[Search, float]:
-    """Run one search; also return its cost."""
-    rng = np.random.default_rng(seed)
-    refiner = Refiner(sample, algorithm, settings, rng)
-    guesses = first_guesses(sample, settings.n_components, settings.n_init, rng)
-    patience = _patience(refiner, wave, n_searches, SHARE_AFTER_SAMPLE)
-    searches = begin(refiner, [given + guesses], is_thorough=wave > 0)
-    advance(refiner, searches, patience, refiner.effort.budget / WAVE_SIZE / 2)
-    return searches[0], refiner.spent
-
-
-def _lift(
-    refiner: Refiner,
-    searches: Sequence[Search],
-    sample: Problem,
-    wave: int,
-    given: list[Mixture],
-    known: list[Run],
-) -> list[Search]:
-    """Continue on all rows, once for all the searches that found the same fit.
-
-    Those that found a `known` fit again have nowhere to go.
-    """
-    patience = _patience(refiner, wave, len(searches), SHARE_AFTER_SAMPLE)
-    ends = [*known, *(search.elite[0] for search in searches)]
-    firsts = _first_alike(sample, [run.mixture for run in ends])[len(known) :]
-    n_lifted = min(1 + patience, refiner.effort.n_held)
-    groups = {
-        first: [run.mixture for run in searches[first - len(known)].elite[:n_lifted]]
-        for first in firsts
-        if first >= len(known)
-    }
-    if given:
-        groups[firsts[0]] += given
-    begun = begin(refiner, list(groups.values()), is_thorough=wave > 0)
-    advance(refiner, begun, patience, _allowance(refiner, wave) / 2)
-    lifted = dict(enumerate(Search([run]) for run in known))
-    lifted |= zip(groups, begun, strict=True)
-    return [
-        replace(
-            lifted[first],
-            n_failed=lifted[first].n_failed + search.n_failed,
-            n_trials=lifted[first].n_trials + search.n_trials,
-        )
-        for first, search in zip(firsts, searches, strict=True)
-    ]
-
-
-def _first_alike(sample: Problem, mixtures: list[Mixture]) -> list[int]:
-    """Return for each mixture the first that has its centres and its memberships."""
-    claims = np.array([sample.rough_expect(mixture)[0] for mixture in mixtures])
-    keys = list(map(centers_key, mixtures))
-    firsts: list[int] = []
-    for index, own in enumerate(claims):
-        matches = sample.likeness(own, claims).max(axis=1).min(axis=1)
-        alike = (f for f in firsts if keys[f] == keys[index] and matches[f] > SAME_FIT)
-        firsts.append(next(alike, index))
-    return firsts
-
-
-def _crossing(refiner: Refiner, mates: list[Run], searches: list[Search]) -> Search:
+def _crossing(
+    refiner: Refiner, mates: list[Run], searches: list[Search], donors: list[Donor]
+) -> Search:
     """Search from the best fits so far, with moves that exchange their components."""
-    search = Search(refiner.diverse(mates, N_ELITE), mates)
+    search = Search(refiner.diverse(mates, N_ELITE), mates, donors=donors)
     n_kinds = len(refiner.distinct([one.elite[0] for one in searches]))
-    patience = _patience(refiner, 1, WAVE_SIZE, max(n_kinds - 1, 1))
-    advance(refiner, [search], patience, refiner.effort.budget / 2)
+    patience = patience_of(refiner, 1, WAVE_SIZE, max(n_kinds - 1, 1))
+    limit = refiner.spent + refiner.effort.budget / 2
+    exchange(refiner, search, patience, limit)
+    advance(refiner, [search], patience, limit - refiner.spent)
     return search

@@ -1,11 +1,13 @@
 """Searches: each changes its best fits by random moves, and keeps what gains."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 
 import numpy as np
 
+from rankmix._fitting.effort import WAVE_SIZE
+from rankmix._fitting.exchanges import Spares
 from rankmix._fitting.moves import propose
 from rankmix._fitting.problem import Mixture, Run, Start
 from rankmix._fitting.refine import SAME_OPTIMUM, Refiner
@@ -15,6 +17,13 @@ N_ELITE, PARENT_DECAY = 4, 0.6
 # The kinds of fit that are polished, among a search's starts and in a round.
 N_POLISHED_STARTS, N_POLISHED = 2, 3
 MAX_ROUND_SIZE = 16
+# The exchanges that EM tries on one fit, and the most fits that get them in one go.
+N_EXCHANGES, MOST_EXCHANGED = 16, 2 * N_ELITE
+# It tries so many for each trial of a search's patience.
+EXCHANGES_PER_TRIAL = 2
+
+# A fit that lends its components, behind its merit.
+Donor = tuple[tuple[int, float], Mixture]
 
 
 @dataclass
@@ -26,6 +35,22 @@ class Search:
     is_thorough: bool = True
     n_failed: int = 0  # trials since the last that gained
     n_trials: int = 0
+    donors: list[Donor] = field(default_factory=list)  # all that it has polished
+
+
+def patience_of(refiner: Refiner, wave: int, n_searches: int, share: float = 1) -> int:
+    """Return the patience of one search. It doubles from wave to wave."""
+    effort = refiner.effort
+    total = min(effort.patience << wave, effort.most_patience)
+    shared_by = WAVE_SIZE if refiner.settings.patience == "auto" else n_searches
+    return ceil(share * total / shared_by)
+
+
+def allowance(refiner: Refiner, wave: int) -> float:
+    """Return what the searches of a wave may spend. Those cut short are wasted."""
+    effort = refiner.effort
+    later = max(effort.budget / 2, effort.doubtful_budget / 4)
+    return max(effort.budget - refiner.spent, later if wave else 0)
 
 
 def begin(
@@ -59,7 +84,13 @@ def advance(
     limit = refiner.spent + budget
     while refiner.spent < limit:
         active = [search for search in searches if search.n_failed < patience]
-        if not active and not (active := _reach_further(refiner, searches)):
+        active = active or _reach_further(refiner, searches)
+        active = active or [
+            s
+            for s in searches
+            if s.is_thorough and exchange(refiner, s, patience, limit)
+        ]
+        if not active:
             return
         bests = [search.elite[0] for search in active]
         starts = [
@@ -78,6 +109,37 @@ def advance(
             search.n_failed = 0 if gained else search.n_failed + size
             search.n_trials += size
             search.is_thorough |= gained
+
+
+def exchange(refiner: Refiner, search: Search, patience: int, limit: float) -> bool:
+    """Offer each of the search's fits its donors' components; tell whether it gains.
+
+    Its runs grow in number with the `patience`, until the refiner has spent `limit`.
+    """
+    if not (search.donors and refiner.effort.n_spares) or refiner.spent >= limit:
+        return False
+    search.donors.sort(key=lambda donor: donor[0], reverse=True)
+    mixtures = [mixture for _, mixture in search.donors[: refiner.effort.n_spares]]
+    spares = Spares(refiner.problem, mixtures, refiner.effort.n_spares)
+    refiner.spent += len(spares.shares) * refiner.problem.cost
+    first = search.elite[0]
+    tried: list[float] = []
+    n_runs = EXCHANGES_PER_TRIAL * patience
+    n_fits = min(ceil(n_runs / N_EXCHANGES), MOST_EXCHANGED)
+    while len(tried) < n_fits and refiner.spent < limit:
+        run = next((run for run in search.elite if run.objective not in tried), None)
+        if run is None:
+            break
+        bar = refiner.bar(search.elite[0])
+        tried.append(run.objective)
+        refiner.spent += spares.cost(run)
+        offers = spares.exchanges(run, min(n_runs, N_EXCHANGES))
+        starts = [Start(m, bar=bar, race=0, improves=False) for m in offers]
+        runs = refiner.refine(starts)
+        _admit(refiner, [search], [_worth_polishing(refiner, search, runs)])
+    if gained := refiner.beats(search.elite[0], first):
+        search.n_failed = 0
+    return gained
 
 
 def _proposals(refiner: Refiner, search: Search, size: int) -> list[Start]:
@@ -111,8 +173,9 @@ def _admit(refiner: Refiner, searches: list[Search], finds: list[list[Run]]) -> 
     ]
     polished = iter(refiner.polish(runs, bars))
     for search, found in zip(searches, finds, strict=True):
-        runs = search.elite + [next(polished) for _ in found]
-        search.elite = refiner.diverse(runs, N_ELITE)
+        runs = [next(polished) for _ in found]
+        search.donors += [(refiner.merit(run), run.mixture) for run in runs]
+        search.elite = refiner.diverse(search.elite + runs, N_ELITE)
     _reach_further(refiner, [search for search in searches if search.is_thorough])
 
 
@@ -126,6 +189,7 @@ def _reach_further(refiner: Refiner, searches: list[Search]) -> list[Search]:
     for search, best, run in zip(searches, bests, found, strict=True):
         if refiner.beats(run, best):
             search.elite = refiner.diverse([run, *search.elite], N_ELITE)
+            search.donors.append((refiner.merit(run), run.mixture))
             search.n_failed, search.is_thorough = 0, True
             gaining.append(search)
     return gaining
