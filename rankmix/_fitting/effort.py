@@ -16,6 +16,8 @@ WAVE_SIZE = 4
 # A search's "auto" patience for each component beyond the first. Past this cost of a
 # trial it starts lower, by the cost's square root.
 PATIENCE_PER_COMPONENT, CHEAP_TRIAL_COST = 8, 2e6
+# From wave to wave it doubles, up to twice its full value or to this.
+LATER_PATIENCE = 128
 # One wave's last trials, which find nothing, never cost more than this.
 PATIENCE_COST = 3e9
 # While searches disagree, "auto" starts new waves until it has spent the cost of so
@@ -114,7 +116,7 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
         wanted = full * min(1, (CHEAP_TRIAL_COST / trial_cost) ** 0.5)
         affordable = PATIENCE_COST / trial_cost
         patience = int(min(max(wanted, WAVE_SIZE), affordable))
-        most_patience = int(min(2 * full, affordable))
+        most_patience = int(min(max(2 * full, LATER_PATIENCE), affordable))
         budget = float(np.clip(BUDGET_TRIALS * trial_cost, MIN_BUDGET, MAX_BUDGET))
         budget *= min(1, MOST_AGREEABLE / n_components) ** 2
     else:

@@ -36,9 +36,12 @@ N_AGREEING, MOST_AGREEING = 6, 12
 # With so few components and items there are few optima, and the searches of the first
 # wave are enough if they all agree.
 FEW_COMPONENTS, FEW_ITEMS = 4, 12
+# Starts alone can agree on a poor optimum, so this many trials must have failed too.
+FEWEST_FAILED = 2 * WAVE_SIZE
 # While fewer than this agree, the fit is in doubt.
 N_CONFIRMING = 3
-# "auto" also stops after so many waves in a row that find nothing better.
+# "auto" also stops after so many waves in a row that find nothing better, or
+# twice as many while the fit is in doubt.
 MAX_IDLE_WAVES = 6
 # The best optima that are kept for crossing.
 N_MATES = 8
@@ -107,13 +110,11 @@ def _explore(refiner: Refiner, exploring: str, given: list[Mixture]) -> tuple[Ru
         if refiner.progress is not None:
             refiner.progress.set_postfix(best=f"{best.objective:.2f}", refresh=False)
         if isinstance(patience, str):
-            needed = _n_needed(refiner, n_ended - n_agreeing)
-            in_doubt = n_agreeing < N_CONFIRMING
-            budget = effort.doubtful_budget if in_doubt else effort.budget
-            # SEM's ends are too noisy, and too dear, to wait for their agreement.
-            done = n_agreeing >= needed or exploring == "sem"
-            done = done or effort.sampling_budget > 0
-            done = done or n_idle >= MAX_IDLE_WAVES or refiner.spent >= budget
+            done = n_agreeing >= _n_needed(refiner, n_ended - n_agreeing)
+            done = done and n_failed >= FEWEST_FAILED
+            # SEM's ends are too noisy to wait for their agreement, and others too dear.
+            done = done or exploring == "sem" or effort.sampling_budget > 0
+            done = done or _is_spent(refiner, n_agreeing, n_idle)
         else:
             done = n_failed >= patience
         if done:
@@ -167,6 +168,13 @@ def _n_needed(refiner: Refiner, n_dissenting: int) -> int:
     if is_small and not n_dissenting:
         return WAVE_SIZE
     return min(N_AGREEING + n_dissenting, MOST_AGREEING)
+
+
+def _is_spent(refiner: Refiner, n_agreeing: int, n_idle: int) -> bool:
+    effort = refiner.effort
+    if n_agreeing < N_CONFIRMING:
+        return n_idle >= 2 * MAX_IDLE_WAVES or refiner.spent >= effort.doubtful_budget
+    return n_idle >= MAX_IDLE_WAVES or refiner.spent >= effort.budget
 
 
 def _agree(refiner: Refiner, best: Run, end: Run) -> bool:

@@ -85,11 +85,7 @@ def advance(
     while refiner.spent < limit:
         active = [search for search in searches if search.n_failed < patience]
         active = active or _reach_further(refiner, searches)
-        active = active or [
-            s
-            for s in searches
-            if s.is_thorough and exchange(refiner, s, patience, limit)
-        ]
+        active = active or _exchange_each(refiner, searches, patience, limit)
         if not active:
             return
         bests = [search.elite[0] for search in active]
@@ -140,6 +136,17 @@ def exchange(refiner: Refiner, search: Search, patience: int, limit: float) -> b
     if gained := refiner.beats(search.elite[0], first):
         search.n_failed = 0
     return gained
+
+
+def _exchange_each(
+    refiner: Refiner, searches: list[Search], patience: int, limit: float
+) -> list[Search]:
+    """Return the searches that gain by exchanges. Where all agree, they are spared."""
+    bests = [search.elite[0] for search in searches]
+    if len(bests) > 1 and len(refiner.distinct(bests)) == 1:
+        return []
+    thorough = [search for search in searches if search.is_thorough]
+    return [one for one in thorough if exchange(refiner, one, patience, limit)]
 
 
 def _proposals(refiner: Refiner, search: Search, size: int) -> list[Start]:

@@ -57,6 +57,12 @@ def test_each_dissenting_search_asks_for_one_more_that_agrees(ends, monkeypatch)
     assert (len(ends), model.n_agreeing_) == (3, 9)
 
 
+def test_searches_that_agree_after_one_trial_each_are_not_believed(ends, monkeypatch):
+    monkeypatch.setattr(effort, "CHEAP_TRIAL_COST", 1)
+    model = MallowsMixture(2, random_state=0).fit(X)
+    assert (len(ends), model.n_agreeing_) == (2, 8)
+
+
 def test_the_summary_mentions_a_lone_search():
     lone = ISRMixture(2, n_init=1, patience=0, random_state=0).fit(X)
     assert lone.n_agreeing_ == 1
