@@ -30,7 +30,7 @@ membership : list of str, default=None
         Each search changes its best fits at random and refines them. New waves of
         searches start until this many such trials in a row find nothing better; 0
         keeps only the starts. "auto" stops once enough searches agree, or else
-        after some seconds' worth of work.
+        after some seconds' worth of work, or up to a minute's while few agree.
     max_iter : int, default=1000
         The most iterations of one run.
     tol : float, default=1e-8

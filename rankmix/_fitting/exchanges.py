@@ -120,11 +120,8 @@ class Spares:
 
         Probabilities, such as those `offered`, are relative to the run's own.
         """
-        counts, total, old = (
-            self.problem.counts,
-            self.problem.total,
-            run.mixture.weights,
-        )
+        counts, total = self.problem.counts, self.problem.total
+        old = run.mixture.weights
         memberships = run.claims / counts
         odds = memberships / np.maximum(old, MIN_WEIGHT)[:, None]
         # What the memberships leave of 1 belongs to noise.
