@@ -123,7 +123,7 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
         patience, budget = min(settings.patience, full), np.inf
         most_patience = min(settings.patience, 2 * full)
     batch_size = int(np.clip(BATCH_COST / step_cost, 1, 64)) if algorithm == "em" else 1
-    forecast_cost, far_cost = _forecast_costs(problem, step_cost)
+    forecast_cost, far_cost = _forecast_costs(problem, n_components, step_cost)
     n_held = max(MAX_HELD_CELLS // (n_components * len(problem)), 1)
     exchanges = (
         algorithm == "em" and n_components > 1 and not problem.rule.names_components
@@ -144,7 +144,9 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
     )
 
 
-def _forecast_costs(problem: Problem, step_cost: float) -> tuple[float, float]:
+def _forecast_costs(
+    problem: Problem, n_components: int, step_cost: float
+) -> tuple[float, float]:
     """Return the cost of a forecast, and of one with far moves."""
     n_near, n_far = (
         max(factor.n_nearby(far) for factor in problem.family.factors)
@@ -152,7 +154,7 @@ def _forecast_costs(problem: Problem, step_cost: float) -> tuple[float, float]:
     )
     # In steps of EM: a move is scored, and then weighed.
     near, far = 1.3 * n_near, 0.3 * n_near + n_far
-    if (screen := problem.screen) is not None:
+    if (screen := problem.screen(n_components)) is not None:
         share, shortlisted = len(screen) / len(problem), min(near, SHORTLIST_STEPS)
         near, far = share * near + shortlisted, share * far + shortlisted
     far_cost = far * step_cost + FORECAST_OVERHEAD if n_far else np.inf

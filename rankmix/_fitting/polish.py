@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.mixture import weigh_moves
 from rankmix._families.parameters import Parameters, concatenate, put, take
-from rankmix._fitting.problem import N_SCREENING_DRAWS, Mixture, Problem, Run, Start
+from rankmix._fitting.problem import Mixture, Problem, Run, Start, screening_size
 from rankmix._utils.chunks import row_chunks
 
 # So many of the best moves may join a set, and so many begin one.
@@ -59,8 +59,8 @@ def promising_moves(problem: Problem, run: Run, far: bool = False) -> Prospect:
     nearby = [family.nearby(parameters, far) for family, parameters in parts]
     if not _movable(nearby):
         return Prospect(np.inf, [])
-    if problem.screen is not None:
-        nearby = _shortlist(problem.screen, run, nearby)
+    if (sample := problem.screen(len(run.claims))) is not None:
+        nearby = _shortlist(sample, run, nearby)
     moves = forecast_moves(problem, run, nearby)
     forecasts = _combine(moves, problem.counts)
     best = sorted(forecasts, key=forecasts.__getitem__, reverse=True)
@@ -80,7 +80,7 @@ def _shortlist(sample: Problem, run: Run, nearby: Nearby) -> Nearby:
     weights, parameters = run.mixture
     log_prob = sample.family.log_prob(sample.data, parameters)
     claims = sample.expect(log_prob, weights[None], parameters)[0][0]
-    doubt = N_STANDARD_ERRORS * (sample.total / N_SCREENING_DRAWS) ** 0.5
+    doubt = N_STANDARD_ERRORS * (sample.total / screening_size(len(weights))) ** 0.5
     moves = forecast_moves(sample, run._replace(claims=claims), nearby, doubt)
     kept = moves.gains >= min(moves.gains[0], -MAX_LOSS)
     return [

@@ -13,8 +13,8 @@ from rankmix._families.product import Product
 from rankmix._fitting.record import Record
 from rankmix._fitting.weights import WeightRule
 
-# Moves on centres are first forecast on a sample of this many judges.
-N_SCREENING_DRAWS = 1000
+# Moves on centres are first forecast on so many judges, or so many for each component.
+N_SCREENING_DRAWS, SCREENING_DRAWS_PER_COMPONENT = 1000, 250
 
 
 class Mixture(NamedTuple):
@@ -113,13 +113,16 @@ class Problem:
         return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
 
     @cached_property
-    def screen(self) -> "Problem | None":
-        """A sample on which to rule out poor moves, if the rows are many."""
-        if len(self) <= 4 * N_SCREENING_DRAWS:
-            return None
-        return self.subsample(
-            N_SCREENING_DRAWS, np.random.default_rng(self.scoring_seed)
-        )
+    def _screens(self) -> dict[int, "Problem"]:
+        return {}
+
+    def screen(self, n_components: int) -> "Problem | None":
+        """Return a sample on which to rule out poor moves, if the rows are many."""
+        size = screening_size(n_components)
+        if len(self) > 4 * size and size not in self._screens:
+            rng = np.random.default_rng(self.scoring_seed)
+            self._screens[size] = self.subsample(size, rng)
+        return self._screens.get(size)
 
     def expect(
         self, log_prob: NDArray, weights: NDArray, parameters: Parameters
@@ -175,6 +178,10 @@ class Problem:
             self.scoring_seed,
             max_chains=n_draws,
         )
+
+
+def screening_size(n_components: int) -> int:
+    return max(N_SCREENING_DRAWS, SCREENING_DRAWS_PER_COMPONENT * n_components)
 
 
 def by_weight(problem: Problem, run: Run) -> Run:

@@ -78,8 +78,8 @@ def test_dear_rows_get_one_run_from_the_components_of_samples(monkeypatch):
 
 
 def test_a_sample_rules_out_most_moves_and_keeps_the_one_that_gains(monkeypatch):
-    for module in (problems, polish):
-        monkeypatch.setattr(module, "N_SCREENING_DRAWS", 200)
+    monkeypatch.setattr(problems, "N_SCREENING_DRAWS", 200)
+    monkeypatch.setattr(problems, "SCREENING_DRAWS_PER_COMPONENT", 50)
     rows = TRUTH.sample(5000, random_state=1)[0]
     problem, best = fit_and_pose(MallowsMixture(3, patience=0, random_state=0), rows)
     (own,) = best.parameters
@@ -88,7 +88,8 @@ def test_a_sample_rules_out_most_moves_and_keeps_the_one_that_gains(monkeypatch)
     start = Start(Mixture(best.weights, (moved,)))
     run = Spares(problem, [start.mixture], 3)._run(np.arange(3), best.weights)
     nearby = [problem.family.factors[0].nearby(moved, True)]
-    ((kept, owners),) = polish._shortlist(problem.screen, run, nearby)
+    ((kept, owners),) = polish._shortlist(problem.screen(3), run, nearby)
+    assert problem.screen(20) is None
     assert len(owners) < len(nearby[0][1]) / 4
     assert (kept.centers[owners == 0] == own.centers[0]).all(axis=1).any()
 
