@@ -79,7 +79,7 @@ class Spares:
         return max(ends, key=lambda run: run.objective).mixture
 
     def _chain(self, run: Run, places: NDArray) -> Run:
-        while offers := self._offers(run, 1):
+        while offers := self._offers(run, 1, self.log_prob[places]):
             offer = max(offers, key=lambda offer: offer.gain)
             places = put(places, offer.dropped, np.intp(offer.spare))
             if (moved := self._run(places, offer.weights)).objective <= run.objective:
@@ -93,9 +93,11 @@ class Spares:
         value += problem.family.log_prior(parameters).sum()
         return Run(Mixture(weights, parameters), value[0], claims[0], value, False)
 
-    def _offers(self, run: Run, n_each: int) -> list[Offer]:
+    def _offers(
+        self, run: Run, n_each: int, log_prob: NDArray | None = None
+    ) -> list[Offer]:
         problem, parameters = self.problem, run.mixture.parameters
-        log_odds = self.log_prob - row_log_density(problem, run)
+        log_odds = self.log_prob - row_log_density(problem, run, log_prob)
         offered = np.exp(np.minimum(log_odds, MAX_LOG_ODDS))
         priors = problem.family.log_prior(self.parameters)
         centers = discrete_part(self.parameters)[:, None]

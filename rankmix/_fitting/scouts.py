@@ -68,10 +68,16 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     return mixtures
 
 
-def row_log_density(problem: Problem, run: Run) -> NDArray:
-    """Return each row's log-probability, whatever else the rule for weights adds."""
+def row_log_density(
+    problem: Problem, run: Run, log_prob: NDArray | None = None
+) -> NDArray:
+    """Return each row's log-probability, whatever else the rule for weights adds.
+
+    `log_prob` is that of the run's components, (K, n), if it is at hand.
+    """
     weights, parameters = run.mixture
-    log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
+    if log_prob is None:
+        log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
     joint = problem.rule.tilted(log_prob[None], weights[None], parameters)[0]
-    joint += log_of(weights)[:, None]
+    joint = joint + log_of(weights)[:, None]
     return joint.max(axis=0) - np.log(run.claims.max(axis=0) / problem.counts + 1e-100)
