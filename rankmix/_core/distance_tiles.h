@@ -60,14 +60,14 @@ WIDEST_VECTORS static void cycle_tile(
     for (row = 0; row < n; row++) out[row] = totals[row];
 }
 
-/* Add the claims of WIDTH components to sums (m, m + 1), where column 0 takes open items. */
+/* Add the responsibilities of WIDTH components to sums (m, m + 1), where column 0 takes open items. */
 WIDEST_VECTORS static void add_positions(
-    const int16_t* ranks, ptrdiff_t n, ptrdiff_t m, const double* const* claims, double* sums
+    const int16_t* ranks, ptrdiff_t n, ptrdiff_t m, const double* const* resp, double* sums
 ) {
-    const double *a = claims[0], *b = claims[1], *c = claims[2], *d = claims[3];
+    const double *a = resp[0], *b = resp[1], *c = resp[2], *d = resp[3];
     for (ptrdiff_t row = 0; row < n; row++, ranks += m) {
-        Vector claim = VECTOR(a[row], b[row], c[row], d[row]), *own = (Vector*)sums + 1;
+        Vector row_resp = VECTOR(a[row], b[row], c[row], d[row]), *own = (Vector*)sums + 1;
         for (ptrdiff_t item = 0; item < m; item++, own += m + 1)
-            APPLY(own[ranks[item]], +=, claim);
+            APPLY(own[ranks[item]], +=, row_resp);
     }
 }

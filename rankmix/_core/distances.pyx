@@ -23,7 +23,7 @@ cdef extern from "distance_tiles.h" nogil:
         double* out, Py_ssize_t n,
     )
     void add_positions(
-        const int16_t* ranks, Py_ssize_t n, Py_ssize_t m, const double** claims,
+        const int16_t* ranks, Py_ssize_t n, Py_ssize_t m, const double** resp,
         double* sums,
     )
 
@@ -97,31 +97,31 @@ def paired_distances(int metric, const int16_t[:, ::1] a, const int16_t[:, ::1] 
     return distances
 
 
-def position_counts(const int16_t[:, ::1] ranks, const double[:, ::1] claims):
+def position_counts(const int16_t[:, ::1] ranks, const double[:, ::1] resp):
     """Return the weight (C, m, m) of the rows that give item i position j.
 
     Items marked -1 count nowhere.
     """
     cdef Py_ssize_t n = ranks.shape[0], m = ranks.shape[1], vector
-    cdef Py_ssize_t n_vectors = (claims.shape[0] + WIDTH - 1) // WIDTH
+    cdef Py_ssize_t n_vectors = (resp.shape[0] + WIDTH - 1) // WIDTH
     sums = np.zeros((n_vectors, m, m + 1, WIDTH))
     cdef double[:, :, :, ::1] out = sums
     for vector in prange(
         n_vectors if n else 0, nogil=True, use_threads_if=n * m > 50000
     ):
-        count_vector(ranks, claims, vector * WIDTH, &out[vector, 0, 0, 0])
+        count_vector(ranks, resp, vector * WIDTH, &out[vector, 0, 0, 0])
     counts = sums[:, :, 1:].transpose(0, 3, 1, 2).copy().reshape(-1, m, m)
-    return counts[: claims.shape[0]]
+    return counts[: resp.shape[0]]
 
 
 cdef void count_vector(
     const int16_t[:, ::1] ranks,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
     Py_ssize_t component,
     double* sums,
 ) noexcept nogil:
     cdef const double* rows[WIDTH]
     cdef Py_ssize_t index
     for index in range(WIDTH):
-        rows[index] = &claims[min(component + index, claims.shape[0] - 1), 0]
+        rows[index] = &resp[min(component + index, resp.shape[0] - 1), 0]
     add_positions(&ranks[0, 0], ranks.shape[0], ranks.shape[1], rows, sums)

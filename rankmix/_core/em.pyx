@@ -66,7 +66,7 @@ cdef class Ledger:
 
     cdef list going  # the run at each place
     cdef list histories
-    cdef list settled  # by run and component: the claims for which its centre is best
+    cdef list settled  # by run and component: the `resp` for which its centre is best
     cdef double[::1] bars, max_strides, strides, wanted, shortfalls
     cdef Py_ssize_t[::1] races
     cdef uint8_t[::1] may_improve, moved, ending, converged
@@ -133,13 +133,13 @@ cdef class Ledger:
         const double[:] before,
         const double[:] after,
         const uint8_t[:] is_tiny,
-        claims,
+        resp,
     ):
         """Judge a cycle; list the components, of all B * K, whose centres are due.
 
         Moves on centres cost many steps, so they wait while they find nothing.
         """
-        cdef const double[:, :, ::1] now = claims
+        cdef const double[:, :, ::1] now = resp
         cdef const double[::1] then
         cdef Py_ssize_t place, run, rival, k, n_components = now.shape[1]
         cdef double gain, hope = max(self.hope - self.n_iter + 1, 1)
@@ -166,7 +166,7 @@ cdef class Ledger:
                     then = settled[k]
                     if not has_drifted(&now[place, k, 0], &then[0], now.shape[2]):
                         continue
-                settled[k] = claims[place, k].copy()
+                settled[k] = resp[place, k].copy()
                 due.append(place * n_components + k)
         return due
 

@@ -18,7 +18,7 @@ cdef extern from "logit_rows.h" nogil:
         Py_ssize_t n_components, Py_ssize_t width, Py_ssize_t n,
     )
     double add_tile_sums(
-        const double* design, const double* claims, const double* logs,
+        const double* design, const double* resp, const double* logs,
         const double* chances, double* gradient, double* curvature,
         Py_ssize_t n_components, Py_ssize_t width, Py_ssize_t n,
     )
@@ -57,10 +57,10 @@ def log_chances(
 def logit_sums(
     const double[:, :, ::1] coefficients,
     const double[:, ::1] design,
-    const double[:, :, ::1] claims,
+    const double[:, :, ::1] resp,
     bint with_curvature=True,
 ):
-    """Return each mixture's log-likelihood of its claims, with its derivatives.
+    """Return each mixture's log-likelihood of its `resp`, with its derivatives.
 
     The gradients are shaped as `coefficients`, and the curvatures, which are minus the
     Hessians, (mixtures, components, width, components, width).
@@ -89,7 +89,7 @@ def logit_sums(
                     &work[1, 0, 0], n_components, width, padded,
                 )
                 copy_tile(
-                    &claims[mixture, 0, first], n_rows, n_components, n,
+                    &resp[mixture, 0, first], n_rows, n_components, n,
                     &work[2, 0, 0],
                 )
                 totals[mixture] += add_tile_sums(

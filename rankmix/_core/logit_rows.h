@@ -62,10 +62,10 @@ WIDEST_VECTORS static void chances_of_tile(
 
 /* Add to the gradient (K, width) and, unless it is NULL, to minus the Hessian. Of that,
    only the entries [k, i, l, j] with k < l and i <= j are written, without their sign.
-   Return the tile's sum of the claims times the logs. */
+   Return the tile's sum of the responsibilities times the logs. */
 WIDEST_VECTORS static double add_tile_sums(
     const double* __restrict design,
-    const double* __restrict claims,
+    const double* __restrict resp,
     const double* __restrict logs,
     const double* __restrict chances,
     double* __restrict gradient,
@@ -77,12 +77,12 @@ WIDEST_VECTORS static double add_tile_sums(
     double counts[LOGIT_ROWS], weights[LOGIT_ROWS], terms[LOGIT_ROWS], total = 0;
     FOR_ROWS counts[row] = 0;
     for (ptrdiff_t k = 0; k < n_components; k++) {
-        FOR_ROWS counts[row] += LINE(claims, k)[row];
-        total += lane_dot(LINE(claims, k), LINE(logs, k), n);
+        FOR_ROWS counts[row] += LINE(resp, k)[row];
+        total += lane_dot(LINE(resp, k), LINE(logs, k), n);
     }
     for (ptrdiff_t k = 0; k < n_components; k++) {
         const double* chance = LINE(chances, k);
-        FOR_ROWS terms[row] = LINE(claims, k)[row] - counts[row] * chance[row];
+        FOR_ROWS terms[row] = LINE(resp, k)[row] - counts[row] * chance[row];
         for (ptrdiff_t j = 0; j < width; j++) {
             gradient[k * width + j] += lane_dot(terms, LINE(design, j), n);
         }

@@ -12,7 +12,7 @@ cdef extern from "mixture_rows.h" nogil:
         const double* log_prob,
         const double* log_weights,
         const double* counts,
-        double* claims,
+        double* resp,
         Py_ssize_t n_components,
         Py_ssize_t stride,
         Py_ssize_t n,
@@ -35,14 +35,14 @@ def expectation(
 ):
     """Share each row's count among the components of each mixture.
 
-    `log_prob` is (mixtures, components, rows). Returns the claims in that shape, and
+    `log_prob` is (mixtures, components, rows). Returns `resp` in that shape, and
     each mixture's log-likelihood.
     """
     cdef Py_ssize_t n_mixtures = log_prob.shape[0], n = log_prob.shape[2]
     cdef Py_ssize_t n_tiles = (n + TILE_ROWS - 1) // TILE_ROWS, task, mixture, first
-    claims = np.empty((n_mixtures, log_prob.shape[1], n))
+    resp = np.empty((n_mixtures, log_prob.shape[1], n))
     totals = np.empty((n_mixtures, n_tiles))
-    cdef double[:, :, ::1] out = claims
+    cdef double[:, :, ::1] out = resp
     cdef double[:, ::1] total = totals
     for task in prange(
         n_mixtures * n_tiles, nogil=True, use_threads_if=n_mixtures * n > 50000
@@ -53,7 +53,7 @@ def expectation(
             &out[mixture, 0, first], log_prob.shape[1], n,
             min(n - first, <Py_ssize_t>TILE_ROWS),
         )
-    return claims, totals.sum(axis=1)
+    return resp, totals.sum(axis=1)
 
 
 def weigh_moves(

@@ -12,7 +12,7 @@ WIDEST_VECTORS static double share_tile(
     const double* log_prob,
     const double* log_weights,
     const double* counts,
-    double* claims,
+    double* resp,
     ptrdiff_t n_components,
     ptrdiff_t stride,
     ptrdiff_t n
@@ -36,7 +36,7 @@ WIDEST_VECTORS static double share_tile(
         }
         for (row = 0; row < n; row++) {
             double share = plain_exp(gaps[row]) - plain_exp(LEAST_GAP);
-            claims[k * stride + row] = share;
+            resp[k * stride + row] = share;
             mass[row] += share;
         }
     }
@@ -46,7 +46,7 @@ WIDEST_VECTORS static double share_tile(
     }
     for (k = 0; k < n_components; k++) {
         for (row = 0; row < n; row++) {
-            claims[k * stride + row] *= mass[row];
+            resp[k * stride + row] *= mass[row];
         }
     }
     for (row = 0; row < n; row++) {

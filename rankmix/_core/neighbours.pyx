@@ -50,8 +50,8 @@ def nearest_counts(
 ):
     """Return (B, n) the counts of the nearest rows, up to each size, and else zero."""
     cdef Py_ssize_t n = distances.shape[1], point, i
-    claims = np.zeros((distances.shape[0], n))
-    cdef double[:, ::1] out = claims
+    resp = np.zeros((distances.shape[0], n))
+    cdef double[:, ::1] out = resp
     cdef unsigned char[::1] memory = np.empty(n * sizeof(Row), dtype=np.uint8)
     cdef Row* rows = <Row*>&memory[0]
     with nogil:
@@ -60,4 +60,4 @@ def nearest_counts(
                 rows[i].distance, rows[i].index = distances[point, i], i
             for i in range(select(rows, n, &counts[0], sizes[point])):
                 out[point, rows[i].index] = counts[rows[i].index]
-    return claims
+    return resp

@@ -14,13 +14,13 @@ cdef enum:
 cdef double MIN_GAIN = 1e-13
 
 
-def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] claims):
+def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] resp):
     """Return the weight (C, m, m) of the rows that put item a strictly before b.
 
-    `codes` is (n, m) and `claims` is (C, n). Ties and free items count for neither.
+    `codes` is (n, m) and `resp` is (C, n). Ties and free items count for neither.
     """
     cdef Py_ssize_t n = codes.shape[0], m = codes.shape[1], item, tile
-    counts = np.zeros((claims.shape[0], m, m))
+    counts = np.zeros((resp.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef double[:, ::1] behind = np.empty((m, m + 8))
     cdef Watch watch = start_watch()
@@ -28,14 +28,14 @@ def pair_counts(const int16_t[:, ::1] codes, const double[:, ::1] claims):
         if interrupted(&watch):
             break
         for item in prange(m, nogil=True, use_threads_if=m >= 32):
-            count_behind(codes, claims, tile * TILE, item, &behind[item, 0], out)
+            count_behind(codes, resp, tile * TILE, item, &behind[item, 0], out)
     end_watch(&watch)
     return counts
 
 
 cdef void count_behind(
     const int16_t[:, ::1] codes,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
     Py_ssize_t first,
     Py_ssize_t item,
     double* behind,
@@ -43,7 +43,7 @@ cdef void count_behind(
 ) noexcept nogil:
     cdef Py_ssize_t row, other, component, m = codes.shape[1]
     cdef int16_t code
-    cdef double claim
+    cdef double row_resp
     cdef double* total
     for row in range(first, min(first + TILE, codes.shape[0])):
         code = codes[row, item]
@@ -51,12 +51,12 @@ cdef void count_behind(
             continue
         for other in range(m):
             behind[other] = codes[row, other] > code
-        for component in range(claims.shape[0]):
-            claim = claims[component, row]
-            if claim != 0:
+        for component in range(resp.shape[0]):
+            row_resp = resp[component, row]
+            if row_resp != 0:
                 total = &out[component, item, 0]
                 for other in range(m):
-                    total[other] += claim * behind[other]
+                    total[other] += row_resp * behind[other]
 
 
 def best_orderings(

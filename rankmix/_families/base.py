@@ -6,7 +6,7 @@ mixtures side by side. Throughout:
 
 - `encoded` is a 2-D array with `n_columns` columns and n rows;
 - `data` is whatever `prepare` made of it;
-- `claims` is (C, n): the weight of each row in each component, which may be all zero;
+- `resp` is (C, n): the responsibilities times the rows' counts, which may be all zero;
 - integer arrays in the parameters are discrete (centres), float arrays continuous.
 """
 
@@ -52,7 +52,7 @@ class Family(ABC):
         """Return finite coordinates (n, d) of about unit spread, for k-means."""
 
     @abstractmethod
-    def initialize(self, data: Any, claims: NDArray) -> Parameters:
+    def initialize(self, data: Any, resp: NDArray) -> Parameters:
         """Return rough parameters, cheaply even where `cost` is infinite."""
 
     @abstractmethod
@@ -61,11 +61,11 @@ class Family(ABC):
 
     @abstractmethod
     def update(
-        self, data: Any, parameters: Parameters, claims: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Parameters, resp: NDArray, log_prob: NDArray
     ) -> Parameters:
         """Take an M step, given `log_prob` at the current parameters.
 
-        It never lowers ``(claims * log_prob).sum(axis=1) + log_prior``. It runs
+        It never lowers ``(resp * log_prob).sum(axis=1) + log_prior``. It runs
         thousands of times, so costly moves on centres belong in `improve`.
         """
 
@@ -91,8 +91,8 @@ class Family(ABC):
         """Count the parameters of a mixture on which none of these rows depends."""
         return 0
 
-    def share(self, data: Any, parameters: Parameters, claims: NDArray) -> Parameters:
-        """End the M step of B whole mixtures; here `claims` is (B, K, n).
+    def share(self, data: Any, parameters: Parameters, resp: NDArray) -> Parameters:
+        """End the M step of B whole mixtures; here `resp` is (B, K, n).
 
         It gets what `update` returned, and leaves each mixture's K copies equal, even
         if a move has made them differ. If they were equal before `update`, the two
@@ -126,7 +126,7 @@ class Family(ABC):
         """Score well enough to tell SEM's runs apart, where `score` is slow."""
         return self.score(data, parameters, seed).log_prob
 
-    def improve(self, data: Any, parameters: Parameters, claims: NDArray) -> Parameters:
+    def improve(self, data: Any, parameters: Parameters, resp: NDArray) -> Parameters:
         """Try the discrete moves that `update` leaves out, with the same promise."""
         return parameters
 
@@ -188,9 +188,9 @@ class Chain:
     def advance(self, parameters: Parameters, labels: NDArray, rng: Generator) -> None:
         """Move the rows to their new components, and redraw their hidden state."""
 
-    def update(self, parameters: Parameters, claims: NDArray) -> Parameters:
+    def update(self, parameters: Parameters, resp: NDArray) -> Parameters:
         """Take an M step as if the hidden state had been observed."""
         log_prob = self.family.log_prob(self.data, parameters)
-        parameters = self.family.update(self.data, parameters, claims, log_prob)
-        parameters = self.family.share(self.data, parameters, claims[None])
-        return self.family.improve(self.data, parameters, claims)
+        parameters = self.family.update(self.data, parameters, resp, log_prob)
+        parameters = self.family.share(self.data, parameters, resp[None])
+        return self.family.improve(self.data, parameters, resp)

@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from scipy.special import gammaln
 
 from rankmix._families.center_moves import far_moves, insertion_moves, moves_within
-from rankmix._families.laws import Law
+from rankmix._families.kernel_models import KernelModel
 from rankmix._families.parameters import count, take
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.encoding import ranks_of
 
 # A move must gain this much per unit of weight, so that rounding cannot cycle.
 MIN_GAIN = 1e-10
-# Longer rankings leave few rows in doubt between components, and have many moves.
+# Longer rankings leave few rows between components, and have many moves.
 MAX_POLISHED_ITEMS = 40
 
 
@@ -35,9 +35,9 @@ class ConsensusFamily(RankingFamily):
         """Return a theta that is neither near uniform nor near certain."""
         return 1.0
 
-    def law(self, parameters: Consensus) -> Law:
-        assert self.law_kind is not None
-        return Law.of_centers(self.law_kind, *parameters)
+    def kernel_model(self, parameters: Consensus) -> KernelModel:
+        assert self.kernel_kind is not None
+        return KernelModel.of_centers(self.kernel_kind, *parameters)
 
     def centers(self, parameters: Consensus) -> NDArray:
         return parameters.centers
@@ -65,8 +65,8 @@ class ConsensusFamily(RankingFamily):
     def with_coordinates(self, parameters: Consensus, values: NDArray) -> Consensus:
         return parameters._replace(thetas=np.clip(values[:, 0], 0, self.max_theta))
 
-    def initialize(self, data: Any, claims: NDArray) -> Consensus:
-        centers = ranks_of(claims @ data.mean_ranks)
+    def initialize(self, data: Any, resp: NDArray) -> Consensus:
+        centers = ranks_of(resp @ data.mean_ranks)
         return Consensus(centers, np.full(len(centers), self.initial_theta()))
 
     def perturb(self, parameters: Consensus, rng: Generator) -> Consensus:
@@ -105,11 +105,11 @@ class ConsensusFamily(RankingFamily):
         return m + (len(far_moves(m)) if far and m <= MAX_POLISHED_ITEMS else 0)
 
     def update(
-        self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Consensus, resp: NDArray, log_prob: NDArray
     ) -> Consensus:
         """Take a Newton step in theta."""
         thetas, unit = parameters.thetas, self.initial_theta()
-        slope, bend = self.derivatives(data, parameters, claims, log_prob)
+        slope, bend = self.derivatives(data, parameters, resp, log_prob)
         reach = unit + thetas / 2
         steps = slope / np.maximum(-bend, np.abs(slope) / reach + 1e-300)
         tried = np.clip(thetas + steps, 0, self.max_theta)
@@ -120,19 +120,19 @@ class ConsensusFamily(RankingFamily):
                 moved = self.log_prob(
                     data, Consensus(parameters.centers[long], tried[long])
                 )
-                long = long[((moved - log_prob[long]) * claims[long]).sum(axis=1) < 0]
+                long = long[((moved - log_prob[long]) * resp[long]).sum(axis=1) < 0]
                 shorter = thetas[long] + fraction * steps[long]
                 tried[long] = np.clip(shorter, 0, self.max_theta)
         return parameters._replace(thetas=tried)
 
     def derivatives(
-        self, data: Any, parameters: Consensus, claims: NDArray, log_prob: NDArray
+        self, data: Any, parameters: Consensus, resp: NDArray, log_prob: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Return two derivatives in theta of the weighted log-likelihood, each (C,)."""
         centers, thetas = parameters
         width = 1e-3 * (self.initial_theta() + thetas)
         near, far = (
-            ((self.log_prob(data, Consensus(centers, moved)) - log_prob) * claims).sum(
+            ((self.log_prob(data, Consensus(centers, moved)) - log_prob) * resp).sum(
                 axis=1
             )
             for moved in (thetas + width, thetas + 2 * width)
@@ -140,24 +140,24 @@ class ConsensusFamily(RankingFamily):
         bend = (far - 2 * near) / width**2
         return near / width - bend * width / 2, bend
 
-    def improve(self, data: Any, parameters: Consensus, claims: NDArray) -> Consensus:
+    def improve(self, data: Any, parameters: Consensus, resp: NDArray) -> Consensus:
         # At theta = 0 every centre fits alike, so look from a little further in.
         thetas = np.maximum(parameters.thetas, 0.02 * self.initial_theta())
-        centers = self.climb(data, parameters.centers, thetas, claims)
+        centers = self.climb(data, parameters.centers, thetas, resp)
         moved = Consensus(centers, parameters.thetas)
-        return self._keep_gains(data, parameters, moved, claims)
+        return self._keep_gains(data, parameters, moved, resp)
 
     def climb(
-        self, data: Any, centers: NDArray, thetas: NDArray, claims: NDArray
+        self, data: Any, centers: NDArray, thetas: NDArray, resp: NDArray
     ) -> NDArray:
         """Return centres that no move betters in the observed likelihood."""
         centers = centers.copy()
-        active = np.flatnonzero(claims.any(axis=1))
+        active = np.flatnonzero(resp.any(axis=1))
         while active.size:
             here = centers[active, None]
             candidates = np.concatenate([here, self.neighbours(here[:, 0])], axis=1)
-            values = self.rate_centers(data, candidates, thetas[active], claims[active])
-            values[:, 0] += MIN_GAIN * claims[active].sum(axis=1)
+            values = self.rate_centers(data, candidates, thetas[active], resp[active])
+            values[:, 0] += MIN_GAIN * resp[active].sum(axis=1)
             best = values.argmax(axis=1)
             centers[active] = candidates[np.arange(len(active)), best]
             active = active[best > 0]
@@ -168,7 +168,7 @@ class ConsensusFamily(RankingFamily):
         return insertion_moves(self.n_items)[:, centers].swapaxes(0, 1)
 
     def rate_centers(
-        self, data: Any, candidates: NDArray, thetas: NDArray, claims: NDArray
+        self, data: Any, candidates: NDArray, thetas: NDArray, resp: NDArray
     ) -> NDArray:
         """Return the weighted log-likelihood (C, N) of each component's candidates."""
         values = np.empty(candidates.shape[:2])
@@ -177,21 +177,23 @@ class ConsensusFamily(RankingFamily):
             for start in range(0, len(centers), step):
                 batch = np.ascontiguousarray(centers[start : start + step])
                 tried = Consensus(batch, np.full(len(batch), thetas[component]))
-                rated = self.log_prob(data, tried) @ claims[component]
+                rated = self.log_prob(data, tried) @ resp[component]
                 values[component, start : start + step] = rated
         return values
 
     def _keep_gains(
-        self, data: Any, old: Consensus, new: Consensus, claims: NDArray
+        self, data: Any, old: Consensus, new: Consensus, resp: NDArray
     ) -> Consensus:
         """Undo moves that were judged at another theta and lose at the real one."""
-        doubtful = np.flatnonzero(
+        unchecked = np.flatnonzero(
             (old.thetas < 0.02 * self.initial_theta())
             & (old.thetas > 0)
             & (old.centers != new.centers).any(axis=1)
         )
-        if doubtful.size:
-            before, after = (self.log_prob(data, take(p, doubtful)) for p in (old, new))
-            lost = doubtful[((after - before) * claims[doubtful]).sum(axis=1) < 0]
+        if unchecked.size:
+            before, after = (
+                self.log_prob(data, take(p, unchecked)) for p in (old, new)
+            )
+            lost = unchecked[((after - before) * resp[unchecked]).sum(axis=1) < 0]
             new.centers[lost] = old.centers[lost]
         return new

@@ -72,8 +72,8 @@ class Product:
     def features(self, data: tuple) -> NDArray:
         return np.hstack([f.features(part) for f, part in self._each(data)])
 
-    def initialize(self, data: tuple, claims: NDArray) -> tuple:
-        return tuple(f.initialize(part, claims) for f, part in self._each(data))
+    def initialize(self, data: tuple, resp: NDArray) -> tuple:
+        return tuple(f.initialize(part, resp) for f, part in self._each(data))
 
     def log_prob(self, data: tuple, parameters: tuple) -> NDArray:
         return _total(f.log_prob(d, p) for f, d, p in self._each(data, parameters))
@@ -83,17 +83,17 @@ class Product:
         return tuple(f.step_log_prob(d, p) for f, d, p in parts)
 
     def update(
-        self, data: tuple, parameters: tuple, claims: NDArray, log_probs: tuple
+        self, data: tuple, parameters: tuple, resp: NDArray, log_probs: tuple
     ) -> tuple:
         parts = self._each(data, parameters, log_probs)
-        return tuple(f.update(d, p, claims, log_prob) for f, d, p, log_prob in parts)
+        return tuple(f.update(d, p, resp, log_prob) for f, d, p, log_prob in parts)
 
-    def share(self, data: tuple, parameters: tuple, claims: NDArray) -> tuple:
-        return tuple(f.share(d, p, claims) for f, d, p in self._each(data, parameters))
+    def share(self, data: tuple, parameters: tuple, resp: NDArray) -> tuple:
+        return tuple(f.share(d, p, resp) for f, d, p in self._each(data, parameters))
 
-    def improve(self, data: tuple, parameters: tuple, claims: NDArray) -> tuple:
+    def improve(self, data: tuple, parameters: tuple, resp: NDArray) -> tuple:
         parts = self._each(data, parameters)
-        return tuple(f.improve(d, p, claims) for f, d, p in parts)
+        return tuple(f.improve(d, p, resp) for f, d, p in parts)
 
     def perturb(self, parameters: tuple, rng: Generator) -> tuple:
         """Perturb one factor, chosen at random among those with centres."""

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rankmix._families.base import Chain, Family
-from rankmix._families.laws import Law
+from rankmix._families.kernel_models import KernelModel
 from rankmix._families.parameters import Parameters, count, take
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.completions import (
@@ -45,8 +45,8 @@ class RankingFamily(Family):
     # The attributes that have a column for each "item", or for each "position" but the
     # last. Any other has one value for the whole ranking.
     axes: ClassVar[dict[str, str]] = {"centers": "item", "worths": "item"}
-    # The `Metric` or `Kind` of `law`. Without one, partial orders can only be listed.
-    law_kind: int | None = None
+    # The `Metric` or `Kind` of `kernel_model`. Without one, partial orders are listed.
+    kernel_kind: int | None = None
     # Whether `update` reads the `log_prob` that it is given.
     updates_from_scores = True
 
@@ -83,7 +83,7 @@ class RankingFamily(Family):
         rng: Generator,
         n_sweeps: int,
     ) -> NDArray:
-        """Move the completions `ranks` by a chain that keeps their exact law.
+        """Move the completions `ranks` by a chain that keeps their distribution.
 
         A sweep gives every open item about one move. An exact draw does as well.
         """
@@ -105,8 +105,8 @@ class RankingFamily(Family):
             keys[rows] = np.take_along_axis(ranks, items[rows], axis=1)
         return keys
 
-    def law(self, parameters: Parameters) -> Law:
-        """Describe the components to the kernels on partial orders, if `law_kind`."""
+    def kernel_model(self, parameters: Parameters) -> KernelModel:
+        """Describe the components to the kernels on partial orders."""
         raise NotImplementedError
 
     @property

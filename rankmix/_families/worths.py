@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._families.laws import Law
+from rankmix._families.kernel_models import KernelModel
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.encoding import ranks_of
 
@@ -30,9 +30,9 @@ class WorthFamily(RankingFamily):
     def maximize(self, parameters: Worths, totals: NDArray) -> Worths:
         """End a minorise-maximise step, given the totals of `picks_exposure`."""
 
-    def law(self, parameters: Worths) -> Law:
-        assert self.law_kind is not None
-        return Law.of_worths(self.law_kind, parameters.worths)
+    def kernel_model(self, parameters: Worths) -> KernelModel:
+        assert self.kernel_kind is not None
+        return KernelModel.of_worths(self.kernel_kind, parameters.worths)
 
     def to_attributes(self, parameters: Worths) -> dict[str, Any]:
         centers = self.centers(parameters).astype(np.int64) + 1

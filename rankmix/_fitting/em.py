@@ -33,7 +33,7 @@ class Batch(NamedTuple):
     """B mixtures after an E step."""
 
     weights: NDArray  # (B, K)
-    claims: NDArray  # (B, K, n)
+    resp: NDArray  # (B, K, n)
     objective: NDArray  # (B,)
     parameters: Parameters  # (B * K, ...)
     log_probs: tuple[NDArray, ...]  # (B * K, n) for each factor
@@ -81,7 +81,7 @@ def run_em(
             batch = _better(batch, _step(problem, batch))
         reached = batch.objective
         tiny = is_too_small(batch.weights.min(axis=1), problem.total, min_size)
-        if due := ledger.review(before, reached, tiny.view(np.uint8), batch.claims):
+        if due := ledger.review(before, reached, tiny.view(np.uint8), batch.resp):
             batch = _improve(problem, batch, np.array(due))
         ended, left = ledger.close(reached, batch.objective)
         for index, place, history, converged in ended:
@@ -92,29 +92,29 @@ def run_em(
 
 
 def _run(batch: Batch, place: int, history: NDArray, converged: bool) -> Run:
-    weights, claims = batch.weights[place].copy(), batch.claims[place]
+    weights, resp = batch.weights[place].copy(), batch.resp[place]
     mixture = Mixture(weights, take(batch.parameters, batch.components([place])))
     # A view would keep the whole batch alive.
-    claims = claims.copy() if len(batch.weights) > 1 else claims
-    return Run(mixture, float(batch.objective[place]), claims, history, converged)
+    resp = resp.copy() if len(batch.weights) > 1 else resp
+    return Run(mixture, float(batch.objective[place]), resp, history, converged)
 
 
 def _expect(problem: Problem, weights: NDArray, parameters: Parameters) -> Batch:
     log_probs = problem.family.log_probs(problem.data, parameters)
     log_prob = sum(log_probs[1:], log_probs[0])
-    claims, objective = problem.expect(log_prob, weights, parameters)
+    resp, objective = problem.expect(log_prob, weights, parameters)
     objective += problem.family.log_prior(parameters).reshape(weights.shape).sum(axis=1)
-    return Batch(weights, claims, objective, parameters, log_probs)
+    return Batch(weights, resp, objective, parameters, log_probs)
 
 
 def _maximize(problem: Problem, batch: Batch) -> tuple[NDArray, Parameters]:
-    family, data, claims = problem.family, problem.data, batch.claims
-    flat = claims.reshape(batch.weights.size, -1)
+    family, data, resp = problem.family, problem.data, batch.resp
+    flat = resp.reshape(batch.weights.size, -1)
     parameters = family.update(data, batch.parameters, flat, batch.log_probs)
     if family.n_shared:
-        parameters = family.share(data, parameters, claims)
-    weights = claims.sum(axis=2) / problem.total
-    return weights, problem.rule.refitted(parameters, claims, batch.weights, weights)
+        parameters = family.share(data, parameters, resp)
+    weights = resp.sum(axis=2) / problem.total
+    return weights, problem.rule.refitted(parameters, resp, batch.weights, weights)
 
 
 def _step(problem: Problem, batch: Batch) -> Batch:
@@ -153,9 +153,9 @@ def _cycle(problem: Problem, batch: Batch, ledger: Ledger) -> Batch:
 
 def _improve(problem: Problem, batch: Batch, due: NDArray) -> Batch:
     """Try moves on the centres of these components."""
-    flat = batch.claims.reshape(batch.weights.size, -1)
-    old, claims = take((batch.parameters, flat), due)
-    new = problem.family.improve(problem.data, old, claims)
+    flat = batch.resp.reshape(batch.weights.size, -1)
+    old, resp = take((batch.parameters, flat), due)
+    new = problem.family.improve(problem.data, old, resp)
     changed = np.zeros(len(due), dtype=bool)
     for before, after in zip(arrays(old), arrays(new), strict=True):
         if after is not before:

@@ -61,14 +61,14 @@ class Spares:
 
     def cost(self, run: Run) -> float:
         """Return the nanoseconds of `exchanges`."""
-        return CELL_COST * self.log_prob.size * len(run.claims)
+        return CELL_COST * self.log_prob.size * len(run.resp)
 
     def exchanges(self, run: Run, n: int) -> list[Mixture]:
         """Return about `n` exchanges: the best few for each component of the run."""
         parameters = run.mixture.parameters
         return [
             Mixture(weights, put(parameters, [k], take(self.parameters, [spare])))
-            for _, k, spare, weights in self._offers(run, ceil(n / len(run.claims)))
+            for _, k, spare, weights in self._offers(run, ceil(n / len(run.resp)))
         ]
 
     def assembled(self) -> Mixture:
@@ -89,9 +89,9 @@ class Spares:
 
     def _run(self, places: NDArray, weights: NDArray) -> Run:
         problem, parameters = self.problem, take(self.parameters, places)
-        claims, value = problem.expect(self.log_prob[places], weights[None], parameters)
+        resp, value = problem.expect(self.log_prob[places], weights[None], parameters)
         value += problem.family.log_prior(parameters).sum()
-        return Run(Mixture(weights, parameters), value[0], claims[0], value, False)
+        return Run(Mixture(weights, parameters), value[0], resp[0], value, False)
 
     def _offers(
         self, run: Run, n_each: int, log_prob: NDArray | None = None
@@ -104,9 +104,9 @@ class Spares:
         has_center = (centers == discrete_part(parameters)).all(axis=2).any(axis=1)
         found = []
         for k, prior in enumerate(problem.family.log_prior(parameters)):
-            fitted, claims, gains = self._fit_weights(run, k, offered)
+            fitted, resp, gains = self._fit_weights(run, k, offered)
             gains += priors - prior
-            likeness = problem.likeness(run.claims, claims[has_center]).max(axis=1)
+            likeness = problem.likeness(run.resp, resp[has_center]).max(axis=1)
             is_new = ~has_center
             is_new[has_center] = likeness < SAME_ROWS
             useful = np.flatnonzero(is_new & (fitted[:, k] * problem.total >= 1))
@@ -118,13 +118,13 @@ class Spares:
     def _fit_weights(
         self, run: Run, dropped: int, offered: NDArray
     ) -> tuple[NDArray, NDArray, NDArray]:
-        """Put each spare in one place; return the weights, its claims and the gain.
+        """Put each spare in one place; return the weights, its `resp` and the gain.
 
         Probabilities, such as those `offered`, are relative to the run's own.
         """
         counts, total = self.problem.counts, self.problem.total
         old = run.mixture.weights
-        memberships = run.claims / counts
+        memberships = run.resp / counts
         odds = memberships / np.maximum(old, MIN_WEIGHT)[:, None]
         # What the memberships leave of 1 belongs to noise.
         rest = np.maximum(1 - memberships.sum(axis=0), 1e-100)

@@ -1,9 +1,9 @@
 """The rule for weights that depend on covariates: a multinomial logit.
 
-A judge with covariates x has the chance ``w[k] * exp(tilts[k] @ (1, x))`` of component
+A judge with covariates x has the chance ``w[k] * exp(coefs[k] @ (1, x))`` of component
 k, scaled to the sum of the weights w. The weights stay the mean shares, so a move that
 halves or replaces a component means what it does without covariates, and any noise
-keeps a constant share. The tilts ride among the components' parameters.
+keeps a constant share. The coefficients ride among the components' parameters.
 """
 
 from dataclasses import dataclass
@@ -28,28 +28,28 @@ SAFE_STEP = 1.75
 MAX_HALVINGS = 30
 
 
-class Tilts(NamedTuple):
+class Coefs(NamedTuple):
     values: NDArray  # (C, 1 + d): an intercept, then slopes in standard units
 
 
-def log_ratios(tilts: NDArray, weights: NDArray, design: NDArray) -> NDArray:
+def log_ratios(coefs: NDArray, weights: NDArray, design: NDArray) -> NDArray:
     """Return the log (B, K, n) of each row's chance over the weights (B, K)."""
     total = np.maximum(weights, MIN_WEIGHT).sum(axis=1, keepdims=True)
-    return log_chances(_whole(tilts, weights), design, np.log(total) - log_of(weights))
+    return log_chances(_whole(coefs, weights), design, np.log(total) - log_of(weights))
 
 
-def _whole(tilts: NDArray, weights: NDArray) -> NDArray:
+def _whole(coefs: NDArray, weights: NDArray) -> NDArray:
     """Return the logit's coefficients (B, K, 1 + d), with the weights in them."""
-    coefficients = tilts.reshape(*weights.shape, -1).copy()
+    coefficients = coefs.reshape(*weights.shape, -1).copy()
     coefficients[..., 0] += log_of(weights)
     return coefficients
 
 
 @dataclass(frozen=True, eq=False)
 class Logit(WeightRule):
-    """Another rule, whose shares are tilted by each row's covariates.
+    """Another rule, whose shares depend on each row's covariates.
 
-    The last factor of the family must be a `TiltCarrier`.
+    The last factor of the family must be a `CoefCarrier`.
     """
 
     base: WeightRule
@@ -89,7 +89,7 @@ class Logit(WeightRule):
     ) -> tuple[NDArray, Any]:
         return self.base.completed(family, weights, parameters)
 
-    def tilted(
+    def with_covariates(
         self, log_prob: NDArray, weights: NDArray, parameters: Parameters
     ) -> NDArray:
         found = log_ratios(parameters[-1].values, weights, self.design)
@@ -97,47 +97,47 @@ class Logit(WeightRule):
         return found
 
     def refitted(
-        self, parameters: Parameters, claims: NDArray, old: NDArray, new: NDArray
+        self, parameters: Parameters, resp: NDArray, old: NDArray, new: NDArray
     ) -> Parameters:
         """Take one Newton step of the logit, which never lowers its likelihood."""
         if old.shape[1] == 1:
             return parameters
         coefficients = _whole(parameters[-1].values, old)
-        totals, gradient, curvature = logit_sums(coefficients, self.design, claims)
+        totals, gradient, curvature = logit_sums(coefficients, self.design, resp)
         # Newton crawls where a share is far off, as after a move. Iterative scaling
         # mends that at once, and never loses either.
-        observed = claims.sum(axis=2) + 1e-100
+        observed = resp.sum(axis=2) + 1e-100
         expected = np.maximum(observed - gradient[..., 0], 1e-9 * observed)
         jumps = np.maximum(np.log(observed / expected), -30)
         if (far := np.abs(jumps).max(axis=1) > 0.5).any():
             coefficients[far, :, 0] += jumps[far]
             totals[far], gradient[far], curvature[far] = logit_sums(
-                coefficients[far], self.design, claims[far]
+                coefficients[far], self.design, resp[far]
             )
         gradient[..., 1:] -= PRIOR_PRECISION * coefficients[..., 1:]
         steps = np.linalg.solve(
             _with_prior(curvature), gradient.reshape(len(old), -1, 1)
         )
         steps = steps.reshape(coefficients.shape)
-        coefficients += self._shortened(steps, coefficients, totals, claims)
+        coefficients += self._shortened(steps, coefficients, totals, resp)
         coefficients[..., 0] -= log_of(new)
         # A constant added to all intercepts changes nothing. This one lets a fresh
-        # component, whose tilts are zero, start at about its weight.
+        # component, whose coefficients are zero, start at about its weight.
         level = (coefficients[..., 0] * new).sum(axis=1) / (new.sum(axis=1) + 1e-300)
         coefficients[..., 0] -= level[:, None]
-        return (*parameters[:-1], Tilts(coefficients.reshape(new.size, -1)))
+        return (*parameters[:-1], Coefs(coefficients.reshape(new.size, -1)))
 
-    def prior_shares(self, tilts: Tilts, weights: NDArray, counts: NDArray) -> NDArray:
+    def prior_shares(self, coefs: Coefs, weights: NDArray, counts: NDArray) -> NDArray:
         """Return how much of each slope's precision (d,) is the prior's, at most.
 
         It is about zero for a sound estimate, and a tenth or more where only the prior
         holds a slope back.
         """
-        # The curvature depends on the claims only through their sum in each row.
-        claims = np.outer(weights, counts)[None]
-        curvature = logit_sums(
-            _whole(tilts.values, weights[None]), self.design, claims
-        )[2]
+        # The curvature depends on `resp` only through its sum in each row.
+        resp = np.outer(weights, counts)[None]
+        curvature = logit_sums(_whole(coefs.values, weights[None]), self.design, resp)[
+            2
+        ]
         variances = np.linalg.inv(_with_prior(curvature)[0]).diagonal()
         # No data speak of the slopes' mean over the components.
         own = PRIOR_PRECISION * variances.reshape(len(weights), -1) - 1 / len(weights)
@@ -148,7 +148,7 @@ class Logit(WeightRule):
         return np.abs(self.design).max(axis=1)
 
     def _shortened(
-        self, steps: NDArray, start: NDArray, totals: NDArray, claims: NDArray
+        self, steps: NDArray, start: NDArray, totals: NDArray, resp: NDArray
     ) -> NDArray:
         """Halve each long step until it gains on the `totals` at its start."""
         reach = (np.abs(steps[:, None] - steps[:, :, None]) @ self._extents).max((1, 2))
@@ -158,8 +158,7 @@ class Logit(WeightRule):
                 return steps
             old, new = start[pending], start[pending] + steps[pending]
             gains = (
-                logit_sums(new, self.design, claims[pending], False)[0]
-                - totals[pending]
+                logit_sums(new, self.design, resp[pending], False)[0] - totals[pending]
             )
             gains -= PRIOR_PRECISION / 2 * (new**2 - old**2)[..., 1:].sum(axis=(1, 2))
             pending = pending[gains < 0]
@@ -187,8 +186,8 @@ def _fixed_curvature(n_components: int, width: int) -> NDArray:
     return own + 1e-2 * np.outer(is_intercept, is_intercept)
 
 
-class TiltCarrier(Family):
-    """A factor of no columns, which holds each component's tilts during a fit.
+class CoefCarrier(Family):
+    """A factor of no columns, which holds each component's coefficients during a fit.
 
     As parameters they follow their component through every move and extrapolation.
     Only `Logit` reads and refits them.
@@ -208,18 +207,18 @@ class TiltCarrier(Family):
     def features(self, data: int) -> NDArray:
         return np.empty((data, 0))
 
-    def initialize(self, data: int, claims: NDArray) -> Tilts:
-        return Tilts(np.zeros((len(claims), self.width)))
+    def initialize(self, data: int, resp: NDArray) -> Coefs:
+        return Coefs(np.zeros((len(resp), self.width)))
 
-    def uniform(self, like: Tilts) -> Tilts:
-        return Tilts(np.zeros((1, self.width)))
+    def uniform(self, like: Coefs) -> Coefs:
+        return Coefs(np.zeros((1, self.width)))
 
-    def log_prob(self, data: int, parameters: Tilts) -> NDArray:
+    def log_prob(self, data: int, parameters: Coefs) -> NDArray:
         return np.broadcast_to(0.0, (len(parameters.values), data))
 
     def update(
-        self, data: int, parameters: Tilts, claims: NDArray, log_prob: NDArray
-    ) -> Tilts:
+        self, data: int, parameters: Coefs, resp: NDArray, log_prob: NDArray
+    ) -> Coefs:
         return parameters
 
     def cost(self, data: int) -> float:
@@ -227,17 +226,17 @@ class TiltCarrier(Family):
         solving = 0.1 * self.n_components**2 * self.width**3
         return data * (7 + 0.5 * self.width + curvature) + solving + 3000
 
-    def sample(self, parameters: Tilts, labels: NDArray, rng: Generator) -> NDArray:
+    def sample(self, parameters: Coefs, labels: NDArray, rng: Generator) -> NDArray:
         return np.empty((len(labels), 0))
 
     def n_parameters(self) -> int:
         return self.width - 1
 
-    def coordinates(self, parameters: Tilts) -> NDArray:
+    def coordinates(self, parameters: Coefs) -> NDArray:
         return parameters.values
 
-    def with_coordinates(self, parameters: Tilts, values: NDArray) -> Tilts:
-        return Tilts(np.clip(values, -1e6, 1e6))
+    def with_coordinates(self, parameters: Coefs, values: NDArray) -> Coefs:
+        return Coefs(np.clip(values, -1e6, 1e6))
 
-    def log_prior(self, parameters: Tilts) -> NDArray:
+    def log_prior(self, parameters: Coefs) -> NDArray:
         return -PRIOR_PRECISION / 2 * (parameters.values[:, 1:] ** 2).sum(axis=1)

@@ -14,7 +14,7 @@ from numpy.random import Generator
 from rankmix._families.parameters import take
 from rankmix._families.product import Product
 from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, plan, sample_size
-from rankmix._fitting.logit import Logit, TiltCarrier, Tilts
+from rankmix._fitting.logit import CoefCarrier, Coefs, Logit
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.search import fit_mixture
 from rankmix._fitting.starts import partitions
@@ -24,15 +24,15 @@ from rankmix._rankings.collapse import distinct_rows, total_weights
 # The part of the usual starts and patience that the second stage gets.
 JOINT_EFFORT = 0.4
 # A start gives each row this much of a uniform membership, as covariates only hint.
-DOUBT = 0.3
+SMOOTHING = 0.3
 # Enough to tell which start is best on a sample.
 ROUGH_TOL = 1e-4
 
 
 def with_carrier(problem: Problem, n_components: int) -> Problem:
-    """Give the family a last factor for the tilts, which only the search may see."""
+    """Give the family a last factor for the coefficients, for the search alone."""
     assert isinstance(problem.rule, Logit)
-    carrier = TiltCarrier(len(problem.rule.design) - 1, n_components)
+    carrier = CoefCarrier(len(problem.rule.design) - 1, n_components)
     return replace(problem, family=Product([*problem.family.factors, carrier]))
 
 
@@ -50,7 +50,7 @@ def fit_with_logit(
         weights, parameters = fit_mixture(_plain(problem, rule), settings, rng)[
             0
         ].mixture
-        flat = Tilts(np.zeros((len(weights), len(rule.design))))
+        flat = Coefs(np.zeros((len(weights), len(rule.design))))
         starts.append(Mixture(weights, (*parameters, flat)))
         if explore := len(weights) > 1:
             settings = _for_second_stage(problem, settings)
@@ -62,15 +62,15 @@ def fit_with_logit(
 def _with_mean_shares(problem: Problem, mixture: Mixture) -> Mixture:
     """Write the same logit with weights that are exactly the mean of its shares.
 
-    A run ends with the mean claims, which differ a little under noise or SEM.
+    A run ends with the mean responsibilities, which differ a little under noise or SEM.
     """
     weights, parameters = mixture
     zeros = np.zeros((1, len(weights), 1))
-    ratios = np.exp(problem.rule.tilted(zeros, weights[None], parameters)[0])
+    ratios = np.exp(problem.rule.with_covariates(zeros, weights[None], parameters)[0])
     means = np.exp(log_of(weights)) * (ratios @ problem.counts) / problem.total
-    tilts = parameters[-1].values.copy()
-    tilts[:, 0] += log_of(weights) - log_of(means)
-    return Mixture(means, (*parameters[:-1], Tilts(tilts)))
+    coefs = parameters[-1].values.copy()
+    coefs[:, 0] += log_of(weights) - log_of(means)
+    return Mixture(means, (*parameters[:-1], Coefs(coefs)))
 
 
 def _for_second_stage(problem: Problem, settings: Settings) -> Settings:
@@ -127,9 +127,9 @@ def _along_covariates(
     members = labels[:, None] == np.arange(n_components)[:, None]
     sharp = (members + 1e-3) * counts
     parameters = problem.family.initialize(problem.data, sharp.reshape(-1, len(counts)))
-    claims = ((1 - DOUBT) * members + DOUBT / n_components) * counts
-    weights = claims.sum(axis=2) / problem.total * rule.first_total
-    parameters = rule.refitted(parameters, claims, weights, weights)
+    resp = ((1 - SMOOTHING) * members + SMOOTHING / n_components) * counts
+    weights = resp.sum(axis=2) / problem.total * rule.first_total
+    parameters = rule.refitted(parameters, resp, weights, weights)
     return [
         Mixture(shares, take(parameters, b * n_components + np.arange(n_components)))
         for b, shares in enumerate(weights)

@@ -16,7 +16,7 @@ from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
 
 
 class Proposal(NamedTuple):
-    """A mixture, some of whose components are to start afresh from given claims."""
+    """A mixture, some of whose components are to start afresh from given rows."""
 
     mixture: Mixture
     fresh: dict[int, NDArray]
@@ -29,7 +29,7 @@ def propose(
     problem: Problem, parents: list[Run], rng: Generator, mates: Sequence[Run] = ()
 ) -> list[Start]:
     """Change each parent by one move, chosen at random; `mates` lend components."""
-    odds = _odds(problem, len(parents[0].claims), mates)
+    odds = _odds(problem, len(parents[0].resp), mates)
     moves, chances = list(odds), np.array(list(odds.values()), dtype=np.float64)
     chosen = rng.choice(len(moves), len(parents), p=chances / chances.sum())
     pairs = [(moves[i], parent) for i, parent in zip(chosen, parents, strict=True)]
@@ -43,7 +43,7 @@ def propose(
     starts = []
     for mixture, parent in zip(_realize(problem, proposals), parents, strict=True):
         before, after = (discrete_part(m.parameters) for m in (parent.mixture, mixture))
-        rows = zip(parent.claims, (before == after).all(axis=1).tolist(), strict=True)
+        rows = zip(parent.resp, (before == after).all(axis=1).tolist(), strict=True)
         starts.append(Start(mixture, [row if same else None for row, same in rows]))
     return starts
 
@@ -81,9 +81,9 @@ def grow(mixture: Mixture, n_components: int) -> Mixture:
 
 def _realize(problem: Problem, proposals: list[Proposal]) -> list[Mixture]:
     """Initialise the fresh components of all proposals in one call."""
-    claims = [row for proposal in proposals for row in proposal.fresh.values()]
-    if claims:
-        leaky = np.array(claims)
+    resp = [row for proposal in proposals for row in proposal.fresh.values()]
+    if resp:
+        leaky = np.array(resp)
         leaky += (
             LEAK * problem.counts * (leaky.sum(axis=1)[:, None] / problem.total + LEAK)
         )
@@ -121,9 +121,9 @@ def _cross(
 ) -> Proposal:
     """Match the components with those of another fit, and take each from either."""
     mate = _other(mates, run, rng)
-    order = linear_sum_assignment(
-        problem.likeness(mate.claims, run.claims), maximize=True
-    )[1]
+    order = linear_sum_assignment(problem.likeness(mate.resp, run.resp), maximize=True)[
+        1
+    ]
     taken = np.flatnonzero(rng.permutation(len(order)) < rng.integers(1, len(order)))
     return Proposal(put(run.mixture, taken, take(mate.mixture, order[taken])), {})
 
@@ -133,9 +133,7 @@ def _borrow(
 ) -> Proposal:
     """Replace one component by one of another fit, which this fit lacks."""
     mate = _other(mates, run, rng)
-    novelty = np.maximum(
-        1 - problem.likeness(mate.claims, run.claims).max(axis=0), 1e-9
-    )
+    novelty = np.maximum(1 - problem.likeness(mate.resp, run.resp).max(axis=0), 1e-9)
     lent = take(mate.mixture, draw_rows(novelty[None], rng))
     return Proposal(put(run.mixture, _victim_first(run, rng)[:1], lent), {})
 
@@ -147,26 +145,26 @@ def _other(mates: Sequence[Run], run: Run, rng: Generator) -> Run:
 
 def _shake(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Start all components again, each from a random part of its rows."""
-    claims = run.claims * rng.gamma(rng.uniform(0.2, 1), size=run.claims.shape)
-    claims *= problem.total / claims.sum()
-    return Proposal(run.mixture, dict(enumerate(claims)))
+    resp = run.resp * rng.gamma(rng.uniform(0.2, 1), size=run.resp.shape)
+    resp *= problem.total / resp.sum()
+    return Proposal(run.mixture, dict(enumerate(resp)))
 
 
 def _trade(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Hand a few neighbouring rows to a component that holds little of them."""
     near = _neighbourhood(problem, run, rng, 0.4)
-    held = run.claims @ (near > 0)
+    held = run.resp @ (near > 0)
     giver = int(held.argmax())
     taker = int(draw_rows((1.001 * held[giver] - held)[None], rng)[0])
-    claims = run.claims * (near == 0)
-    return Proposal(run.mixture, {giver: claims[giver], taker: claims[taker] + near})
+    resp = run.resp * (near == 0)
+    return Proposal(run.mixture, {giver: resp[giver], taker: resp[taker] + near})
 
 
 def _restart(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Start one component again from its own rows, weighted at random."""
-    component = int(rng.integers(len(run.claims)))
-    claims = run.claims[component] * rng.exponential(size=len(problem))
-    return Proposal(run.mixture, {component: claims})
+    component = int(rng.integers(len(run.resp)))
+    resp = run.resp[component] * rng.exponential(size=len(problem))
+    return Proposal(run.mixture, {component: resp})
 
 
 def _replace(problem: Problem, run: Run, rng: Generator) -> Proposal:
@@ -186,7 +184,7 @@ def _neighbourhood(
     problem: Problem, run: Run, rng: Generator, most: float = 1
 ) -> NDArray:
     """Claim the rows round a random one: at `most` this part of a mean component."""
-    size = most * problem.total / len(run.claims) * (1 - rng.random()) ** 2.5
+    size = most * problem.total / len(run.resp) * (1 - rng.random()) ** 2.5
     seeds = draw_rows(problem.counts[None], rng)
     return neighbourhoods(problem, seeds, np.array([size]))[0]
 
@@ -194,14 +192,14 @@ def _neighbourhood(
 def _merge_and_split(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Give up one component, and cut another in two."""
     dropped, cut = _victim_first(run, rng)[:2]
-    halves = _halves(problem, run.claims[cut], rng)
+    halves = _halves(problem, run.resp[cut], rng)
     return Proposal(run.mixture, dict(zip((dropped, cut), halves, strict=True)))
 
 
 def _resplit(problem: Problem, run: Run, rng: Generator) -> Proposal:
     """Pool two components, and cut the pool anew."""
-    pair = rng.permutation(len(run.claims))[:2]
-    halves = _halves(problem, run.claims[pair].sum(axis=0), rng)
+    pair = rng.permutation(len(run.resp))[:2]
+    halves = _halves(problem, run.resp[pair].sum(axis=0), rng)
     return Proposal(run.mixture, dict(zip(pair.tolist(), halves, strict=True)))
 
 
@@ -213,15 +211,13 @@ def _victim_first(run: Run, rng: Generator) -> list[int]:
     return [first, *(k for k in rng.permutation(len(weights)).tolist() if k != first)]
 
 
-def _halves(
-    problem: Problem, claims: NDArray, rng: Generator
-) -> tuple[NDArray, NDArray]:
+def _halves(problem: Problem, resp: NDArray, rng: Generator) -> tuple[NDArray, NDArray]:
     """Cut rows across a direction in which they vary much."""
     features = problem.features
-    weights = (claims + 1e-12 * problem.counts) / (claims.sum() + 1e-12 * problem.total)
+    weights = (resp + 1e-12 * problem.counts) / (resp.sum() + 1e-12 * problem.total)
     mean = weights @ features
     along = rng.standard_normal(len(problem)) / np.sqrt(weights)
     for _ in range(rng.integers(1, 4)):
         direction = (weights * along) @ features - (weights @ along) * mean
         along = features @ direction - mean @ direction
-    return claims * (along > 0), claims * (along <= 0)
+    return resp * (along > 0), resp * (along <= 0)

@@ -1,6 +1,6 @@
 """Small moves on centres, judged by the likelihood of the whole mixture.
 
-EM judges a move with every row's claims held fixed. Where components overlap, that
+EM judges a move with the responsibilities held fixed. Where components overlap, that
 rejects moves which gain once rows change sides, once the weights and spreads adapt, or
 once another component moves too. A second-order forecast allows for all three, and EM
 then tries only the best few.
@@ -59,7 +59,7 @@ def promising_moves(problem: Problem, run: Run, far: bool = False) -> Prospect:
     nearby = [family.nearby(parameters, far) for family, parameters in parts]
     if not _movable(nearby):
         return Prospect(np.inf, [])
-    if (sample := problem.screen(len(run.claims))) is not None:
+    if (sample := problem.screen(len(run.resp))) is not None:
         nearby = _shortlist(sample, run, nearby)
     moves = forecast_moves(problem, run, nearby)
     forecasts = _combine(moves, problem.counts)
@@ -79,9 +79,9 @@ def _shortlist(sample: Problem, run: Run, nearby: Nearby) -> Nearby:
     """Keep the moves that may gain on all rows, to judge by a sample of them."""
     weights, parameters = run.mixture
     log_prob = sample.family.log_prob(sample.data, parameters)
-    claims = sample.expect(log_prob, weights[None], parameters)[0][0]
+    resp = sample.expect(log_prob, weights[None], parameters)[0][0]
     doubt = N_STANDARD_ERRORS * (sample.total / screening_size(len(weights))) ** 0.5
-    moves = forecast_moves(sample, run._replace(claims=claims), nearby, doubt)
+    moves = forecast_moves(sample, run._replace(resp=resp), nearby, doubt)
     kept = moves.gains >= min(moves.gains[0], -MAX_LOSS)
     return [
         take(near, np.sort(moves.places[kept & (moves.factors == factor)]))
@@ -96,8 +96,8 @@ def forecast_moves(
 
     Each gain includes `doubt` times the root of the sum of the rows' squared changes.
     """
-    counts, n_components = problem.counts, len(run.claims)
-    memberships = np.minimum(run.claims / counts, 1)
+    counts, n_components = problem.counts, len(run.resp)
+    memberships = np.minimum(run.resp / counts, 1)
     movable = _movable(nearby)
     surveys = [
         _survey(problem, f, run.mixture.parameters[f], *nearby[f]) for f in movable
@@ -164,8 +164,8 @@ def apply_moves(
     """Move the centres, and take the step in weights and spreads that is forecast."""
     weights, parameters = run.mixture.weights, list(run.mixture.parameters)
     step = moves.scales @ moves.steps[list(chosen)].sum(axis=0)
-    tilts, *nudges = np.clip(step, -MAX_STEP, MAX_STEP).reshape(-1, len(weights), 1)
-    tilted = weights * np.exp(tilts[:, 0])
+    coefs, *nudges = np.clip(step, -MAX_STEP, MAX_STEP).reshape(-1, len(weights), 1)
+    tilted = weights * np.exp(coefs[:, 0])
     # What the shares leave of 1 belongs to noise.
     weights = tilted / (tilted.sum() + max(1 - weights.sum(), 0))
     for index in chosen:

@@ -26,7 +26,7 @@ class Start(NamedTuple):
     """Where a run begins."""
 
     mixture: Mixture
-    # For each component, the claims (n,) for which its centre is known to be best.
+    # For each component, the `resp` (n,) for which its centre is known to be best.
     settled: NDArray | list[NDArray | None] | None = None
     # The run is given up once it has no hope of an objective above this.
     bar: float = -np.inf
@@ -41,7 +41,7 @@ class Run(NamedTuple):
 
     mixture: Mixture
     objective: float  # the log-likelihood plus the family's log-prior
-    claims: NDArray  # (K, n)
+    resp: NDArray  # (K, n)
     history: NDArray
     converged: bool
     record: Record | None = None  # SEM's
@@ -127,29 +127,29 @@ class Problem:
     def expect(
         self, log_prob: NDArray, weights: NDArray, parameters: Parameters
     ) -> tuple[NDArray, NDArray]:
-        """Return the claims (B, K, n) and log-likelihoods (B,) of B mixtures."""
+        """Return `resp` (B, K, n) and the log-likelihoods (B,) of B mixtures."""
         log_prob = log_prob.reshape(*weights.shape, -1)
-        log_prob = self.rule.tilted(log_prob, weights, parameters)
+        log_prob = self.rule.with_covariates(log_prob, weights, parameters)
         return self.rule.expect(log_prob, weights, self.counts)
 
     def rough_expect(self, mixture: Mixture) -> tuple[NDArray, float]:
-        """Return the claims and the log-likelihood, roughly where they are costly."""
+        """Return `resp` and the log-likelihood, roughly where they are costly."""
         log_prob = self.family.rough_log_prob(
             self.data, mixture.parameters, self.scoring_seed
         )
-        claims, log_likelihood = self.expect(
+        resp, log_likelihood = self.expect(
             log_prob, mixture.weights[None], mixture.parameters
         )
-        return claims[0], log_likelihood[0]
+        return resp[0], log_likelihood[0]
 
-    def likeness(self, claims: NDArray, others: NDArray) -> NDArray:
+    def likeness(self, resp: NDArray, others: NDArray) -> NDArray:
         """Return the cosines (..., K, K) between the memberships of two fits.
 
         The components of `others` (..., K, n) are on the last axis but one.
         """
-        own, other = claims / self.counts, others / self.counts
+        own, other = resp / self.counts, others / self.counts
         norms = np.einsum("...n,...n->...", others, other)[..., None]
-        norms = norms * np.einsum("kn,kn->k", claims, own)
+        norms = norms * np.einsum("kn,kn->k", resp, own)
         return others @ own.T / np.sqrt(norms + 1e-300)
 
     def is_worth_sampling(self, n_draws: int) -> bool:
@@ -189,7 +189,7 @@ def by_weight(problem: Problem, run: Run) -> Run:
     if problem.rule.names_components:
         return run
     order = np.argsort(-run.mixture.weights, kind="stable")
-    return run._replace(mixture=take(run.mixture, order), claims=run.claims[order])
+    return run._replace(mixture=take(run.mixture, order), resp=run.resp[order])
 
 
 def is_too_small(weights: NDArray, total: float, min_size: float) -> NDArray:

@@ -21,9 +21,9 @@ class Record:
         self.mixtures: list[Parameters] = []
         self.labels: list[NDArray] = []
 
-    def add(self, mixture: Parameters, claims: NDArray) -> None:
-        """Note an iteration. A chain that none of the K claims has the label K."""
-        own = claims[:, self.chains]
+    def add(self, mixture: Parameters, resp: NDArray) -> None:
+        """Note an iteration. A chain in none of the K components has the label K."""
+        own = resp[:, self.chains]
         labels = np.where(own.any(axis=0), own.argmax(axis=0), len(own))
         self.mixtures.append(mixture)
         self.labels.append(labels.astype(np.min_scalar_type(len(own))))

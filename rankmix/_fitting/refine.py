@@ -174,7 +174,7 @@ class Refiner:
             run, (gain, own) = runs[index], prospects[name]
             if not own and not run.converged:
                 # A run that was given up may still have far to go as it is.
-                gain, own = np.inf, [[Start(run.mixture, run.claims)]]
+                gain, own = np.inf, [[Start(run.mixture, run.resp)]]
             if run.objective + HOPE * max(gain, 0) + MARGIN >= bars[index]:
                 self._note(run, run, far)
                 lots[index] = list(own)
@@ -204,7 +204,7 @@ class Refiner:
         tiny = is_too_small(weights, self.problem.total, self.min_size)
         # Two equal components are one, beside an empty one. They would have the same
         # odds in any row, which is quick to rule out.
-        odds = sorted((run.claims[:, 0] / np.maximum(weights, MIN_WEIGHT)).tolist())
+        odds = sorted((run.resp[:, 0] / np.maximum(weights, MIN_WEIGHT)).tolist())
         if any(low >= 0.9 * high for low, high in pairwise(odds)):
             pairs = twins(parameters)
             tiny[pairs[~tiny[pairs[:, 0]], 1]] = True
@@ -235,14 +235,14 @@ class Refiner:
         The best runs alone would be variants of one, which all lead back to it.
         """
         first, *others = self.distinct(runs)
-        kept, claims = [first], first.claims[None]
+        kept, resp = [first], first.resp[None]
         for run in others:
             if len(kept) >= min(n, self.effort.n_held):
                 break
-            matches = self.problem.likeness(run.claims, claims).max(axis=1)
+            matches = self.problem.likeness(run.resp, resp).max(axis=1)
             if (matches.min(axis=1) < SAME_KIND).all():
                 kept.append(run)
-                claims = np.concatenate([claims, run.claims[None]])
+                resp = np.concatenate([resp, run.resp[None]])
         return kept
 
 

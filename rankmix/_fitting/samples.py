@@ -137,11 +137,11 @@ def assemble(
 
 def _first_alike(sample: Problem, mixtures: list[Mixture]) -> list[int]:
     """Return for each mixture the first that has its centres and its memberships."""
-    claims = np.array([sample.rough_expect(mixture)[0] for mixture in mixtures])
+    resp = np.array([sample.rough_expect(mixture)[0] for mixture in mixtures])
     keys = list(map(centers_key, mixtures))
     firsts: list[int] = []
-    for index, own in enumerate(claims):
-        matches = sample.likeness(own, claims).max(axis=1).min(axis=1)
+    for index, own in enumerate(resp):
+        matches = sample.likeness(own, resp).max(axis=1).min(axis=1)
         alike = (f for f in firsts if keys[f] == keys[index] and matches[f] > SAME_FIT)
         firsts.append(next(alike, index))
     return firsts

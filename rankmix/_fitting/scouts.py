@@ -32,33 +32,33 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     surprise = (counts * np.logaddexp(0, excess)) ** 2
     seeds = draw_rows(np.broadcast_to(surprise, (n * n_rivals, len(problem))), rng)
     # Rivals are of one size, or the large ones would always win.
-    most = problem.total / len(run.claims) / 2
+    most = problem.total / len(run.resp) / 2
     fewest = min(max(FEWEST_ROWS, problem.total / 500), most)
     sizes = fewest * (most / fewest) ** rng.random(n)
-    claims = neighbourhoods(problem, seeds, sizes.repeat(n_rivals))
-    shares = claims.sum(axis=1, keepdims=True) / problem.total
-    parameters = family.initialize(data, claims + LEAK * shares * counts)
+    resp = neighbourhoods(problem, seeds, sizes.repeat(n_rivals))
+    shares = resp.sum(axis=1, keepdims=True) / problem.total
+    parameters = family.initialize(data, resp + LEAK * shares * counts)
     if family.has_centers:
         odd = slice(1, None, 2)
         parameters = put(parameters, odd, family.perturb(take(parameters, odd), rng))
     log_probs = family.log_probs(data, parameters)
     for _ in range(N_STEPS):
-        parameters = family.update(data, parameters, claims, log_probs)
+        parameters = family.update(data, parameters, resp, log_probs)
         log_probs = family.log_probs(data, parameters)
-        shares = np.clip(claims.sum(axis=1) / problem.total, 1e-9, 0.5)
+        shares = np.clip(resp.sum(axis=1) / problem.total, 1e-9, 0.5)
         pair = np.stack(np.broadcast_arrays(sum(log_probs), log_density), axis=1)
         both, objectives = expectation(pair, log_of(np.c_[shares, 1 - shares]), counts)
-        claims = np.ascontiguousarray(both[:, 0])
+        resp = np.ascontiguousarray(both[:, 0])
     objectives += family.log_prior(parameters)
-    objectives[claims.sum(axis=1) < FEWEST_ROWS] = -np.inf
+    objectives[resp.sum(axis=1) < FEWEST_ROWS] = -np.inf
     winners = objectives.reshape(n, -1).argmax(axis=1) + n_rivals * np.arange(n)
     mixtures = []
     for winner in winners.tolist():
-        left = run.claims * (1 - claims[winner] / counts)
+        left = run.resp * (1 - resp[winner] / counts)
         # What the others lose without each component, to second order.
         uses = (left**2) @ (1 / counts) - left.sum(axis=1) ** 2 / problem.total
         dropped = (rng.exponential(size=len(uses)) * np.maximum(uses, 1e-9)).argmin()
-        weights = put(left.sum(axis=1), dropped, claims[winner].sum()) / problem.total
+        weights = put(left.sum(axis=1), dropped, resp[winner].sum()) / problem.total
         mixtures.append(
             Mixture(
                 np.maximum(weights, LEAK / problem.total),
@@ -78,6 +78,6 @@ def row_log_density(
     weights, parameters = run.mixture
     if log_prob is None:
         log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
-    joint = problem.rule.tilted(log_prob[None], weights[None], parameters)[0]
+    joint = problem.rule.with_covariates(log_prob[None], weights[None], parameters)[0]
     joint = joint + log_of(weights)[:, None]
-    return joint.max(axis=0) - np.log(run.claims.max(axis=0) / problem.counts + 1e-100)
+    return joint.max(axis=0) - np.log(run.resp.max(axis=0) / problem.counts + 1e-100)

@@ -40,17 +40,17 @@ def run_sem(
     while len(history) < max_iter - n_kept and not _has_levelled(history):
         history.append(sampler.iterate())
     converged = _has_levelled(history)
-    kept, reference = [], sampler.claims.copy()
+    kept, reference = [], sampler.resp.copy()
     for _ in range(n_kept):
         history.append(sampler.iterate())
         # Components that have traded places are put back before they are averaged.
-        order = linear_sum_assignment(reference @ (sampler.claims > 0).T, True)[1]
-        reference += sampler.claims[order]
+        order = linear_sum_assignment(reference @ (sampler.resp > 0).T, True)[1]
+        reference += sampler.resp[order]
         kept.append(take(sampler.mixture, order))
     mixture = _summarize(problem, kept)
-    claims, log_likelihood = problem.rough_expect(mixture)
+    resp, log_likelihood = problem.rough_expect(mixture)
     objective = log_likelihood + problem.family.log_prior(mixture.parameters).sum()
-    run = Run(mixture, float(objective), claims, np.array(history), converged)
+    run = Run(mixture, float(objective), resp, np.array(history), converged)
     return run._replace(record=sampler.record)
 
 
@@ -63,7 +63,7 @@ class _Sampler:
         self.counts = (problem.counts / copies)[rows]
         self.record = Record(rows, self.counts)
         self.mixture, self.rng = start, rng
-        self.claims: NDArray = np.empty((0, len(rows)))
+        self.resp: NDArray = np.empty((0, len(rows)))
         self.rule = problem.rule.take(rows)
         self.log_offsets = self.rule.log_offsets()
         # Components that the rule supplies take rows too, but are never updated.
@@ -74,9 +74,9 @@ class _Sampler:
         # there, so it starts where the ranking alone would put it.
         labels = np.zeros(len(rows), dtype=np.intp)
         if len(weights) > 1:
-            claims = problem.rough_expect(start)[0]
-            rest = np.maximum(problem.counts - claims.sum(axis=0), 0)
-            labels = draw_rows(np.vstack([claims, rest])[: len(weights)].T[rows], rng)
+            resp = problem.rough_expect(start)[0]
+            rest = np.maximum(problem.counts - resp.sum(axis=0), 0)
+            labels = draw_rows(np.vstack([resp, rest])[: len(weights)].T[rows], rng)
         self.chains = problem.family.chains(
             problem.encoded[rows], parameters, labels, rng
         )
@@ -88,15 +88,15 @@ class _Sampler:
         log_likelihood = self._draw()
         parts = zip(self.chains, self.whole.parameters, strict=True)
         # The rows of the rule's own components must not shape shared parameters.
-        claims = put(self.claims, slice(self.fitted.stop, None), 0)
-        parameters = tuple(chain.update(part, claims) for chain, part in parts)
-        weights = self.claims.sum(axis=1) / self.counts.sum()
-        shares, parameters, claims = take((weights, parameters, claims), self.fitted)
-        change = claims[None], self.mixture.weights[None], shares[None]
+        resp = put(self.resp, slice(self.fitted.stop, None), 0)
+        parameters = tuple(chain.update(part, resp) for chain, part in parts)
+        weights = self.resp.sum(axis=1) / self.counts.sum()
+        shares, parameters, resp = take((weights, parameters, resp), self.fitted)
+        change = resp[None], self.mixture.weights[None], shares[None]
         self.mixture = Mixture(shares, self.rule.refitted(parameters, *change))
         self.whole = self.whole._replace(weights=weights)
-        self.claims = self.claims[self.fitted]
-        self.record.add(self.mixture, self.claims)
+        self.resp = self.resp[self.fitted]
+        self.record.add(self.mixture, self.resp)
         return log_likelihood
 
     def _draw(self) -> float:
@@ -107,7 +107,7 @@ class _Sampler:
         floor = 0.5 / len(self.counts)
         joint = np.log(np.maximum(weights, floor))[:, None] + self.log_offsets
         joint = joint + sum(chain.log_prob(part) for chain, part in parts)
-        joint[self.fitted] = self.rule.tilted(
+        joint[self.fitted] = self.rule.with_covariates(
             joint[None, self.fitted],
             self.mixture.weights[None],
             self.mixture.parameters,
@@ -117,7 +117,7 @@ class _Sampler:
         labels = draw_rows(chances.T, self.rng)
         for chain, part in parts:
             chain.advance(part, labels, self.rng)
-        self.claims = (labels == np.arange(len(weights))[:, None]) * self.counts
+        self.resp = (labels == np.arange(len(weights))[:, None]) * self.counts
         return float(self.counts @ (largest + np.log(chances.sum(axis=0))))
 
 

@@ -25,7 +25,7 @@ def first_guesses(
     jitter = rng.exponential(size=(n_starts, len(problem)))
     jitter[0] = 1
     if (hints := problem.rule.hints()) is not None:
-        claims = np.tile(hints + LEAK, (n_starts, 1, 1))
+        resp = np.tile(hints + LEAK, (n_starts, 1, 1))
     else:
         # On all rows k-means would give nearly one partition, and searches from there
         # would agree falsely. So after the first, each follows a few random rows.
@@ -35,13 +35,13 @@ def first_guesses(
             np.exp(-sharpness * (jitter - jitter.min(axis=1, keepdims=True))) + 1e-12
         )
         labels = partitions(problem.features, counts, n_components, rng)
-        claims = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
-    claims *= problem.counts
+        resp = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
+    resp *= problem.counts
     if n_components == 1 or hints is not None:
-        claims *= jitter[:, None]
-    weights = claims.sum(axis=2) / claims.sum(axis=(1, 2))[:, None]
+        resp *= jitter[:, None]
+    weights = resp.sum(axis=2) / resp.sum(axis=(1, 2))[:, None]
     weights *= problem.rule.first_total
-    parameters = problem.family.initialize(problem.data, np.vstack(list(claims)))
+    parameters = problem.family.initialize(problem.data, np.vstack(list(resp)))
     return [
         Mixture(
             weights[b], take(parameters, b * n_components + np.arange(n_components))
@@ -74,7 +74,7 @@ def partitions(
 
 
 def neighbourhoods(problem: Problem, seeds: NDArray, sizes: NDArray) -> NDArray:
-    """Return claims (B, n) for the rows nearest to each seed, up to its size."""
+    """Return `resp` (B, n) for the rows nearest to each seed, up to its size."""
     distances = (-2 * problem.features[seeds]) @ problem.features.T
     distances += problem.squared_norms
     return nearest_counts(distances, problem.counts, sizes)

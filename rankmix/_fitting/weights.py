@@ -51,15 +51,17 @@ class WeightRule:
     def expect(
         self, log_prob: NDArray, weights: NDArray, counts: NDArray
     ) -> tuple[NDArray, NDArray]:
-        """Return the claims (B, K, n) and log-likelihoods (B,) of B mixtures."""
+        """Return `resp` (B, K, n) and the log-likelihoods (B,) of B mixtures."""
         return expectation(np.ascontiguousarray(log_prob), log_of(weights), counts)
 
-    def tilted(self, log_prob: NDArray, weights: NDArray, parameters: Any) -> NDArray:
+    def with_covariates(
+        self, log_prob: NDArray, weights: NDArray, parameters: Any
+    ) -> NDArray:
         """Add to `log_prob` (B, K, n) what fitted values add to rows' log-weights."""
         return log_prob
 
     def refitted(
-        self, parameters: Any, claims: NDArray, old: NDArray, new: NDArray
+        self, parameters: Any, resp: NDArray, old: NDArray, new: NDArray
     ) -> Any:
         """Take the M step of those values, as the weights (B, K) go from old to new."""
         return parameters
@@ -123,10 +125,10 @@ class Noise(WeightRule):
         self, log_prob: NDArray, weights: NDArray, counts: NDArray
     ) -> tuple[NDArray, NDArray]:
         uniform = np.broadcast_to(self.log_uniform, (len(weights), 1, len(counts)))
-        claims, log_likelihood = super().expect(
+        resp, log_likelihood = super().expect(
             np.concatenate([log_prob, uniform], axis=1), with_rest(weights), counts
         )
-        return np.ascontiguousarray(claims[:, :-1]), log_likelihood
+        return np.ascontiguousarray(resp[:, :-1]), log_likelihood
 
     def normalized(self, weights: NDArray, previous: NDArray | None = None) -> NDArray:
         # EM cannot raise a share from zero, so none starts there or leaps there.

@@ -128,10 +128,10 @@ class FittedMixture(Design):
 
     @property
     def start(self) -> Mixture:
-        """The components as a search takes them: with any tilts as last parameters."""
+        """The components as a search takes them: with any logit as last parameters."""
         weights, parameters = self.components
-        tilts = [self.membership.tilts(weights)] if self.membership else []
-        return Mixture(weights, (*parameters, *tilts))
+        coefs = [self.membership.coefs(weights)] if self.membership else []
+        return Mixture(weights, (*parameters, *coefs))
 
     @cached_property
     def marginal(self) -> "FittedMixture":

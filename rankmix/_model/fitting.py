@@ -80,7 +80,7 @@ def fit(
         run.mixture,
         problem.scoring_seed,
         known=data.known,
-        n_unreached=problem.family.n_unreached(problem.data, len(run.claims)),
+        n_unreached=problem.family.n_unreached(problem.data, len(run.resp)),
     )
     outcome["trace"] = trace_of(model, problem, run)
     return with_outcome(model, data, outcome | {"n_iter": len(run.history)})

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.covariates import Covariates
-from rankmix._fitting.logit import Logit, Tilts, log_ratios
+from rankmix._fitting.logit import Coefs, Logit, log_ratios
 from rankmix._fitting.problem import Mixture
 from rankmix._fitting.weights import WeightRule, log_of
 from rankmix._utils.warning import warn
@@ -25,24 +25,24 @@ class Membership(NamedTuple):
 
     @classmethod
     def of(cls, covariates: Covariates, mixture: Mixture) -> Self:
-        """Read the logit from a mixture whose last parameters are its tilts."""
-        tilts = mixture.parameters[-1].values
-        slopes = (tilts[:, 1:] - tilts[0, 1:]) / covariates.scales
-        levels = tilts[:, 0] + log_of(mixture.weights)
+        """Read the logit from a mixture whose last parameters are its coefficients."""
+        coefs = mixture.parameters[-1].values
+        slopes = (coefs[:, 1:] - coefs[0, 1:]) / covariates.scales
+        levels = coefs[:, 0] + log_of(mixture.weights)
         intercepts = levels - levels[0] - slopes @ covariates.origins
         return cls(covariates, intercepts, slopes)
 
-    def tilts(self, weights: NDArray) -> Tilts:
+    def coefs(self, weights: NDArray) -> Coefs:
         """Undo `of`, with the slopes centred as their prior wants them."""
         levels = self.intercepts + self.slopes @ self.covariates.origins
         levels -= log_of(weights)
         slopes = (self.slopes - self.slopes.mean(axis=0)) * self.covariates.scales
-        return Tilts(np.c_[levels - levels @ weights / weights.sum(), slopes])
+        return Coefs(np.c_[levels - levels @ weights / weights.sum(), slopes])
 
     def shares(self, encoded: NDArray, weights: NDArray) -> NDArray:
         """Return each row's chance (K, n) of each component, before its answers."""
-        tilts, design = self.tilts(weights).values, self.covariates.design(encoded)
-        logs = log_ratios(tilts, weights[None], design)[0]
+        coefs, design = self.coefs(weights).values, self.covariates.design(encoded)
+        logs = log_ratios(coefs, weights[None], design)[0]
         return np.exp(logs + log_of(weights)[:, None])
 
     def describe(self, k: int, reference: str) -> list[str]:
@@ -58,7 +58,7 @@ class Membership(NamedTuple):
     ) -> None:
         """Name the covariates whose coefficients the rows leave undetermined."""
         rule = Logit(WeightRule(), self.covariates.design(encoded))
-        shares = rule.prior_shares(self.tilts(weights), weights, counts)
+        shares = rule.prior_shares(self.coefs(weights), weights, counts)
         is_weak = iter(shares > MAX_PRIOR_SHARE)
         findings = []
         for covariate in self.covariates.each:

@@ -34,8 +34,8 @@ def stand_in_starts(
     factors[index] = SeparateTasks(PlackettLuce(family.n_items, "anywhere"))
     quick = replace(settings, algorithm="auto", patience=PATIENCE, verbose=0)
     run = fit_mixture(replace(problem, family=Product(factors)), quick, rng)[0]
-    claims = run.claims + LEAK * problem.counts
-    parameters = list(problem.family.initialize(problem.data, claims))
+    resp = run.resp + LEAK * problem.counts
+    parameters = list(problem.family.initialize(problem.data, resp))
     if family.has_centers:
         # The items trade places, so a centre with ties keeps its table.
         codes = np.sort(parameters[index].centers, axis=1)

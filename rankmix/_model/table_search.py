@@ -64,7 +64,7 @@ def settle_tables(
         surveys = _survey_all(problem, run, rng)
     records = [
         {"component": component, "ranking": ranking, **record}
-        for component in range(len(run.claims))
+        for component in range(len(run.resp))
         for ranking, found in surveys.items()
         for record in found[component].records
     ]
@@ -102,7 +102,7 @@ def _survey_all(problem: Problem, run: Run, rng: Generator) -> dict[int, list[Su
     return {
         index: [
             _survey(factors[index], data[index], take(parameters[index], [k]), row, rng)
-            for k, row in enumerate(run.claims)
+            for k, row in enumerate(run.resp)
         ]
         for index in _clustered(problem)
     }

@@ -15,14 +15,14 @@ def trace_of(model: FittedMixture, problem: Problem, run: Run) -> dict | None:
     if (record := run.record) is None:
         return None
     n_components, counts = len(model.weights), record.counts
-    memberships = with_rest((run.claims / problem.counts)[:, record.rows].T)
+    memberships = with_rest((run.resp / problem.counts)[:, record.rows].T)
     final = np.eye(n_components + 1)[memberships.argmax(axis=1)]
     steps, rand_indices = [], []
     for mixture, labels in zip(record.mixtures, record.labels, strict=True):
-        claims = (labels == np.arange(n_components + 1)[:, None]) * counts
-        rand_indices.append(_rand_index(claims @ final, counts))
+        resp = (labels == np.arange(n_components + 1)[:, None]) * counts
+        rand_indices.append(_rand_index(resp @ final, counts))
         # Components may have traded places since.
-        overlaps = (claims @ memberships)[:-1, :-1].T
+        overlaps = (resp @ memberships)[:-1, :-1].T
         steps.append(take(mixture, linear_sum_assignment(overlaps, maximize=True)[1]))
     (weights, parameters), shape = concatenate(steps), (len(steps), n_components)
     spreads, centers = [], []

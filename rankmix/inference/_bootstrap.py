@@ -103,7 +103,7 @@ def _replicate(
     replica, run = refit(model, sample, search, rng)
     values = {key: found.values for key, found in parameters_of(replica).items()}
     if not problem.rule.names_components:
-        memberships = (run.claims / sample.counts).T
+        memberships = (run.resp / sample.counts).T
         values = align(
             values, membership_costs(reference[drawn], memberships, sample.counts)
         )

@@ -64,7 +64,7 @@ def settle_cells(model: FittedMixture, problem: Problem, rng: Generator) -> Prob
     """Replace each interval and each set of categories by a draw from the model.
 
     One such cell does not say how another value would have been recorded, so no
-    replicate could imitate it. If the model is true, so is the law of these draws.
+    replicate could imitate it. If the model is true, these draws follow it too.
     """
     family, parameters, rows = problem.family, model.mixture.parameters, problem.encoded
     if len(model.rankings) == len(family.factors):

@@ -101,11 +101,11 @@ def _by_segment(
     values: NDArray, memberships: NDArray, weights: NDArray, is_modelled: bool
 ) -> NDArray:
     """Return the estimate, its standard error and the weighted mean, each (K,)."""
-    claims = memberships.T * weights
-    totals = claims.sum(axis=1, keepdims=True)
+    resp = memberships.T * weights
+    totals = resp.sum(axis=1, keepdims=True)
     with np.errstate(invalid="ignore", divide="ignore"):
         plain = memberships.T / totals
-    weighted, overlap = plain @ (weights * values), claims @ memberships
+    weighted, overlap = plain @ (weights * values), resp @ memberships
     if is_modelled or np.linalg.cond(overlap) > MAX_CONDITION:
         influence, estimate = plain, weighted
         residuals = values - estimate[:, None]

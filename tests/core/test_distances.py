@@ -41,6 +41,6 @@ def test_the_largest_distance_of_a_tile_does_not_overflow():
 @pytest.mark.parametrize("n", [0, 37])
 def test_positions_are_counted_as_numpy_would(n_components, n):
     rng = np.random.default_rng(0)
-    ranks, claims = rankings(n, 7, rng), rng.random((n_components, n))
-    expected = np.einsum("cn,nip->cip", claims, ranks[:, :, None] == np.arange(7))
-    assert_allclose(position_counts(ranks, claims), expected, rtol=1e-13)
+    ranks, resp = rankings(n, 7, rng), rng.random((n_components, n))
+    expected = np.einsum("cn,nip->cip", resp, ranks[:, :, None] == np.arange(7))
+    assert_allclose(position_counts(ranks, resp), expected, rtol=1e-13)

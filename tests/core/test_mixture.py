@@ -12,16 +12,16 @@ def test_the_e_step_agrees_with_scipy(n_components, spread):
     log_prob = rng.normal(0, spread, (2, n_components, 531))
     log_prob[:, 1:2, ::7] = -np.inf
     log_weights, counts = rng.normal(size=(2, n_components)), rng.random(531)
-    claims, totals = expectation(log_prob, log_weights, counts)
+    resp, totals = expectation(log_prob, log_weights, counts)
     joint = log_prob + log_weights[:, :, None]
-    assert_allclose(claims, softmax(joint, axis=1) * counts, rtol=1e-14, atol=1e-115)
+    assert_allclose(resp, softmax(joint, axis=1) * counts, rtol=1e-14, atol=1e-115)
     assert_allclose(totals, logsumexp(joint, axis=1) @ counts, rtol=1e-12)
 
 
 def test_hopeless_components_get_exactly_nothing():
     log_prob = np.array([[[0.0], [-np.inf], [-400.0]]])
-    claims, totals = expectation(log_prob, np.zeros((1, 3)), np.array([2.0]))
-    assert_array_equal(claims.ravel(), [2, 0, 0])
+    resp, totals = expectation(log_prob, np.zeros((1, 3)), np.array([2.0]))
+    assert_array_equal(resp.ravel(), [2, 0, 0])
     assert totals[0] == 0
 
 

@@ -45,6 +45,6 @@ def test_no_single_move_betters_a_large_result():
 def test_pair_counts_skip_ties_and_free_items():
     rng = np.random.default_rng(0)
     codes = rng.integers(-1, 4, size=(1100, 6)).astype(np.int16)
-    claims = rng.random((3, 1100)).round(1)
+    resp = rng.random((3, 1100)).round(1)
     before = (codes[:, :, None] < codes[:, None, :]) & (codes[:, :, None] >= 0)
-    assert_allclose(pair_counts(codes, claims), np.tensordot(claims, before, 1))
+    assert_allclose(pair_counts(codes, resp), np.tensordot(resp, before, 1))

@@ -65,39 +65,39 @@ CASES = [
 def started(case, seed=0, n=40):
     rng = np.random.default_rng(seed)
     family, encoded = case(rng, n)
-    data, claims = family.prepare(encoded), rng.exponential(size=(2, n)) ** 2
-    return family, encoded, data, claims, family.initialize(data, claims)
+    data, resp = family.prepare(encoded), rng.exponential(size=(2, n)) ** 2
+    return family, encoded, data, resp, family.initialize(data, resp)
 
 
-def objective(family, data, claims, parameters):
+def objective(family, data, resp, parameters):
     log_prob = family.log_prob(data, parameters)
-    return (claims * log_prob).sum(axis=1) + family.log_prior(parameters)
+    return (resp * log_prob).sum(axis=1) + family.log_prior(parameters)
 
 
 @given(st.sampled_from(CASES), st.integers(0, 999), st.integers(1, 20))
 def test_an_update_never_loses(case, seed, n):
-    family, _, data, claims, parameters = started(case, seed, n)
-    claims[1] *= seed % 2
+    family, _, data, resp, parameters = started(case, seed, n)
+    resp[1] *= seed % 2
     assert np.isfinite(family.features(data)).all()
     values = []
     for _ in range(5):
-        values.append(objective(family, data, claims, parameters))
-        parameters = family.update(data, parameters, claims, None)
+        values.append(objective(family, data, resp, parameters))
+        parameters = family.update(data, parameters, resp, None)
     assert (np.diff(values, axis=0) > -1e-8).all()
 
 
 @pytest.mark.parametrize("case", CASES[:4])
 def test_updates_end_at_a_maximum(case):
-    family, _, data, claims, parameters = started(case, n=100)
+    family, _, data, resp, parameters = started(case, n=100)
     for _ in range(150):
-        parameters = family.update(data, parameters, claims, None)
+        parameters = family.update(data, parameters, resp, None)
     best, here = (
-        objective(family, data, claims, parameters),
+        objective(family, data, resp, parameters),
         family.coordinates(parameters),
     )
     for step in np.vstack([np.eye(here.shape[1]), -np.eye(here.shape[1])]):
         moved = family.with_coordinates(parameters, here + 1e-3 * step)
-        assert (objective(family, data, claims, moved) < best + 1e-9).all()
+        assert (objective(family, data, resp, moved) < best + 1e-9).all()
 
 
 @pytest.mark.parametrize("case", CASES)

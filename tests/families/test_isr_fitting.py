@@ -51,11 +51,11 @@ def test_curves_follow_the_exact_scores_from_zero_to_the_cap(m, kind):
 @pytest.mark.parametrize("m", [5, 10])
 def test_update_ends_at_the_best_theta(m, start):
     family, rows, labels = planted(m, 30, np.random.default_rng(1))
-    claims = np.eye(3)[labels].T.copy()
-    old = family.initialize(rows, claims)._replace(thetas=np.full(3, float(start)))
-    centers, thetas = family.update(rows, old, claims, family.log_prob(rows, old))
+    resp = np.eye(3)[labels].T.copy()
+    old = family.initialize(rows, resp)._replace(thetas=np.full(3, float(start)))
+    centers, thetas = family.update(rows, old, resp, family.log_prob(rows, old))
     lower, here, higher = (
-        (family.log_prob(rows, Consensus(centers, thetas + step)) * claims).sum(axis=1)
+        (family.log_prob(rows, Consensus(centers, thetas + step)) * resp).sum(axis=1)
         for step in (-1e-3, 0, 1e-3)
     )
     assert (here > np.maximum(lower, higher)).all()
@@ -88,11 +88,11 @@ def test_steps_do_not_depend_on_what_is_kept_or_on_threads(monkeypatch):
 def test_climbing_gains_and_nearly_always_ends_where_no_move_does(m, kind):
     rng = np.random.default_rng(3)
     family, rows, labels = planted(m, 45, rng, kind)
-    claims = (labels == rng.integers(3, size=(20, 1))) * rng.random((20, 45)) + 1e-6
+    resp = (labels == rng.integers(3, size=(20, 1))) * rng.random((20, 45)) + 1e-6
     start = Consensus(random_centers(20, m, rng), rng.uniform(0.5, 2.5, 20))
-    centers = family.improve(rows, start, claims).centers
+    centers = family.improve(rows, start, resp).centers
     before, after, near = (
-        family.rate_centers(rows, candidates, start.thetas, claims).max(axis=1)
+        family.rate_centers(rows, candidates, start.thetas, resp).max(axis=1)
         for candidates in (
             start.centers[:, None],
             centers[:, None],

@@ -40,14 +40,14 @@ def problems(draw):
 
 
 def assert_statistics_give_the_gradient(family, data, parameters):
-    claims = np.random.default_rng(0).random((len(parameters.worths), len(data)))
-    wins, exposure = sum(b.statistics(parameters.worths, claims) for b in data.batches)
+    resp = np.random.default_rng(0).random((len(parameters.worths), len(data)))
+    wins, exposure = sum(b.statistics(parameters.worths, resp) for b in data.batches)
     for item, step in enumerate(1e-5 * np.eye(family.n_items)):
         up, down = (
             family.log_prob(data, Worths(parameters.worths * np.exp(sign * step)))
             for sign in (1, -1)
         )
-        slope = ((up - down) * claims).sum(axis=1) / 2e-5
+        slope = ((up - down) * resp).sum(axis=1) / 2e-5
         found = (wins - parameters.worths * exposure)[:, item]
         assert_allclose(found, slope, atol=1e-6)
 
@@ -67,12 +67,12 @@ def test_probabilities_agree_with_enumeration(problem):
 def test_an_update_never_loses(problem):
     X, unranked, parameters = problem
     family, data = prepared(X, unranked)
-    claims = np.random.default_rng(0).random((2, len(X))) * [[1], [0]]
+    resp = np.random.default_rng(0).random((2, len(X))) * [[1], [0]]
     values = []
     for _ in range(4):
         log_prob = family.log_prob(data, parameters)
-        values.append((claims * log_prob).sum(axis=1) + family.log_prior(parameters))
-        parameters = family.update(data, parameters, claims, log_prob)
+        values.append((resp * log_prob).sum(axis=1) + family.log_prior(parameters))
+        parameters = family.update(data, parameters, resp, log_prob)
     assert (np.diff(values, axis=0) > -1e-10).all()
 
 
@@ -119,7 +119,7 @@ def test_extreme_worths_keep_everything_finite():
 def test_batches_do_not_change_the_result(monkeypatch):
     X = np.argsort(np.random.default_rng(0).random((1500, 6)), axis=1) + 1.0
     X[(X == 2) | (X == 4)] = N
-    parameters, claims = random_worths(6), np.ones((2, len(X)))
+    parameters, resp = random_worths(6), np.ones((2, len(X)))
     family, whole = prepared(X, "gaps")
     log_prob = family.log_prob(whole, parameters)
     monkeypatch.setattr(plackett_luce_rows, "BATCH_COST", 1e5)
@@ -127,7 +127,7 @@ def test_batches_do_not_change_the_result(monkeypatch):
     assert len(pieces.batches) > len(whole.batches)
     assert_array_equal(family.log_prob(pieces, parameters), log_prob)
     assert_allclose(
-        *(family.update(data, parameters, claims, log_prob) for data in (whole, pieces))
+        *(family.update(data, parameters, resp, log_prob) for data in (whole, pieces))
     )
 
 
@@ -141,14 +141,14 @@ def test_plain_rows_agree_with_the_general_kernel(unranked, n, m, spread):
     hidden = rng.integers(m + 1, size=(n, 1)) < X
     _, data = prepared(np.where(hidden, N, X), unranked)
     worths = normalized(np.exp(spread * rng.standard_normal((6, m)))).worths
-    claims = rng.random((6, n))
+    resp = rng.random((6, n))
     (batch,) = data.batches
     assert batch.is_plain
     log_prob = batch.log_prob(worths)
     assert_allclose(log_prob, kernel.log_prob(batch, worths), rtol=1e-13, atol=1e-13)
     assert (log_prob[3:] == batch.log_prob(worths[3:])).all()
     assert_allclose(
-        batch.statistics(worths, claims), kernel.statistics(batch, worths, claims)
+        batch.statistics(worths, resp), kernel.statistics(batch, worths, resp)
     )
 
 

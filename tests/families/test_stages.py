@@ -174,11 +174,11 @@ def test_the_centre_moves_together_with_the_thetas():
     family, centers = StagewiseKendall(4, "last"), all_rankings(4)
     data, n_moved = family.prepare(centers), 0
     for counts in np.random.default_rng(0).exponential(size=(20, 24)):
-        fits, claims = Consensus(centers, np.ones((24, 3))), np.tile(counts, (24, 1))
+        fits, resp = Consensus(centers, np.ones((24, 3))), np.tile(counts, (24, 1))
         for _ in range(10):
-            fits = family.update(data, fits, claims, None)
+            fits = family.update(data, fits, resp, None)
         # Neither the centre nor the thetas can now gain alone.
-        moved = family.improve(data, fits, claims)
+        moved = family.improve(data, fits, resp)
         gains = (family.log_prob(data, moved) - family.log_prob(data, fits)) @ counts
         is_new = (moved.centers != fits.centers).any(axis=1)
         assert_array_equal(np.sign(gains), is_new)

@@ -79,7 +79,7 @@ def test_crossing_pairs_components_whatever_their_numbers():
     problem, run = settled(truth, truth.sample(300, random_state=0)[0])
     (own,), order = run.mixture.parameters, [1, 2, 0]
     marked = Mixture(run.mixture.weights, (own._replace(thetas=np.full(3, 7.0)),))
-    mate = run._replace(mixture=take(marked, order), claims=run.claims[order])
+    mate = run._replace(mixture=take(marked, order), resp=run.resp[order])
     child = moves._cross([mate], problem, run, np.random.default_rng(0)).mixture
     assert (child.parameters[0].centers == own.centers).all()
     assert 0 < (child.parameters[0].thetas == 7).sum() < 3

@@ -23,18 +23,16 @@ def test_no_step_of_a_family_loses(make):
     # The loop would hide a loss, so the steps are taken by hand.
     problem, rng = pose(make(), two_groups(m=5)[0]), np.random.default_rng(0)
     family, data = problem.family, problem.data
-    claims = rng.exponential(size=(6, len(problem))) ** 3
-    parameters = family.perturb(family.initialize(data, claims[::-1].copy()), rng)
+    resp = rng.exponential(size=(6, len(problem))) ** 3
+    parameters = family.perturb(family.initialize(data, resp[::-1].copy()), rng)
     values = []
     for step in range(8):
         log_probs = family.log_probs(data, parameters)
-        values.append(
-            (claims * log_probs[0]).sum(axis=1) + family.log_prior(parameters)
-        )
+        values.append((resp * log_probs[0]).sum(axis=1) + family.log_prior(parameters))
         if step % 3 == 2:
-            parameters = family.improve(data, parameters, claims)
+            parameters = family.improve(data, parameters, resp)
         else:
-            parameters = family.update(data, parameters, claims, log_probs)
+            parameters = family.update(data, parameters, resp, log_probs)
     assert (np.diff(values, axis=0) > -1e-7).all()
     assert (values[-1] > values[0]).all()
 
@@ -93,7 +91,7 @@ def test_sem_summarises_components_that_trade_labels(monkeypatch):
     def iterate_and_swap(sampler, iterate=sem._Sampler.iterate):
         value = iterate(sampler)
         sampler.mixture = take(sampler.mixture, [1, 0])
-        sampler.claims = sampler.claims[::-1]
+        sampler.resp = sampler.resp[::-1]
         return value
 
     X = two_groups(n=300, partial_share=0)[0]

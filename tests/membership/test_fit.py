@@ -160,24 +160,24 @@ def test_a_mixed_mixture_does_not_model_its_covariates():
 @pytest.mark.parametrize("n", [1, 259, 4100])
 def test_the_kernels_agree_with_the_formulas(n):
     rng = np.random.default_rng(0)
-    features, claims = rng.normal(size=(4, n)), rng.random((2, 3, n))
+    features, resp = rng.normal(size=(4, n)), rng.random((2, 3, n))
     coefficients = rng.normal(size=(2, 3, 4)) * [[[1]], [[300]]]
     logs = log_softmax(coefficients @ features, axis=1)
     found = log_chances(coefficients, features, np.ones((2, 3)))
     assert_allclose(found - 1, logs, atol=1e-11)
-    shares, counts = np.exp(logs), claims.sum(axis=1)[:, None]
+    shares, counts = np.exp(logs), resp.sum(axis=1)[:, None]
     covariances = (
         np.eye(3)[..., None] * shares[:, None] - shares[:, None] * shares[:, :, None]
     )
     expected = (
-        (claims * logs).sum(axis=(1, 2)),
-        (claims - counts * shares) @ features.T,
+        (resp * logs).sum(axis=(1, 2)),
+        (resp - counts * shares) @ features.T,
         np.einsum(
             "bkln,in,jn->bkilj", covariances * counts[:, None], features, features
         ),
     )
     for ours, literal in zip(
-        logit_sums(coefficients, features, claims), expected, strict=True
+        logit_sums(coefficients, features, resp), expected, strict=True
     ):
         assert_allclose(ours, literal, atol=1e-9)
 
@@ -185,20 +185,20 @@ def test_the_kernels_agree_with_the_formulas(n):
 def test_a_step_of_the_logit_never_loses_and_steps_reach_its_maximum():
     rng = np.random.default_rng(0)
     features = np.vstack([np.ones(60), rng.standard_t(2, (2, 60))])
-    rule, claims = logit.Logit(WeightRule(), features), rng.gamma(0.5, size=(20, 4, 60))
+    rule, resp = logit.Logit(WeightRule(), features), rng.gamma(0.5, size=(20, 4, 60))
     weights = rng.dirichlet(np.ones(4), 20)
-    parameters = (logit.Tilts(rng.normal(size=(80, 3)) * 3),)
+    parameters = (logit.Coefs(rng.normal(size=(80, 3)) * 3),)
 
     def objective():
-        tilts = parameters[0].values.reshape(20, 4, 3)
-        logs = log_softmax(tilts @ features + np.log(weights)[..., None], axis=1)
-        gradient = (claims - np.exp(logs) * claims.sum(axis=1)[:, None]) @ features.T
-        gradient[..., 1:] -= logit.PRIOR_PRECISION * tilts[..., 1:]
-        prior = logit.PRIOR_PRECISION / 2 * (tilts[..., 1:] ** 2).sum(axis=(1, 2))
-        return (claims * logs).sum(axis=(1, 2)) - prior, gradient
+        coefs = parameters[0].values.reshape(20, 4, 3)
+        logs = log_softmax(coefs @ features + np.log(weights)[..., None], axis=1)
+        gradient = (resp - np.exp(logs) * resp.sum(axis=1)[:, None]) @ features.T
+        gradient[..., 1:] -= logit.PRIOR_PRECISION * coefs[..., 1:]
+        prior = logit.PRIOR_PRECISION / 2 * (coefs[..., 1:] ** 2).sum(axis=(1, 2))
+        return (resp * logs).sum(axis=(1, 2)) - prior, gradient
 
     for _ in range(20):
         before, new = objective()[0], rng.dirichlet(np.ones(4), 20)
-        parameters, weights = rule.refitted(parameters, claims, weights, new), new
+        parameters, weights = rule.refitted(parameters, resp, weights, new), new
         assert (objective()[0] > before - 1e-9).all()
     assert np.abs(objective()[1]).max() < 1e-8

@@ -160,7 +160,7 @@ def test_a_family_without_a_law_lists_small_orders_and_refuses_large(monkeypatch
     model, orders = model_of("luce", 5), as_tasks([ORDER]).as_partial_orders()
     expected = model.score_samples(orders)
     monkeypatch.setattr(
-        type(model.__rankmix_fitted__().ranking(0).family), "law_kind", None
+        type(model.__rankmix_fitted__().ranking(0).family), "kernel_kind", None
     )
     assert_allclose(model.score_samples(orders), expected)
     monkeypatch.setattr(order_rows.OrderRows, "max_listed", 3)

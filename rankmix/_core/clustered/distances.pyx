@@ -99,7 +99,7 @@ def pairs_within(
 
 
 cdef class DistanceCounts:
-    """The number of rankings at each distance, and the law that theta gives them."""
+    """The number of rankings at each distance, and their distribution under theta."""
 
     cdef const double[::1] by_distance
     cdef double max_theta

@@ -89,14 +89,14 @@ cdef class RowSums:
         self,
         const int16_t[:, ::1] centers,
         const double[::1] thetas,
-        const double[:, ::1] claims,
+        const double[:, ::1] resp,
     ):
         """Weigh (3, C) the log sums, and the distance's mean and variance in each row.
 
-        `claims` is (C, n), or (1, n) for all centres alike.
+        `resp` is (C, n), or (1, n) for all centres alike.
         """
         result = np.empty((3, centers.shape[0]))
-        self.run(centers, thetas, 0, claims, result)
+        self.run(centers, thetas, 0, resp, result)
         return result
 
     cdef int run(
@@ -104,15 +104,15 @@ cdef class RowSums:
         const int16_t[:, ::1] centers,
         const double[::1] thetas,
         int64_t budget,
-        const double[:, ::1] claims,
+        const double[:, ::1] resp,
         double[:, ::1] out,
     ) except -1:
         cdef Py_ssize_t c, index, m = self.codes.shape[1], n = self.codes.shape[0]
         cdef uintptr_t[::1] addresses = np.empty(centers.shape[0], dtype=np.uintp)
-        cdef bint weighs = claims is not None, is_read
+        cdef bint weighs = resp is not None, is_read
         cdef Readings* readings
         cdef int64_t generation
-        cdef double claim
+        cdef double row_resp
         cdef Sum one, total
         self.find_readings(centers, addresses)
         cdef Watch watch = start_watch()
@@ -130,10 +130,10 @@ cdef class RowSums:
                     if not weighs:
                         out[c, index] = one.log_mass
                         continue
-                    claim = claims[c if claims.shape[0] > 1 else 0, index]
-                    total.log_mass += claim * one.log_mass
-                    total.mean += claim * one.mean
-                    total.variance += claim * one.variance
+                    row_resp = resp[c if resp.shape[0] > 1 else 0, index]
+                    total.log_mass += row_resp * one.log_mass
+                    total.mean += row_resp * one.mean
+                    total.variance += row_resp * one.variance
                 if self.graph.out_of_memory or interrupted(&watch):
                     break
                 readings.generation = generation

@@ -15,15 +15,15 @@ def condition(
     data,
     const double[:, ::1] means,
     const double[:, :, ::1] covariances,
-    const double[:, ::1] claims=None,
+    const double[:, ::1] resp=None,
     const double[:, ::1] noise=None,
 ):
-    """Return four arrays, of which all but the first need `claims` (C, n).
+    """Return four arrays, of which all but the first need `resp` (C, n).
 
     - (C, n): the log-density of the known cells, without the term in 2 pi;
     - (C, n, d): the rows, filled with their expectations, or with draws from `noise`;
     - (C, patterns, d): the variance left in each cell;
-    - (C, d, d): the covariance left, summed over the rows with their claims.
+    - (C, d, d): the covariance left, summed over the rows with their responsibilities.
     """
     cdef const double[:, ::1] values = data.guesses
     cdef const Py_ssize_t[:, ::1] orders = data.orders
@@ -31,7 +31,7 @@ def condition(
     cdef const Py_ssize_t[::1] n_known = data.n_known
     cdef Py_ssize_t n_components = means.shape[0], d = means.shape[1]
     cdef Py_ssize_t k, pattern, place, row, size
-    cdef bint fill = claims is not None
+    cdef bint fill = resp is not None
     results = (
         np.empty((n_components, len(rows))),
         np.empty((n_components, len(rows) * fill, d)),
@@ -58,7 +58,7 @@ def condition(
                         &factor, &values[row, 0], &means[k, 0], scores
                     )
                     if fill:
-                        weight += claims[k, row]
+                        weight += resp[k, row]
                         fill_row(
                             &factor, &values[row, 0], &means[k, 0], scores,
                             NULL if noise is None else <double*>&noise[row, 0],

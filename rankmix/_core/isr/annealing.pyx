@@ -44,7 +44,7 @@ def annealed_log_ratio(
     cdef int m = codes.shape[1], step, workers = n_workers(n_tasks, m * m * n_steps)
     if m > LIMIT - 2:
         raise ValueError(f"At most {LIMIT - 2} items fit; got {m}.")
-    # Equal steps in this angle change one comparison's law by equal amounts.
+    # Equal steps in this angle change one comparison's distribution by equal amounts.
     cdef double turn = (M_PI / 4 - atan(exp(-theta / 2))) / n_steps
     cdef double[::1] path = np.full(n_steps + 1, theta)
     for step in range(n_steps):

@@ -27,7 +27,7 @@ cdef enum:
     # as many are tried. A few climbs in a hundred then still miss a small gain.
     FEW_ROWS = 40
 
-# A move must gain this much per unit of claims, so that rounding cannot cycle.
+# A move must gain this much for each judge, so that rounding cannot cycle.
 cdef double MIN_GAIN = 1e-9
 
 ctypedef struct Move:
@@ -42,28 +42,28 @@ def climb(
     const uint8_t[::1] is_plain,
     const int16_t[:, ::1] centers,
     const double[::1] thetas,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
 ):
     """Return centres (C, m) that are no worse, and that no promising move betters.
 
-    Votes are trusted from the rows that `is_plain` marks. The others count as doubt.
+    Votes are trusted from the rows that `is_plain` marks. The others widen the search.
     """
     result = np.array(centers)
     cdef int16_t[:, ::1] out = result
     cdef Climber climber = Climber(scorer, Poll(mean_ranks), is_plain)
-    cdef double[:, ::1] ends = np.empty((2, claims.shape[1]))
+    cdef double[:, ::1] ends = np.empty((2, resp.shape[1]))
     cdef double gain
     cdef Py_ssize_t c, row
     for c in range(centers.shape[0]):
-        if not climber.run(&out[c, 0], thetas[c], &claims[c, 0]):
+        if not climber.run(&out[c, 0], thetas[c], &resp[c, 0]):
             continue
         # Now the rows without a say are heard too. That is free: EM has the old
         # centre's curves, and is about to ask for the new one's.
         curves.fill(scorer, &centers[c, 0], thetas[c], &ends[0, 0])
         curves.fill(scorer, &out[c, 0], thetas[c], &ends[1, 0])
         gain = 0
-        for row in range(claims.shape[1]):
-            gain += claims[c, row] * (ends[1, row] - ends[0, row])
+        for row in range(resp.shape[1]):
+            gain += resp[c, row] * (ends[1, row] - ends[0, row])
         if gain <= 0:
             out[c, :] = centers[c]
     return result
@@ -74,7 +74,7 @@ cdef class Climber:
     cdef Poll poll
     cdef int m, max_tries
     cdef const uint8_t[::1] is_plain
-    cdef double doubt  # the fraction of the claims that is not on plain rows
+    cdef double untrusted  # the fraction of the judges who are not on plain rows
     cdef double theta, value
     cdef bint is_rated  # whether `value` is that of the present centre
     cdef int16_t[:, ::1] candidates
@@ -91,36 +91,36 @@ cdef class Climber:
         self.move_memory = np.empty(self.m * self.m * sizeof(Move), dtype=np.uint8)
         self.moves = <Move*>&self.move_memory[0]
 
-    cdef int run(self, int16_t* center, double theta, const double* claims) except -1:
+    cdef int run(self, int16_t* center, double theta, const double* resp) except -1:
         """Change `center` in place, and return the number of changes."""
         cdef int n_changes = 0
         with nogil:
-            self.poll.take(claims)
+            self.poll.take(resp)
         if not self.poll.n_held:
             return 0
         self.theta, self.is_rated = theta, False
-        self.weigh_doubt()
+        self.weigh_untrusted()
         if self.follow_votes(center) > 1:
             n_changes += self.take_best(center, 1)
         while self.try_moves(center):
             n_changes += 1
         return n_changes
 
-    cdef void weigh_doubt(self) noexcept:
+    cdef void weigh_untrusted(self) noexcept:
         cdef double squares = 0
         cdef Py_ssize_t row
-        self.doubt = 0
+        self.untrusted = 0
         for row in range(self.poll.n_held):
-            squares += self.poll.claims[row] * self.poll.claims[row]
+            squares += self.poll.resp[row] * self.poll.resp[row]
             if not self.is_plain[self.poll.rows[row]]:
-                self.doubt += self.poll.claims[row]
+                self.untrusted += self.poll.resp[row]
         self.max_tries = MAX_LOOKUP_TRIES
         if self.scorer.lookup is None:
             self.max_tries = MAX_LATTICE_TRIES
         if squares * FEW_ROWS > 1:
             self.max_tries = 2 * self.max_tries + 1
-        # Once half the claims are in doubt, every move is tried.
-        self.max_tries += <int>(2 * self.doubt * self.m * self.m)
+        # Once half the responsibilities are untrusted, every move is tried.
+        self.max_tries += <int>(2 * self.untrusted * self.m * self.m)
 
     cdef int follow_votes(self, const int16_t* center) noexcept:
         """Make the first candidate by moves on votes alone; return their number."""
@@ -162,7 +162,7 @@ cdef class Climber:
                     variance += self.poll.variances[item, other]
                     hope = margin
                     if hopeful:
-                        hope += sqrt(variance) + self.doubt * abs(target - source)
+                        hope += sqrt(variance) + self.untrusted * abs(target - source)
                     # One place up is the same as the neighbour's one place down.
                     if hope > MIN_GAIN and target != source - 1:
                         self.moves[n] = Move(margin, source, target)
@@ -190,7 +190,7 @@ cdef class Climber:
         for i in range(n_rated):
             values[i] = 0
             for row in range(n_held):
-                values[i] += self.poll.claims[row] * self.log_prob[i * n_held + row]
+                values[i] += self.poll.resp[row] * self.log_prob[i * n_held + row]
             if i < n and values[i] > values[best]:
                 best = i
         if not self.is_rated:

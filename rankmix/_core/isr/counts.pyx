@@ -76,22 +76,22 @@ def rename(
 def count_wins(
     const int16_t[:, ::1] orderings,
     const int16_t[:, ::1] times,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
 ):
     """Return the weight of comparisons that put item a before b, (K, m, m)."""
     cdef Py_ssize_t chunk, row, k, n = orderings.shape[0]
     cdef int m = orderings.shape[1], workers = n_workers(N_CHUNKS, n * m * m / 8.0)
-    result = np.zeros((N_CHUNKS, claims.shape[0], m, m))
+    result = np.zeros((N_CHUNKS, resp.shape[0], m, m))
     cdef double[:, :, :, ::1] wins = result
     for chunk in prange(N_CHUNKS, nogil=True, num_threads=workers):
         for row in range(chunk * n // N_CHUNKS, (chunk + 1) * n // N_CHUNKS):
-            for k in range(claims.shape[0]):
-                if claims[k, row]:
+            for k in range(resp.shape[0]):
+                if resp[k, row]:
                     add_wins(
                         &orderings[row, 0],
                         &times[row, 0],
                         m,
-                        claims[k, row],
+                        resp[k, row],
                         &wins[chunk, k, 0, 0],
                     )
     return result.sum(axis=0)

@@ -14,5 +14,5 @@ cdef class Curves:
         self, Scorer scorer, const int16_t* center, double theta, double* out
     ) except -1
     cdef double best_theta(
-        self, Scorer scorer, const int16_t* center, double theta, const double* claims
+        self, Scorer scorer, const int16_t* center, double theta, const double* resp
     ) except -1

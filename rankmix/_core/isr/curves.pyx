@@ -103,19 +103,19 @@ cdef void interpolate(
 
 
 cdef void weighted_curve(
-    const double* values, const double* claims, Py_ssize_t n, double* coefficients
+    const double* values, const double* resp, Py_ssize_t n, double* coefficients
 ) noexcept nogil:
     """Sum the rows' curves, up to a constant, into the coefficients of a polynomial."""
     cdef double sums[N_NODES][2]
     cdef Py_ssize_t row, k, d
     for k in range(N_NODES):
-        sums[k][0] = claims[n - 1] * values[k * n + n - 1] if n % 2 else 0
+        sums[k][0] = resp[n - 1] * values[k * n + n - 1] if n % 2 else 0
         sums[k][1] = 0
     # Two rows at a time fill a vector, and keep the order of the additions fixed.
     for row in range(0, n - 1, 2):
         for k in range(N_NODES):
-            sums[k][0] += claims[row] * values[k * n + row]
-            sums[k][1] += claims[row + 1] * values[k * n + row + 1]
+            sums[k][0] += resp[row] * values[k * n + row]
+            sums[k][1] += resp[row + 1] * values[k * n + row + 1]
     for k in range(N_NODES):
         sums[k][0] += sums[k][1]
     for d in range(N_NODES):
@@ -152,14 +152,14 @@ cdef class Curves:
         Scorer scorer,
         const int16_t[:, ::1] centers,
         const double[::1] thetas,
-        const double[:, ::1] claims,
+        const double[:, ::1] resp,
     ):
         """Move each theta uphill to a maximum of its weighted log-likelihood."""
         result = np.empty(centers.shape[0])
         cdef double[::1] out = result
         cdef Py_ssize_t c
         for c in range(centers.shape[0]):
-            out[c] = self.best_theta(scorer, &centers[c, 0], thetas[c], &claims[c, 0])
+            out[c] = self.best_theta(scorer, &centers[c, 0], thetas[c], &resp[c, 0])
         return result
 
     cdef bytes values(self, Scorer scorer, const int16_t* center, int window):
@@ -202,7 +202,7 @@ cdef class Curves:
         return 0
 
     cdef double best_theta(
-        self, Scorer scorer, const int16_t* center, double theta, const double* claims
+        self, Scorer scorer, const int16_t* center, double theta, const double* resp
     ) except -1:
         cdef double coefficients[N_NODES]
         cdef int window = window_of(theta), direction = 0
@@ -214,10 +214,10 @@ cdef class Curves:
             kept = self.values(scorer, center, window)
             values = as_doubles(kept)
             if n < MANY_ROWS:
-                weighted_curve(values, claims, n, coefficients)
+                weighted_curve(values, resp, n, coefficients)
             else:
                 with nogil:
-                    weighted_curve(values, claims, n, coefficients)
+                    weighted_curve(values, resp, n, coefficients)
             start = x_of(theta, window)
             x = ascend(coefficients, start)
             if x != start:

@@ -19,19 +19,19 @@ cdef enum:
 # of their root sum of squares. In fits to elections, surveys and simulated rows, nearly
 # every centre that a move could better had such a move within this error.
 cdef double BIAS = 0.1, NOISE = 0.5
-# A row with less than this fraction of the mean claim has no say.
-cdef double LEAST_CLAIM = 1e-3
+# A row with less than this fraction of the mean responsibility has no say.
+cdef double LEAST_RESP = 1e-3
 
 
-def vote_margins(const double[:, ::1] mean_ranks, const double[:, ::1] claims):
+def vote_margins(const double[:, ::1] mean_ranks, const double[:, ::1] resp):
     """Return the margin (C, m, m) by which the rows vote for item a before b."""
     cdef Poll poll = Poll(mean_ranks)
-    result = np.empty((claims.shape[0], poll.m, poll.m))
+    result = np.empty((resp.shape[0], poll.m, poll.m))
     cdef double[:, :, ::1] out = result
     cdef Py_ssize_t c
-    for c in range(claims.shape[0]):
+    for c in range(resp.shape[0]):
         with nogil:
-            poll.take(&claims[c, 0])
+            poll.take(&resp[c, 0])
         out[c, :, :] = poll.margins
     return result
 
@@ -43,23 +43,23 @@ cdef class Poll:
     def __cinit__(self, const double[:, ::1] mean_ranks):
         self.mean_ranks, self.m = mean_ranks, mean_ranks.shape[1]
         self.rows = np.empty(mean_ranks.shape[0], dtype=np.intp)
-        self.claims = np.empty(mean_ranks.shape[0])
+        self.resp = np.empty(mean_ranks.shape[0])
         cdef double[:, :, ::1] sums = np.zeros((3, self.m, self.m))
         self.margins, self.variances, self.sizes = sums[0], sums[1], sums[2]
         self.tile = np.zeros((self.m + 1, TILE), dtype=np.float32)
 
-    cdef void take(self, const double* claims) noexcept nogil:
+    cdef void take(self, const double* resp) noexcept nogil:
         cdef Py_ssize_t row, tile, n = self.mean_ranks.shape[0]
         cdef double total = 0, error
         cdef int a, b
         for row in range(n):
-            total += claims[row]
+            total += resp[row]
         self.n_held, self.largest = 0, 0
         for row in range(n):
-            if claims[row] * n > LEAST_CLAIM * total:
+            if resp[row] * n > LEAST_RESP * total:
                 self.rows[self.n_held] = row
-                self.claims[self.n_held] = claims[row] / total
-                self.largest = max(self.largest, self.claims[self.n_held])
+                self.resp[self.n_held] = resp[row] / total
+                self.largest = max(self.largest, self.resp[self.n_held])
                 self.n_held += 1
         for a in range(self.m):
             for b in range(a):
@@ -75,7 +75,7 @@ cdef class Poll:
 
     cdef void add_votes(self, Py_ssize_t first, Py_ssize_t n) noexcept nogil:
         """Add the votes of n held rows, their sizes and squares, below the diagonal."""
-        cdef float* claims = &self.tile[self.m, 0]
+        cdef float* resp = &self.tile[self.m, 0]
         cdef const float* of_a
         cdef const float* of_b
         cdef float distance, square, vote, one = 1, parts = PARTS
@@ -83,7 +83,7 @@ cdef class Poll:
         cdef int margin, size, squares
         cdef Py_ssize_t a, b, i
         for i in range(n):
-            claims[i] = self.claims[first + i] / self.largest
+            resp[i] = self.resp[first + i] / self.largest
             for a in range(self.m):
                 self.tile[a, i] = self.mean_ranks[self.rows[first + i], a]
         for a in range(self.m):
@@ -95,7 +95,7 @@ cdef class Poll:
                     # This is the larger of 1 and the square, without a branch.
                     square = distance * distance
                     square = (square + one + fabsf(square - one)) / (one + one)
-                    vote = claims[i] * distance / square
+                    vote = resp[i] * distance / square
                     margin += <int>(vote * parts)
                     size += <int>fabsf(vote * parts)
                     squares += <int>(vote * parts * vote)

@@ -44,29 +44,29 @@ WIDEST_VECTORS static void score_tile(
 }
 
 static inline void fill_bins(
-    const uint64_t* words, const double* const* claims, ptrdiff_t n, int n_digits,
+    const uint64_t* words, const double* const* resp, ptrdiff_t n, int n_digits,
     int digit_bits, Vector* bins
 ) {
-    const double *a = claims[0], *b = claims[1], *c = claims[2], *d = claims[3];
+    const double *a = resp[0], *b = resp[1], *c = resp[2], *d = resp[3];
     ptrdiff_t row, digit, n_values = 1 << digit_bits;
     for (row = 0; row < n; row++) {
-        Vector claim = VECTOR(a[row], b[row], c[row], d[row]);
+        Vector row_resp = VECTOR(a[row], b[row], c[row], d[row]);
         uint64_t word = words[row];
         /* The constant bound lets the compiler unroll this loop. */
         for (digit = 0; digit < 64 / digit_bits; digit++, word >>= digit_bits) {
             if (digit == n_digits) break;
-            APPLY(bins[digit * n_values + (word & (n_values - 1))], +=, claim);
+            APPLY(bins[digit * n_values + (word & (n_values - 1))], +=, row_resp);
         }
     }
 }
 
-/* Write to sums (n_flags, WIDTH) the claims of the rows that have each flag of one word,
+/* Write to sums (n_flags, WIDTH) the responsibilities of the rows that have each flag of one word,
    and those of all rows to `totals`.
 
-   A row adds its claims to one bin for each digit of its word, which serves 8 flags at
+   A row adds its responsibilities to one bin for each digit of its word, which serves 8 flags at
    once. Few rows do not pay for so many bins, and take digits of 4 flags. */
 WIDEST_VECTORS static void weigh_flags(
-    const uint64_t* words, const double* const* claims, ptrdiff_t n, int n_flags,
+    const uint64_t* words, const double* const* resp, ptrdiff_t n, int n_flags,
     double* sums, double* totals
 ) {
     /* A vector that straddles two cache lines takes twice as long. */
@@ -76,9 +76,9 @@ WIDEST_VECTORS static void weigh_flags(
     int flag, bin;
     memset(bins, 0, sizeof(Vector) * n_digits << digit_bits);
     if (digit_bits == 4)
-        fill_bins(words, claims, n, n_digits, 4, bins);
+        fill_bins(words, resp, n, n_digits, 4, bins);
     else
-        fill_bins(words, claims, n, n_digits, 8, bins);
+        fill_bins(words, resp, n, n_digits, 8, bins);
     /* The upper half of a digit's bins has its top flag. Folding it onto the lower half
        leaves the bins of a digit with one flag less. */
     for (flag = n_flags - 1; flag >= 0; flag--) {

@@ -22,7 +22,7 @@ cdef extern from "kendall_pairs.h" nogil:
         double* out, Py_ssize_t n,
     )
     void weigh_flags(
-        const uint64_t* words, const double** claims, Py_ssize_t n, int n_flags,
+        const uint64_t* words, const double** resp, Py_ssize_t n, int n_flags,
         double* sums, double* totals,
     )
 
@@ -124,11 +124,11 @@ def weigh_pairs(
     const uint64_t[:, ::1] words,
     Py_ssize_t m,
     bint has_ties,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
 ):
     """Return the weight (C, m, m) of the rows that put item a before item b."""
     cdef Py_ssize_t n_words = words.shape[0], n = words.shape[1], task, component
-    cdef Py_ssize_t n_components = claims.shape[0], lane
+    cdef Py_ssize_t n_components = resp.shape[0], lane
     cdef Py_ssize_t n_vectors = (n_components + WIDTH - 1) // WIDTH
     # Each lane rounds its own sums, so their number follows from n alone.
     cdef Py_ssize_t n_lanes = max(1, min(n // LANE_ROWS, <Py_ssize_t>MAX_LANES))
@@ -144,7 +144,7 @@ def weigh_pairs(
         num_threads=n_workers(n_vectors * n_lanes, 8 * n_words * n // n_lanes),
     ):
         weigh_lane(
-            words, claims, task // n_lanes * WIDTH, n_flags, &sums[task, 0, 0],
+            words, resp, task // n_lanes * WIDTH, n_flags, &sums[task, 0, 0],
             lane_start(task % n_lanes, n_lanes, n),
             lane_start(task % n_lanes + 1, n_lanes, n),
         )
@@ -177,7 +177,7 @@ def turned_weights(const double[:, :, ::1] counts, const int16_t[:, ::1] centers
 
 cdef void weigh_lane(
     const uint64_t[:, ::1] words,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
     Py_ssize_t component,
     Py_ssize_t n_flags,
     double* sums,
@@ -187,7 +187,7 @@ cdef void weigh_lane(
     cdef const double* rows[WIDTH]
     cdef Py_ssize_t index
     for index in range(WIDTH):
-        rows[index] = &claims[min(component + index, claims.shape[0] - 1), first]
+        rows[index] = &resp[min(component + index, resp.shape[0] - 1), first]
     for index in range(words.shape[0]):
         weigh_flags(
             &words[index, first], rows, end - first, min(n_flags - 64 * index, 64),

@@ -140,25 +140,25 @@ def lattice_log_sums(Lattices rows):
     return log_sums
 
 
-def lattice_counts(Lattices rows, const double[:, ::1] claims):
+def lattice_counts(Lattices rows, const double[:, ::1] resp):
     """Return the expected weight (C, m, m) of the rows with item i in position j.
 
     Under KENDALL it is that of the rows with item i before item j.
     """
-    rows.allocate(claims.shape[0])
+    rows.allocate(resp.shape[0])
     cdef Py_ssize_t lane, component, row, m = rows.codes.shape[1]
-    counts = np.zeros((claims.shape[0], m, m))
+    counts = np.zeros((resp.shape[0], m, m))
     cdef double[:, :, ::1] out = counts
     cdef Lattice lattice
     cdef Watch watch = start_watch()
     for lane in prange(rows.n_lanes, nogil=True, use_threads_if=rows.n_lanes > 1):
         for component in range(rows.start(lane), rows.start(lane + 1)):
-            for row in range(claims.shape[1]):
+            for row in range(resp.shape[1]):
                 if interrupted(&watch):
                     break
-                if claims[component, row] != 0:
+                if resp[component, row] != 0:
                     lattice = rows.solve(lane, row, component)
-                    count(&lattice, claims[component, row], &out[component, 0, 0])
+                    count(&lattice, resp[component, row], &out[component, 0, 0])
     end_watch(&watch)
     return counts
 
@@ -336,20 +336,20 @@ cdef inline void add_moves(
     moves.n = n
 
 
-cdef void count(Lattice* lattice, double claim, double* counts) noexcept nogil:
-    """Send the row's claim through the lattice, and count where it flows."""
+cdef void count(Lattice* lattice, double row_resp, double* counts) noexcept nogil:
+    """Send the row's responsibility through the lattice, and count where it flows."""
     cdef Py_ssize_t m = lattice.m, last = lattice.n_ranked * lattice.n_free - 1
     cdef Py_ssize_t state, free, ranked, move
     cdef double flow, scale
     cdef Moves moves
     for state in range(last + 1):
-        lattice.chances[state] = 0 if state else claim
+        lattice.chances[state] = 0 if state else row_resp
     for state in range((lattice.n_free + lattice.n_ranked) * m):
         lattice.flows[state] = 0
     for ranked in range(lattice.n_ranked):
         for free in range(lattice.n_free):
             state = ranked * lattice.n_free + free
-            if state == last or lattice.chances[state] <= 1e-30 * claim:
+            if state == last or lattice.chances[state] <= 1e-30 * row_resp:
                 continue
             list_moves(lattice, ranked, free, &moves)
             scale = lattice.chances[state] / moves.total

@@ -71,19 +71,19 @@ WIDEST_VECTORS static void score_choices(
 /* Add to the wins and exposure (m, 2, WIDTH). `work` has room for m vectors. */
 WIDEST_VECTORS static void tally_choices(
     const int16_t* order, const int16_t* n_chosen, const int16_t* n_fixed, ptrdiff_t n,
-    ptrdiff_t m, const double* worth_cells, const double* const* claims, double* work,
+    ptrdiff_t m, const double* worth_cells, const double* const* resp, double* work,
     double* total_cells
 ) {
-    const double *a = claims[0], *b = claims[1], *c = claims[2], *d = claims[3];
+    const double *a = resp[0], *b = resp[1], *c = resp[2], *d = resp[3];
     const Vector* worths = (const Vector*)worth_cells;
     Vector *durations = (Vector*)work, *totals = (Vector*)total_cells;
     for (ptrdiff_t row = 0; row < n; row++, order += m) {
-        Vector claim = VECTOR(a[row], b[row], c[row], d[row]);
+        Vector row_resp = VECTOR(a[row], b[row], c[row], d[row]);
         Vector rest = VECTOR(0, 0, 0, 0), elapsed = VECTOR(0, 0, 0, 0);
         ptrdiff_t place, chosen = n_chosen[row], fixed = n_fixed[row];
         add_worths(&rest, worths, order, chosen, fixed);
         for (place = chosen - 1; place >= 0; place--) {
-            Vector duration = claim;
+            Vector duration = row_resp;
             APPLY(rest, +=, worths[order[place]]);
             APPLY(duration, /=, rest);
             durations[place] = duration;
@@ -91,7 +91,7 @@ WIDEST_VECTORS static void tally_choices(
         for (place = 0; place < chosen; place++) {
             Vector* total = totals + 2 * order[place];
             APPLY(elapsed, +=, durations[place]);
-            APPLY(total[0], +=, claim);
+            APPLY(total[0], +=, row_resp);
             APPLY(total[1], +=, elapsed);
         }
 #pragma GCC unroll 4

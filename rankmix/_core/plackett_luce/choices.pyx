@@ -21,7 +21,7 @@ cdef extern from "choices.h" nogil:
     )
     void tally_choices(
         const int16_t* order, const int16_t* n_chosen, const int16_t* n_fixed,
-        Py_ssize_t n, Py_ssize_t m, const double* worths, const double** claims,
+        Py_ssize_t n, Py_ssize_t m, const double* worths, const double** resp,
         double* work, double* totals,
     )
 
@@ -77,13 +77,13 @@ cdef class Choices:
             first += n
 
     cdef void tally(
-        self, Py_ssize_t task, const double[:, ::1] claims, double* totals
+        self, Py_ssize_t task, const double[:, ::1] resp, double* totals
     ) noexcept nogil:
         cdef const double* lines[WIDTH]
         cdef Py_ssize_t vector = task // self.n_chunks, k
         cdef Py_ssize_t first = task % self.n_chunks * CHUNK
         for k in range(WIDTH):
-            lines[k] = &claims[min(WIDTH * vector + k, claims.shape[0] - 1), first]
+            lines[k] = &resp[min(WIDTH * vector + k, resp.shape[0] - 1), first]
         tally_choices(
             &self.order[first, 0], &self.n_chosen[first], &self.n_fixed[first],
             min(self.n - first, <Py_ssize_t>CHUNK), self.n_listed,
@@ -104,7 +104,7 @@ def log_prob(rows, worths):
     return log_probs
 
 
-def statistics(rows, worths, const double[:, ::1] claims):
+def statistics(rows, worths, const double[:, ::1] resp):
     """Return the expected wins and exposure, each (components, items)."""
     cdef Choices choices = Choices(rows, worths)
     cdef bint _large = rows.cost * len(worths) > 2e5
@@ -115,7 +115,7 @@ def statistics(rows, worths, const double[:, ::1] claims):
     cdef double[::1] cells = room
     cdef Py_ssize_t start = -(<size_t>&cells[0] // sizeof(double)) % CACHE_LINE
     for task in prange(n_tasks, nogil=True, use_threads_if=_large):
-        choices.tally(task, claims, &cells[start + task * size])
+        choices.tally(task, resp, &cells[start + task * size])
     totals = room[start : start + n_tasks * size].reshape(-1, n_chunks, 2 * m, 2, WIDTH)
     totals = totals[:, :, :m].sum(axis=1).transpose(2, 0, 3, 1)
     return totals.reshape(2, -1, m)[:, : choices.n_components]

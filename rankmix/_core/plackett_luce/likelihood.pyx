@@ -60,13 +60,13 @@ def log_prob(rows, const double[:, ::1] worths):
     return out
 
 
-def statistics(rows, const double[:, ::1] worths, claims):
+def statistics(rows, const double[:, ::1] worths, resp):
     """Return the expected wins and exposure, each (components, items)."""
-    return visit_rows(rows, worths, claims.copy(), True).sum(axis=1).swapaxes(0, 1)
+    return visit_rows(rows, worths, resp.copy(), True).sum(axis=1).swapaxes(0, 1)
 
 
 cdef visit_rows(rows, const double[:, ::1] worths, double[:, ::1] cells, bint tally):
-    """Read claims from `cells` if `tally`, else write log-probabilities to them."""
+    """Read `resp` from `cells` if `tally`, else write log-probabilities to them."""
     cdef const int16_t[:, ::1] order = rows.order
     cdef const int16_t[:, ::1] starts = rows.starts
     cdef const int16_t[:, ::1] holes = rows.holes
@@ -105,7 +105,7 @@ cdef int visit_chunk(
     bint tally, Watch* watch,
 ) noexcept nogil:
     cdef Py_ssize_t row
-    cdef double claim, value
+    cdef double row_resp, value
     race.durations = <double*>malloc((race.m + 2 * n_sets) * sizeof(double))
     if race.durations == NULL:
         return 1
@@ -114,13 +114,13 @@ cdef int visit_chunk(
     for row in range(n):
         if n_sets > 1 and interrupted(watch):
             break
-        claim = cells[row] if tally else 0
-        if claim > 0 or not tally:
+        row_resp = cells[row] if tally else 0
+        if row_resp > 0 or not tally:
             race.n_fixed = n_fixed[row]
             if race.holes[race.n_fixed - 1]:
-                value = fill_holes(&race, claim)
+                value = fill_holes(&race, row_resp)
             else:
-                value = run_blocks(&race, 0, race.n_fixed, 0, claim)
+                value = run_blocks(&race, 0, race.n_fixed, 0, row_resp)
             cells[row] = value
         race.order += race.m
         race.starts += race.m
@@ -130,12 +130,12 @@ cdef int visit_chunk(
 
 
 cdef inline double run_blocks(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double row_resp
 ) noexcept nogil:
     """Let these blocks finish in turn, ahead of other items of total worth `rest`.
 
-    With a `claim` of 0 it returns their log-probability. Otherwise it tallies their
-    items, and returns their expected duration times the claim.
+    With a `row_resp` of 0 it returns their log-probability. Otherwise it tallies their
+    items, and returns their expected duration times the responsibility.
     """
     cdef Py_ssize_t place, start, last = end - 1, seen = end
     cdef double product = 1, logs = 0, worth, elapsed = 0
@@ -147,13 +147,13 @@ cdef inline double run_blocks(
     while last >= first:
         start = race.starts[last]
         if start < last:
-            logs += run_tie(race, start, last + 1, rest, claim)
+            logs += run_tie(race, start, last + 1, rest, row_resp)
             rest += total_worth(race, start, last + 1)
         else:
             worth = race.worths[race.order[last]]
             rest += worth
-            if claim:
-                race.durations[last] = claim / rest
+            if row_resp:
+                race.durations[last] = row_resp / rest
                 race.exposure[race.order[last]] += race.durations[last]
             else:
                 product *= worth / rest
@@ -161,10 +161,10 @@ cdef inline double run_blocks(
                     logs += log(product)
                     product = 1
         last = start - 1
-    if not claim:
+    if not row_resp:
         return logs + log(product)
     for place in range(first, seen):
-        race.wins[race.order[place]] += claim
+        race.wins[race.order[place]] += row_resp
         race.exposure[race.order[place]] += elapsed
         elapsed += race.durations[place]
     expose(race, seen, end, elapsed)
@@ -190,7 +190,7 @@ cdef inline void expose(
 
 
 cdef double run_tie(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double row_resp
 ) noexcept nogil:
     """Return the log-probability that a tie finishes, in any order, before `rest`."""
     cdef Py_ssize_t place
@@ -198,14 +198,14 @@ cdef double run_tie(
     for place in range(first, end):
         race.durations[place] = 0
     if end - first <= MAX_SUBSET_TIE:
-        probability = tie_by_subsets(race, first, end, rest, claim)
+        probability = tie_by_subsets(race, first, end, rest, row_resp)
     if probability > SMALL:
         return log(probability)
-    return tie_by_integral(race, first, end, rest, claim)
+    return tie_by_integral(race, first, end, rest, row_resp)
 
 
 cdef double tie_by_subsets(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double row_resp
 ) noexcept nogil:
     """Recur over the members still running. A result below SMALL is not tallied."""
     cdef double[N_SUBSETS] chance, running, visits
@@ -222,8 +222,8 @@ cdef double tie_by_subsets(
                 running[subset] += worths[member]
                 chance[subset] += worths[member] * chance[subset ^ (1 << member)]
         chance[subset] /= running[subset]
-    if claim and chance[everyone] > SMALL:
-        visits[0], visits[everyone] = 0, claim
+    if row_resp and chance[everyone] > SMALL:
+        visits[0], visits[everyone] = 0, row_resp
         for subset in range(everyone, 0, -1):
             if chance[subset] == 0:
                 continue
@@ -239,7 +239,7 @@ cdef double tie_by_subsets(
 
 
 cdef double tie_by_integral(
-    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double claim
+    Race* race, Py_ssize_t first, Py_ssize_t end, double rest, double row_resp
 ) noexcept nogil:
     """Integrate over the log of the time at which the first of the rest finishes.
 
@@ -256,10 +256,10 @@ cdef double tie_by_integral(
             ends[side] += 2 * side - 1
             value = log_integrand(race, first, end, rest, ends[side] * step)
             total = max(total, value) + log1p(exp(-abs(total - value)))
-    if claim:
+    if row_resp:
         for node in range(ends[0], ends[1] + 1):
             value = log_integrand(race, first, end, rest, node * step)
-            weight, value = claim * exp(value - total), exp(node * step) / rest
+            weight, value = row_resp * exp(value - total), exp(node * step) / rest
             for place in range(first, end):
                 worth = race.worths[race.order[place]]
                 used = truncated_mean(worth * value)
@@ -288,7 +288,7 @@ cdef inline double truncated_mean(double limit) noexcept nogil:
     return 1 - limit / expm1(limit) if limit < 100 else 1
 
 
-cdef double fill_holes(Race* race, double claim) noexcept nogil:
+cdef double fill_holes(Race* race, double row_resp) noexcept nogil:
     """Recur over the sets of free items that can fill the first so many holes.
 
     The holes after the last block need no filling. Sets of one size stand in
@@ -310,11 +310,11 @@ cdef double fill_holes(Race* race, double claim) noexcept nogil:
         n_sets = n_sets * (race.m - race.n_fixed - size) // (size + 1)
     for index in range(last_offset, offset):
         total += race.values[index]
-    if claim:
+    if row_resp:
         for index in range(offset):
             race.visits[index] = 0
         for index in range(last_offset, offset):
-            race.visits[index] = claim * race.values[index] / total
+            race.visits[index] = row_resp * race.values[index] / total
         for size in range(n_holes, -1, -1):
             step_back(race, &levels[size], size == n_holes)
     return logs + log(total)

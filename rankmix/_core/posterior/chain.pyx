@@ -6,7 +6,7 @@ from cpython.mem cimport PyMem_Calloc, PyMem_Free
 from libc.math cimport exp, log
 from libc.stdint cimport int16_t, uint64_t
 
-from rankmix._core.posterior.law cimport measure, simulate
+from rankmix._core.posterior.model cimport measure, simulate
 from rankmix._core.posterior.part cimport (
     OPEN,
     SILENT,
@@ -83,7 +83,7 @@ cdef class Sampler:
         """Return the order (m,) and the theta of component k in ranking j."""
         cdef Part* part = self.part(k, j)
         cdef Py_ssize_t rank
-        order = [part.order[rank] for rank in range(part.law.m)]
+        order = [part.order[rank] for rank in range(part.model.m)]
         return np.array(order, dtype=np.int16), part.theta
 
     def recenter(self, Py_ssize_t k, Py_ssize_t j, const int16_t[::1] order):
@@ -199,9 +199,11 @@ cdef class Sampler:
             old, new = self.part(owner, j), self.part(k, j)
             if new.kinds[row] != SILENT:
                 log_ratio += new.theta * simulate(
-                    &new.law, new.theta, new.n_auxiliary_steps, &self.state
+                    &new.model, new.theta, new.n_auxiliary_steps, &self.state
                 )
-                log_ratio -= old.theta * measure(&old.law, new.law.auxiliary.pattern)
+                log_ratio -= old.theta * measure(
+                    &old.model, new.model.auxiliary.pattern
+                )
         if accepts(&self.state, log_ratio):
             self.add_judges(row, owner, owner, -1)
             self.add_judges(row, k, owner, 1)
@@ -230,8 +232,8 @@ cdef class Sampler:
             for j in range(self.n_rankings):
                 part = self.part(k, j)
                 self.drawn_thetas[draw, k, j] = part.theta
-                for item in range(part.law.m):
+                for item in range(part.model.m):
                     self.drawn_centers[draw, k, column + item] = (
-                        part.law.block[part.center[item]] + 1
+                        part.model.block[part.center[item]] + 1
                     )
-                column += part.law.m
+                column += part.model.m

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int8_t, int16_t, int32_t, uint64_t
 
-from rankmix._core.posterior.law cimport Law
+from rankmix._core.posterior.model cimport Model
 from rankmix._core.watch cimport Watch
 
 cpdef enum Kind:
@@ -16,7 +16,7 @@ cdef enum:
 
 cdef struct Part:
     Watch* watch  # the chain's
-    Law law
+    Model model
     # The rows, shared by the parts of one ranking.
     Py_ssize_t n
     const int8_t* kinds

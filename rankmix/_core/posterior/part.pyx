@@ -7,11 +7,11 @@ from libc.stdint cimport int8_t, int16_t, int32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from rankmix._core.distances cimport CAYLEY, HAMMING, ULAM
-from rankmix._core.posterior.law cimport (
+from rankmix._core.posterior.model cimport (
     move_completion,
     rename,
     row_distance,
-    set_up_law,
+    set_up_model,
     simulate,
     swap_in_center,
     summarize,
@@ -52,7 +52,7 @@ cdef object set_up_part(Part* part, rows, component, settings, const double* cou
     cdef Memory memory = Memory()
     cdef Py_ssize_t m = len(component.order)
     block = np.ascontiguousarray(component.block, dtype=np.int16)
-    law = set_up_law(&part.law, rows.metric, rows.clustered, rows.anywhere, block)
+    model = set_up_model(&part.model, rows.metric, rows.clustered, rows.anywhere, block)
     point_at_rows(part, rows, memory)
     point_at_curve(part, component.curve, memory)
     part.order = <int16_t*>memory.zeros(m, np.int16)
@@ -69,7 +69,7 @@ cdef object set_up_part(Part* part, rows, component, settings, const double* cou
     part.proposal = <int16_t*>memory.zeros(m, np.int16)
     part.renamed = <int16_t*>memory.zeros(m, np.int16)
     restart(part, <int16_t*>memory.hold(component.order, np.int16))
-    return memory, block, law
+    return memory, block, model
 
 
 cdef void point_at_rows(Part* part, rows, Memory memory):
@@ -101,7 +101,7 @@ cdef void restart(Part* part, const int16_t* order) noexcept nogil:
     part.size = part.total = part.listed_total = 0
     memset(part.term_totals, 0, part.n_terms * sizeof(double))
     if part.summary != NULL:
-        memset(part.summary, 0, part.law.m * part.law.m * sizeof(double))
+        memset(part.summary, 0, part.model.m * part.model.m * sizeof(double))
     refresh(part)
     for row in range(part.n):
         if part.counts[row] > 0:
@@ -112,7 +112,7 @@ cdef void restart(Part* part, const int16_t* order) noexcept nogil:
 
 cdef inline void set_center(Part* part, const int16_t* order) noexcept nogil:
     cdef Py_ssize_t rank
-    for rank in range(part.law.m):
+    for rank in range(part.model.m):
         part.order[rank], part.center[order[rank]] = order[rank], rank
     part.stale = True
 
@@ -148,7 +148,7 @@ cdef void refresh(Part* part) noexcept nogil:
         for row in range(part.n):
             if part.kinds[row] == CLOSED:
                 part.distances[row] = row_distance(
-                    &part.law, part.ranks + row * part.law.m, part.order
+                    &part.model, part.ranks + row * part.model.m, part.order
                 )
         part.stale = False
     if part.n_pieces:
@@ -171,20 +171,22 @@ cdef double row_log_prob(Part* part, Py_ssize_t row, Part* owner) noexcept nogil
 cdef inline int32_t distance_after_renaming(
     Part* part, Py_ssize_t row, const int16_t* source, const int16_t* target
 ) noexcept nogil:
-    cdef Py_ssize_t start = row * part.law.m
+    cdef Py_ssize_t start = row * part.model.m
     cdef const int16_t* ranks = part.ranks + start
     if source != target and part.kinds[row] == OPEN:
-        rename(&part.law, part.codes + start, ranks, source, target, part.renamed)
+        rename(&part.model, part.codes + start, ranks, source, target, part.renamed)
         ranks = part.renamed
-    return row_distance(&part.law, ranks, target)
+    return row_distance(&part.model, ranks, target)
 
 
 cdef inline void rename_row(
     Part* part, Py_ssize_t row, const int16_t* source, const int16_t* target
 ) noexcept nogil:
-    cdef int16_t* ranks = part.ranks + row * part.law.m
+    cdef int16_t* ranks = part.ranks + row * part.model.m
     if part.kinds[row] == OPEN:
-        rename(&part.law, part.codes + row * part.law.m, ranks, source, target, ranks)
+        rename(
+            &part.model, part.codes + row * part.model.m, ranks, source, target, ranks
+        )
 
 
 cdef void hand_over(Part* part, Py_ssize_t row, Part* owner) noexcept nogil:
@@ -209,7 +211,7 @@ cdef void add_row(Part* part, Py_ssize_t row, double weight) noexcept nogil:
     if is_listed(part, row):
         part.listed_total += weight * part.distances[row]
     else:
-        summarize(&part.law, part.summary, part.ranks + row * part.law.m, weight)
+        summarize(&part.model, part.summary, part.ranks + row * part.model.m, weight)
 
 
 cdef void list_rows(Part* part) noexcept nogil:
@@ -228,9 +230,9 @@ cdef void move_completions(Part* part, uint64_t* state) noexcept nogil:
         return
     for index in range(part.n_listed):
         if part.kinds[part.listed[index]] == OPEN:
-            start = part.listed[index] * part.law.m
+            start = part.listed[index] * part.model.m
             change += move_completion(
-                &part.law, part.codes + start, part.ranks + start, part.center,
+                &part.model, part.codes + start, part.ranks + start, part.center,
                 part.theta, state,
             )
     part.total += change
@@ -239,8 +241,8 @@ cdef void move_completions(Part* part, uint64_t* state) noexcept nogil:
 
 cdef void move_center(Part* part, uint64_t* state) noexcept nogil:
     """Propose swaps of two items, and shifts of one. Both are symmetric."""
-    cdef Py_ssize_t m = part.law.m, _, source, target
-    cdef const int16_t* block = part.law.block
+    cdef Py_ssize_t m = part.model.m, _, source, target
+    cdef const int16_t* block = part.model.block
     if block[m - 1] == 0:
         return
     for _ in range(part.n_center_moves):
@@ -249,7 +251,7 @@ cdef void move_center(Part* part, uint64_t* state) noexcept nogil:
             # A swap within a group changes no distance, and varies who goes next.
             swap_ranks(part, source, target)
             source = below(state, m)
-            target = draw_partner(&part.law, source, state)
+            target = draw_partner(&part.model, source, state)
         # A sweep that took every move would never change the parity of its swaps.
         if uniform(state) < 0.9:
             try_center(part, source, target, uniform(state) < 0.5, state)
@@ -258,34 +260,34 @@ cdef void move_center(Part* part, uint64_t* state) noexcept nogil:
 cdef inline void swap_ranks(
     Part* part, Py_ssize_t one, Py_ssize_t other
 ) noexcept nogil:
-    swap_in_center(&part.law, NULL, part.order, one, other)
+    swap_in_center(&part.model, NULL, part.order, one, other)
     part.center[part.order[one]], part.center[part.order[other]] = one, other
 
 
 cdef inline Py_ssize_t draw_partner(
-    Law* law, Py_ssize_t source, uint64_t* state
+    Model* model, Py_ssize_t source, uint64_t* state
 ) noexcept nogil:
     """Draw another rank, or `source` for none. Its chance depends on the gap alone."""
     cdef Py_ssize_t target
-    if law.metric == HAMMING or law.metric == CAYLEY:
-        return below(state, law.m)
+    if model.metric == HAMMING or model.metric == CAYLEY:
+        return below(state, model.m)
     # A gap of g has a chance of about 1 / g, which suits any spread of the posterior.
-    target = <Py_ssize_t>exp(uniform(state) * log(<double>law.m))
+    target = <Py_ssize_t>exp(uniform(state) * log(<double>model.m))
     target = source + target if uniform(state) < 0.5 else source - target
-    return target if 0 <= target < law.m else source
+    return target if 0 <= target < model.m else source
 
 
 cdef void try_center(
     Part* part, Py_ssize_t source, Py_ssize_t target, bint shifts, uint64_t* state
 ) noexcept nogil:
-    cdef Py_ssize_t m = part.law.m, step = target - source, index
+    cdef Py_ssize_t m = part.model.m, step = target - source, index
     cdef double change = 0, listed_total
     memcpy(part.proposal, part.order, m * sizeof(int16_t))
     if shifts:
         step = 1 if step > 0 else -1
     while source != target:
         change += swap_in_center(
-            &part.law, part.summary, part.proposal, source, source + step
+            &part.model, part.summary, part.proposal, source, source + step
         )
         source += step
     listed_total = proposed_total(part) if part.n_listed else 0
@@ -309,7 +311,7 @@ cdef double proposed_total(Part* part) noexcept nogil:
     cdef uint64_t key = 0
     cdef double total = 0
     if part.keys != NULL:
-        key = row_stream(0, part.proposal, part.law.m)
+        key = row_stream(0, part.proposal, part.model.m)
         slot = key % N_REMEMBERED
         if part.keys[slot] == key:
             return part.remembered[slot]
@@ -368,10 +370,10 @@ cdef double auxiliary_total(Part* part, double theta, uint64_t* state) noexcept 
     for _ in range(<Py_ssize_t>part.size):
         if interrupted(part.watch):
             break
-        total += simulate(&part.law, theta, part.n_auxiliary_steps, state)
+        total += simulate(&part.model, theta, part.n_auxiliary_steps, state)
     return total
 
 
 cdef void burn_in(Part* part, double theta, uint64_t* state) noexcept nogil:
     """Let the auxiliary ranking forget the theta at which it was last moved."""
-    simulate(&part.law, theta, N_DISCARDED_DRAWS * part.n_auxiliary_steps, state)
+    simulate(&part.model, theta, N_DISCARDED_DRAWS * part.n_auxiliary_steps, state)

@@ -136,30 +136,30 @@ cdef class Walks:
         return log_probs
 
     def choice_weights(
-        self, const double[:, ::1] claims, Py_ssize_t n_choices, log_chances
+        self, const double[:, ::1] resp, Py_ssize_t n_choices, log_chances
     ):
         """Return how many judges are expected to have made each choice.
 
         `log_chances` is read only if `is_open`.
         """
-        cdef Py_ssize_t p, row, edge, lane, last = claims.shape[0] - 1
+        cdef Py_ssize_t p, row, edge, lane, last = resp.shape[0] - 1
         weights = np.zeros((last // WIDTH + 1, n_choices, WIDTH))
         cdef double[:, :, ::1] out = weights
         cdef Summer summer = Summer(self, log_chances) if self.is_open else None
         cdef Graph graph
-        cdef double claim[WIDTH]
+        cdef double row_resp[WIDTH]
         for p in range(out.shape[0]):
             with nogil:
-                for row in range(claims.shape[1]):
+                for row in range(resp.shape[1]):
                     graph = self.graph(row)
                     for lane in range(WIDTH):
-                        claim[lane] = claims[min(WIDTH * p + lane, last), row]
+                        row_resp[lane] = resp[min(WIDTH * p + lane, last), row]
                     if is_path(graph):
                         for edge in range(graph.n_nodes):
-                            add_lanes(&out[p, graph.choices[edge], 0], claim)
+                            add_lanes(&out[p, graph.choices[edge], 0], row_resp)
                     else:
                         summer.sum_walks(graph, p, True)
-                        copy_lanes(&summer.by_node[0, 0], claim)
+                        copy_lanes(&summer.by_node[0, 0], row_resp)
                         summer.add_flows(graph, &out[p, 0, 0])
             PyErr_CheckSignals()
         return weights

@@ -18,7 +18,7 @@ from libc.string cimport memcpy, memmove, memset
 from rankmix._core.clustered.model cimport Center, accepts, distance, read_center
 from rankmix._core.distances cimport KENDALL, pattern_distance
 from rankmix._core.random cimport below, stream, uniform
-from rankmix._core.tasks.law cimport (
+from rankmix._core.tasks.kinds cimport (
     FROM_FRONT,
     GROUPED_HAMMING,
     GROUPED_KENDALL,
@@ -48,7 +48,7 @@ cdef struct Chain:
 
 
 cdef class Orders:
-    """Rows under the components of one law, with scratch space for each thread."""
+    """Rows under the components of one model, with scratch space for each thread."""
 
     cdef const int16_t[:, ::1] items, pairs, centers
     cdef const Py_ssize_t[::1] sizes, firsts
@@ -59,9 +59,9 @@ cdef class Orders:
     cdef int16_t[:, ::1] shorts
     cdef uint8_t[:, ::1] matrices
 
-    def __init__(self, rows, law):
+    def __init__(self, rows, model):
         self.items, self.sizes, self.firsts, self.pairs = rows
-        self.kind, self.centers, self.thetas, self.worths = law
+        self.kind, self.centers, self.thetas, self.worths = model
         cdef Py_ssize_t m = self.items.shape[1]
         self.n_lanes = n_workers(self.items.shape[0], 20.0 * m * m)
         self.chains = np.empty((self.n_lanes, sizeof(Chain) // 8 + 1))
@@ -158,7 +158,7 @@ cdef class Orders:
 
 
 cdef double log_weight(const Chain* chain, const int16_t* order) noexcept nogil:
-    """Weigh an order, up to a constant only if the law is a distance's."""
+    """Weigh an order, up to a constant only if the model is a distance's."""
     cdef Py_ssize_t place
     if chain.kind == FROM_FRONT or chain.kind == INWARDS:
         return log_choices(chain, order)
@@ -250,7 +250,7 @@ cdef double sweep(
             low -= 1
         while high < m - 1 and not chain.ahead[item * m + order[high + 1]]:
             high += 1
-        # Short moves are accepted far more often where the law is tight.
+        # Short moves are accepted far more often where the model is tight.
         if uniform(&chain.state) < 0.5:
             new = old - 2 + below(&chain.state, 5)
         else:
@@ -278,7 +278,7 @@ cdef double sweep(
 cdef double try_swap(
     Chain* chain, int16_t* order, double weight, double coldness
 ) noexcept nogil:
-    """Let two items trade places, which suits the laws that price places."""
+    """Let two items trade places, which suits the models that price places."""
     cdef Py_ssize_t m = chain.m, a = below(&chain.state, m), b = below(&chain.state, m)
     cdef Py_ssize_t first = min(a, b), last = max(a, b), place
     for place in range(first, last + 1):
@@ -339,7 +339,7 @@ cdef double insert_all(Chain* chain, int16_t* order) noexcept nogil:
 
 
 cdef double anneal(Chain* chain, Py_ssize_t n_steps, Watch* watch) noexcept nogil:
-    """Lead a few particles from equal weights to the law's, resampling on the way."""
+    """Lead a few particles from equal weights to the model's, resampling on the way."""
     cdef double[N_PARTICLES] logs, weights, odds, kept
     cdef Py_ssize_t width = 2 * chain.m, step, index, parent
     cdef int16_t* particles = chain.particles
@@ -351,7 +351,7 @@ cdef double anneal(Chain* chain, Py_ssize_t n_steps, Watch* watch) noexcept nogi
     for step in range(1, n_steps + 1):
         if interrupted(watch):
             break
-        # The log-weights vary the most while the law is still flat.
+        # The log-weights vary the most while the model is still flat.
         before, coldness = coldness, (<double>step / n_steps) ** 2
         largest, total, squares = -1e300, 0, 0
         for index in range(N_PARTICLES):

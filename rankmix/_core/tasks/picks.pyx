@@ -49,11 +49,11 @@ def picks_exposure(
     const int16_t[::1] sizes,
     const int16_t[::1] n_picks,
     const double[:, :, ::1] prices,
-    const double[:, ::1] claims,
+    const double[:, ::1] resp,
 ):
     """Return (C, m, 3): each item's best picks less its worst, and its two exposures.
 
-    An exposure sums, over the picks in which the item is on offer, the claim over the
+    An exposure sums, over the picks in which the item is on offer, `resp` over the
     total price on offer.
     """
     cdef Py_ssize_t n = listed.shape[0], n_chunks = (n + CHUNK - 1) // CHUNK
@@ -64,10 +64,10 @@ def picks_exposure(
     for job in prange(n_jobs, nogil=True, use_threads_if=n * prices.shape[0] > 2e4):
         k = job // n_chunks
         for row in range(job % n_chunks * CHUNK, min(n, (job % n_chunks + 1) * CHUNK)):
-            if claims[k, row] > 0:
+            if resp[k, row] > 0:
                 tally(
                     &listed[row, 0], sizes[row], n_picks[row], &prices[k, 0, 0],
-                    claims[k, row], &waits[job, 0], &out[k, job % n_chunks, 0, 0],
+                    resp[k, row], &waits[job, 0], &out[k, job % n_chunks, 0, 0],
                 )
     return totals.sum(axis=1)
 
@@ -86,7 +86,7 @@ def redraw_picks(
     Items trade places in `listed` only if they have the same code. A try makes each
     pick by the model, among the items allowed, and its weight is the chance that the
     model would have picked such items. So the mean weight estimates the probability of
-    the answer without bias, and Metropolis's rule on the weights keeps the exact law.
+    the answer without bias, and Metropolis's rule on the weights keeps the exact model.
     """
     cdef Py_ssize_t row, attempt, width = listed.shape[1]
     log_weights = np.empty((listed.shape[0], n_tries))
@@ -159,7 +159,7 @@ cdef inline void tally(
     Py_ssize_t size,
     Py_ssize_t n_picks,
     const double* prices,
-    double claim,
+    double row_resp,
     double* waits,
     double* totals,
 ) noexcept nogil:
@@ -170,12 +170,12 @@ cdef inline void tally(
         worth += prices[2 * items[place]]
         inverse += prices[2 * items[place] + 1]
         if place < n_picks:
-            waits[place] = claim / (inverse if place & 1 else worth)
+            waits[place] = row_resp / (inverse if place & 1 else worth)
     for place in range(size):
         own = totals + 3 * items[place]
         if place < n_picks and place & 1:
-            own[0], as_worst = own[0] - claim, as_worst + waits[place]
+            own[0], as_worst = own[0] - row_resp, as_worst + waits[place]
         elif place < n_picks:
-            own[0], as_best = own[0] + claim, as_best + waits[place]
+            own[0], as_best = own[0] + row_resp, as_best + waits[place]
         own[1] += as_best
         own[2] += as_worst

@@ -1,6 +1,6 @@
-"""Sum a law over all the rankings in a lattice.
+"""Sum a model over all the rankings in a lattice.
 
-Each law here prices a step by the item placed and the set that is left. Row r has the
+Each model here prices a step by the item placed and the set that is left. Row r has the
 lattice `lattice_of[r]`, whose item i is `items[r, i]`. A walk first multiplies plain
 numbers, and is repeated in logs if its result is small enough to have lost terms.
 """
@@ -20,7 +20,7 @@ from rankmix._core.tasks.lattice cimport (
     count_bits,
     lowest_bit,
 )
-from rankmix._core.tasks.law cimport GROUPED_HAMMING, GROUPED_KENDALL, INWARDS
+from rankmix._core.tasks.kinds cimport GROUPED_HAMMING, GROUPED_KENDALL, INWARDS
 from rankmix._core.threads cimport n_workers
 from rankmix._core.watch cimport Watch, end_watch, interrupted, start_watch
 
@@ -66,13 +66,13 @@ def worth_walk(
     const int16_t[:, ::1] items,
     int kind,
     const double[:, ::1] worths,
-    const double[:, ::1] claims=None,
+    const double[:, ::1] resp=None,
 ):
-    """Return log-probabilities (C, n), or with `claims` what `picks_exposure` does."""
+    """Return log-probabilities (C, n), or with `resp` what `picks_exposure` does."""
     cdef Py_ssize_t n = items.shape[0], n_components = worths.shape[0], k, row, lane
     cdef Py_ssize_t most = lattices.n_states.max(initial=1)
     cdef int _n_lanes = n_workers(n_components, 10.0 * n * most)
-    cdef bint tallies = claims is not None
+    cdef bint tallies = resp is not None
     log_prob = np.empty((n_components, n))
     totals = np.zeros((n_components, worths.shape[1], 3))
     cdef double[:, ::1] out = log_prob
@@ -81,10 +81,10 @@ def worth_walk(
     for k in prange(n_components, nogil=True, num_threads=_n_lanes):
         lane = threadid()
         for row in range(n):
-            if not tallies or claims[k, row] > 0:
+            if not tallies or resp[k, row] > 0:
                 out[k, row] = walk_worths(
                     lattices.get(lattice_of[row]), &items[row, 0], &worths[k, 0],
-                    kind == INWARDS, claims[k, row] if tallies else 0,
+                    kind == INWARDS, resp[k, row] if tallies else 0,
                     &scratch[lane, 0, 0], most, &total[k, 0, 0],
                 )
     return totals if tallies else log_prob
@@ -95,7 +95,7 @@ cdef double walk_worths(
     const int16_t* items,
     const double* worths,
     bint inwards,
-    double claim,
+    double row_resp,
     double* values,
     Py_ssize_t stride,
     double* totals,
@@ -113,9 +113,9 @@ cdef double walk_worths(
     cdef bint in_logs = values[0] < SMALL
     if in_logs:
         walk_back(&lattice, prices, inwards, True, values, offers)
-    for state in range(lattice.n_states if claim else 0):
-        visits[state] = claim if state == 0 else 0
-    for state in range(lattice.n_states if claim else 0):
+    for state in range(lattice.n_states if row_resp else 0):
+        visits[state] = row_resp if state == 0 else 0
+    for state in range(lattice.n_states if row_resp else 0):
         if lattice.firsts[state] == lattice.firsts[state + 1] or visits[state] == 0:
             continue
         left = lattice.left[state]

@@ -13,12 +13,12 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._core.tasks.picks import picks_exposure, picks_log_prob, redraw_picks
 from rankmix._families.base import Chain, Score
 from rankmix._families.best_worst.rows import PickRows, Picks
 from rankmix._families.estimates import log_mean, log_mean_error
-from rankmix._families.laws import row_seeds, walk_worths
+from rankmix._families.kernel_models import row_seeds, walk_worths
 from rankmix._families.ranking import CompletionChain
 from rankmix._families.tasks.order_rows import OrderRows
 from rankmix._families.tasks.parts import Parts
@@ -33,7 +33,7 @@ N_TRIES = 2048
 
 
 class BestWorst(WorthFamily):
-    law_kind = Kind.INWARDS
+    kernel_kind = Kind.INWARDS
 
     def prepare(self, encoded: NDArray) -> PickRows:
         return PickRows(encoded, self.unranked)
@@ -44,9 +44,9 @@ class BestWorst(WorthFamily):
     def cost(self, data: PickRows | Picks) -> float:
         return _picks(data).cost
 
-    def initialize(self, data: PickRows, claims: NDArray) -> Worths:
+    def initialize(self, data: PickRows, resp: NDArray) -> Worths:
         """Set log-worths in proportion to how far each item is from the middle."""
-        places = claims @ data.mean_ranks / (claims.sum(axis=1)[:, None] + PRIOR_PICKS)
+        places = resp @ data.mean_ranks / (resp.sum(axis=1)[:, None] + PRIOR_PICKS)
         return self.with_coordinates(Worths(places), places * (-3 / self.n_items))
 
     def log_prob(self, data: PickRows | Picks, parameters: Worths) -> NDArray:
@@ -81,14 +81,14 @@ class BestWorst(WorthFamily):
         self,
         data: PickRows | Picks,
         parameters: Worths,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Worths:
         picks = _picks(data)
         rows, plain = picks.plain
-        own = np.ascontiguousarray(claims[:, rows])
+        own = np.ascontiguousarray(resp[:, rows])
         totals = picks_exposure(*plain, _prices(parameters.worths), own)
-        for _, found in self._walk(picks, parameters, claims):
+        for _, found in self._walk(picks, parameters, resp):
             totals += found
         return self.maximize(parameters, totals)
 
@@ -143,7 +143,7 @@ class BestWorst(WorthFamily):
         if self.unranked != "anywhere":
             return self.redraw_shown(codes, ranks, parameters, labels, rng, n_sweeps)
         parts = Parts(tasks_of_rows(codes), self.n_items, split=False)
-        return parts.moved(ranks, self.law(parameters), labels, rng, n_sweeps)
+        return parts.moved(ranks, self.kernel_model(parameters), labels, rng, n_sweeps)
 
     def redraw_shown(
         self,
@@ -177,12 +177,12 @@ class BestWorst(WorthFamily):
         return CompletionChain(family, encoded, parameters, labels, rng)
 
     def _walk(
-        self, picks: Picks, parameters: Worths, claims: Any = None
+        self, picks: Picks, parameters: Worths, resp: Any = None
     ) -> Iterator[tuple[NDArray, NDArray]]:
         """Yield the rows that have open picks and a lattice, and the walk's result."""
         rows, lattice_of, pieces = picks.walked
         yield from walk_worths(
-            pieces, rows, lattice_of, picks.listed, self.law(parameters), claims
+            pieces, rows, lattice_of, picks.listed, self.kernel_model(parameters), resp
         )
 
 

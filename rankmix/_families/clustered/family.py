@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from rankmix._core.clustered.chains import run_chains
 from rankmix._core.clustered.distances import MOST_ITEMS, tables_of
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import costs, hamming, importance, lattice, search
 from rankmix._families.clustered.fits import Fit, make_fitter
@@ -54,7 +54,9 @@ class ClusteredFamily(ConsensusFamily):
     ) -> None:
         super().__init__(n_items, unranked)
         self.kendall = distance == "kendall"
-        self.law_kind = Kind.GROUPED_KENDALL if self.kendall else Kind.GROUPED_HAMMING
+        self.kernel_kind = (
+            Kind.GROUPED_KENDALL if self.kendall else Kind.GROUPED_HAMMING
+        )
         self.table, self.criterion = table, criterion
 
     def prepare(self, encoded: NDArray) -> ClusteredRows:
@@ -117,9 +119,9 @@ class ClusteredFamily(ConsensusFamily):
             return super().n_nearby(far)
         return max(1.5 * m * m * far, 4.5 * m)
 
-    def initialize(self, data: ClusteredRows, claims: NDArray) -> Consensus:
+    def initialize(self, data: ClusteredRows, resp: NDArray) -> Consensus:
         fits = []
-        for weights in claims:
+        for weights in resp:
             fitter = make_fitter(data, weights + 1e-100, False, self.rule)
             fit = search.first_guess(fitter, self.table, self.initial_theta())
             # An M step may not lower the likelihood, so agreement has its say here.
@@ -135,7 +137,7 @@ class ClusteredFamily(ConsensusFamily):
         self,
         data: ClusteredRows,
         parameters: Consensus,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Consensus:
         """Solve the moment equation, with each row's expected distance."""
@@ -144,21 +146,21 @@ class ClusteredFamily(ConsensusFamily):
             for psi, theta, total, weight in zip(
                 normalizers_of(parameters.centers, self.kendall),
                 parameters.thetas.tolist(),
-                data.totals(*parameters, claims)[1].tolist(),
-                claims.sum(axis=1).tolist(),
+                data.totals(*parameters, resp)[1].tolist(),
+                resp.sum(axis=1).tolist(),
                 strict=True,
             )
         ]
         return Consensus(parameters.centers, np.array(thetas))
 
     def improve(
-        self, data: ClusteredRows, parameters: Consensus, claims: NDArray
+        self, data: ClusteredRows, parameters: Consensus, resp: NDArray
     ) -> Consensus:
         """Reallocate the items, and under the likelihood criterion change tables."""
         centers, thetas = parameters.centers.copy(), parameters.thetas.copy()
-        before = data.totals(centers, thetas, claims)[0]
-        for index in np.flatnonzero(claims.sum(axis=1) > 1e-100):
-            fitter = make_fitter(data, claims[index], False, self.rule)
+        before = data.totals(centers, thetas, resp)[0]
+        for index in np.flatnonzero(resp.sum(axis=1) > 1e-100):
+            fitter = make_fitter(data, resp[index], False, self.rule)
             table, theta = table_of(centers[index]), float(thetas[index])
             log_psi = normalizer(table, self.kendall).moments(theta)[0]
             old = Fit(

@@ -59,15 +59,15 @@ class ClusteredRows(Rows):
         logs *= -thetas[:, None]
         return logs
 
-    def totals(self, centers: NDArray, thetas: NDArray, claims: NDArray) -> NDArray:
+    def totals(self, centers: NDArray, thetas: NDArray, resp: NDArray) -> NDArray:
         """Weigh (3, C) the log sums, and the distance's mean and variance in each row.
 
-        `claims` is (C, n), or (1, n) for all centres alike.
+        `resp` is (C, n), or (1, n) for all centres alike.
         """
         if not self.all_complete:
-            claims = np.ascontiguousarray(claims)
-            return self._sum(RowSums.totals, centers, thetas, claims)
-        total = (self.distances(centers) * claims).sum(axis=1)
+            resp = np.ascontiguousarray(resp)
+            return self._sum(RowSums.totals, centers, thetas, resp)
+        total = (self.distances(centers) * resp).sum(axis=1)
         return np.array([-thetas * total, total, np.zeros(len(total))])
 
     def _sum(
@@ -91,9 +91,9 @@ class ClusteredRows(Rows):
         logs, errors = np.full(len(self), np.nan), np.zeros(len(self))
         steps = self.n_steps(table_of(center))
         cheap = steps <= MAX_ROW_STEPS
-        doubtful = ~cheap & np.isfinite(steps) & (not rough)
+        borderline = ~cheap & np.isfinite(steps) & (not rough)
         centers, thetas = center[None], np.array([theta])
-        for rows, budget in ((cheap, 0), (doubtful, MAX_ROW_STEPS // 3)):
+        for rows, budget in ((cheap, 0), (borderline, MAX_ROW_STEPS // 3)):
             part = self if rows.all() else self.subset(rows)
             logs[rows] = part.log_sums(centers, thetas, budget)[0]
         for row in np.flatnonzero(np.isnan(logs)):

@@ -1,4 +1,4 @@
-"""The law of noise in numeric columns: uniform over the range of the training data."""
+"""Noise in numeric columns: uniform over the range of the training data."""
 
 from typing import NamedTuple
 
@@ -29,7 +29,7 @@ class Box(NamedTuple):
         return np.maximum(_below(b) - _below(a), 1e-300)
 
     def quantile(self, lower: NDArray, upper: NDArray, q: NDArray | float) -> NDArray:
-        """Return quantiles of the law cut to each interval."""
+        """Return quantiles of the distribution cut to each interval."""
         a, b, mirrored = self._left_side(lower, upper)
         q = np.clip(np.where(mirrored, 1 - q, q), 1e-12, 1 - 1e-12)
         level = (1 - q) * _below(a) + q * _below(b)

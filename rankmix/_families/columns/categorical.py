@@ -104,8 +104,8 @@ class Categorical(ColumnFamily):
         commonest = np.argsort(-data.known.sum(axis=1), kind="stable")[:MAX_FEATURES]
         return sparse.csr_array(data.known[commonest]).toarray().T
 
-    def initialize(self, data: CategoryRows, claims: NDArray) -> Frequencies:
-        return self.normalized(claims @ data.known.T + 0.5)
+    def initialize(self, data: CategoryRows, resp: NDArray) -> Frequencies:
+        return self.normalized(resp @ data.known.T + 0.5)
 
     def normalized(self, counts: NDArray) -> Frequencies:
         totals = np.add.reduceat(counts, self._starts, axis=1)
@@ -122,12 +122,12 @@ class Categorical(ColumnFamily):
         self,
         data: CategoryRows,
         parameters: Frequencies,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Frequencies:
-        counts = claims @ data.known.T + PRIOR_COUNT
+        counts = resp @ data.known.T + PRIOR_COUNT
         if data.set_rows.size:
-            weights = claims[:, data.set_rows] / (parameters.probabilities @ data.sets)
+            weights = resp[:, data.set_rows] / (parameters.probabilities @ data.sets)
             counts += parameters.probabilities * (weights @ data.sets.T)
         return self.normalized(counts)
 
@@ -170,8 +170,8 @@ class Categorical(ColumnFamily):
     def impute(
         self, encoded: NDArray, parameters: Frequencies, memberships: NDArray
     ) -> NDArray:
-        laws = self._chances(encoded, parameters, memberships)
-        return np.column_stack([chances.argmax(axis=1) for chances in laws])
+        distributions = self._chances(encoded, parameters, memberships)
+        return np.column_stack([chances.argmax(axis=1) for chances in distributions])
 
     def intervals(
         self,
@@ -182,8 +182,8 @@ class Categorical(ColumnFamily):
     ) -> tuple[NDArray, NDArray]:
         """Return twice the fewest categories that reach `level`, as lists."""
         sets = np.empty((len(encoded), len(self.n_levels)), dtype=object)
-        laws = self._chances(encoded, parameters, memberships)
-        for column, chances in enumerate(laws):
+        distributions = self._chances(encoded, parameters, memberships)
+        for column, chances in enumerate(distributions):
             order = np.argsort(-chances, axis=1, kind="stable")
             reached = np.cumsum(np.take_along_axis(chances, order, axis=1), axis=1)
             for row, size in enumerate((reached < level - 1e-12).sum(axis=1) + 1):
@@ -193,7 +193,7 @@ class Categorical(ColumnFamily):
     def _chances(
         self, encoded: NDArray, parameters: Frequencies, memberships: NDArray
     ) -> Iterator[NDArray]:
-        """Yield for each column the law (n, levels) of its cells given their rows."""
+        """Yield each column's distribution (n, levels), given the rest of the row."""
         rows, levels = self._unpack(encoded)
         for column, span in enumerate(self.levels):
             allowed = np.zeros((len(encoded), self.n_levels[column]), dtype=bool)

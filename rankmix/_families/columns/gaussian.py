@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rankmix._families.columns import normal
 from rankmix._families.columns.base import TINY, Cells, add_by, bounds, midpoints
 from rankmix._families.columns.box import Box
-from rankmix._families.columns.numbers import NumberFamily, OpenLaws
+from rankmix._families.columns.numbers import Conditionals, NumberFamily
 
 # Bounds on a variance floor, as fractions of the column's variance.
 MIN_FLOOR, MAX_FLOOR = 1e-8, 0.1
@@ -96,14 +96,14 @@ class Gaussian(NumberFamily):
     def cost(self, data: GaussianRows) -> float:
         return 0.5 * data.powers.size + 500.0 * len(data.intervals.rows) + 1000
 
-    def initialize(self, data: GaussianRows, claims: NDArray) -> Normals:
+    def initialize(self, data: GaussianRows, resp: NDArray) -> Normals:
         """Add one average row, so that a start from a few rows is not a spike."""
         d, cells = self.n_variables, data.intervals
         seen = data.powers[:d].T.copy()
         seen[cells.rows, cells.columns] = 1
-        totals = claims @ seen + 1
-        means = claims @ data.guesses / totals
-        variances = (claims @ data.guesses**2 + 1) / totals - means**2
+        totals = resp @ seen + 1
+        means = resp @ data.guesses / totals
+        variances = (resp @ data.guesses**2 + 1) / totals - means**2
         return Normals(means, np.maximum(variances, self.units.floors))
 
     def log_prob(self, data: GaussianRows, parameters: Normals) -> NDArray:
@@ -121,16 +121,16 @@ class Gaussian(NumberFamily):
         self,
         data: GaussianRows,
         parameters: Normals,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Normals:
-        sums = (claims @ data.powers.T).reshape(len(claims), 3, -1)
+        sums = (resp @ data.powers.T).reshape(len(resp), 3, -1)
         totals, firsts, seconds = sums[:, 0], sums[:, 1], sums[:, 2]
         cells = data.intervals
         if cells.rows.size:
             shift, shrink = normal.moments(*_interval_scores(cells, parameters))
             means, variances = (array[:, cells.columns] for array in parameters)
-            inside, weights = means + np.sqrt(variances) * shift, claims[:, cells.rows]
+            inside, weights = means + np.sqrt(variances) * shift, resp[:, cells.rows]
             add_by(totals, cells.columns, weights)
             add_by(firsts, cells.columns, weights * inside)
             add_by(seconds, cells.columns, weights * (inside**2 + variances * shrink))
@@ -161,11 +161,11 @@ class Gaussian(NumberFamily):
         )
         return values
 
-    def _open_laws(
+    def _conditionals(
         self, encoded: NDArray, cells: Cells, parameters: Normals, q: float
-    ) -> OpenLaws:
+    ) -> Conditionals:
         means, deviations = self._in_user_units(parameters)
-        return normal.open_laws(
+        return normal.conditionals(
             cells, means[:, cells.columns], deviations[:, cells.columns], q
         )
 

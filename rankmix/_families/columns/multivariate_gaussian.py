@@ -11,7 +11,7 @@ from rankmix._families.columns import normal
 from rankmix._families.columns.base import TINY, Cells, bounds
 from rankmix._families.columns.box import Box
 from rankmix._families.columns.gaussian import Units
-from rankmix._families.columns.numbers import NumberFamily, OpenLaws
+from rankmix._families.columns.numbers import Conditionals, NumberFamily
 from rankmix._families.parameters import take
 from rankmix._rankings.collapse import distinct_rows
 
@@ -82,12 +82,12 @@ class MultivariateGaussian(NumberFamily):
         per_pattern = 40 * d + 4 * d**2 + 0.3 * d**3
         return n * d * (40 + 1.5 * d) + (len(data.orders) + 20) * per_pattern
 
-    def initialize(self, data: BlockRows, claims: NDArray) -> Ellipsoids:
+    def initialize(self, data: BlockRows, resp: NDArray) -> Ellipsoids:
         """Add uncorrelated rows, so that a start from a few rows is not flat."""
         z, d = data.guesses, self.n_variables
-        totals = claims.sum(axis=1, keepdims=True) + 1
-        seconds = np.array([(z.T * weights) @ z for weights in claims]) + np.eye(d)
-        return self._from_sums(totals, claims @ z, seconds)
+        totals = resp.sum(axis=1, keepdims=True) + 1
+        seconds = np.array([(z.T * weights) @ z for weights in resp]) + np.eye(d)
+        return self._from_sums(totals, resp @ z, seconds)
 
     def log_prob(self, data: BlockRows, parameters: Ellipsoids) -> NDArray:
         return _condition(data, parameters)[0] - data.log_constants
@@ -96,23 +96,23 @@ class MultivariateGaussian(NumberFamily):
         self,
         data: BlockRows,
         parameters: Ellipsoids,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Ellipsoids:
         """Fill cells with their expectations, and add the variance that this hides."""
-        _, filled, _, hidden = _condition(data, parameters, claims)
-        seconds = hidden + (filled.swapaxes(1, 2) * claims[:, None]) @ filled
+        _, filled, _, hidden = _condition(data, parameters, resp)
+        seconds = hidden + (filled.swapaxes(1, 2) * resp[:, None]) @ filled
         seconds += TINY * np.eye(self.n_variables)
-        firsts = (claims[:, None] @ filled)[:, 0]
-        totals = claims.sum(axis=1, keepdims=True) + TINY
+        firsts = (resp[:, None] @ filled)[:, 0]
+        totals = resp.sum(axis=1, keepdims=True) + TINY
         return self._from_sums(totals, firsts, seconds)
 
     def share(
-        self, data: BlockRows, parameters: Ellipsoids, claims: NDArray
+        self, data: BlockRows, parameters: Ellipsoids, resp: NDArray
     ) -> Ellipsoids:
         if not self.n_shared:
             return parameters
-        totals = claims.sum(axis=2) + TINY
+        totals = resp.sum(axis=2) + TINY
         own = parameters.covariances.reshape(*totals.shape, -1)
         pooled = (totals / totals.sum(axis=1, keepdims=True))[:, None] @ own
         pooled = self._allowed(pooled.reshape(-1, self.n_variables, self.n_variables))
@@ -161,21 +161,21 @@ class MultivariateGaussian(NumberFamily):
         z = rng.standard_normal(lower.shape)
         for label in np.unique(labels):
             rows = labels == label
-            data, claims = self.prepare(encoded[rows]), np.ones((1, rows.sum()))
-            z[rows] = _condition(data, take(parameters, [label]), claims, z[rows])[1][0]
+            data, resp = self.prepare(encoded[rows]), np.ones((1, rows.sum()))
+            z[rows] = _condition(data, take(parameters, [label]), resp, z[rows])[1][0]
         drawn = self.units.origins + self.units.scales * z
         return np.where(lower == upper, lower, drawn)
 
-    def _open_laws(
+    def _conditionals(
         self, encoded: NDArray, cells: Cells, parameters: Ellipsoids, q: float
-    ) -> OpenLaws:
+    ) -> Conditionals:
         data, (origins, scales, _) = self.prepare(encoded), self.units
-        claims = np.zeros((len(parameters.means), len(encoded)))
-        _, centers, variances, _ = _condition(data, parameters, claims)
+        resp = np.zeros((len(parameters.means), len(encoded)))
+        _, centers, variances, _ = _condition(data, parameters, resp)
         means = (origins + scales * centers)[:, cells.rows, cells.columns]
         deviations = scales * np.sqrt(variances)
         deviations = deviations[:, data.patterns[cells.rows], cells.columns]
-        return normal.open_laws(cells, means, deviations, q)
+        return normal.conditionals(cells, means, deviations, q)
 
 
 def _condition(data: BlockRows, parameters: Ellipsoids, *arrays: NDArray) -> tuple:

@@ -1,11 +1,11 @@
-"""The normal law within an interval, accurate in far tails and narrow intervals."""
+"""The truncated normal distribution, accurate in far tails and narrow intervals."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtri_exp
 
 from rankmix._families.columns.base import Cells
-from rankmix._families.columns.numbers import OpenLaws
+from rankmix._families.columns.numbers import Conditionals
 
 LOG_SQRT_2PI = np.log(2 * np.pi) / 2
 # Standard scores are cut off here, so that their squares stay finite.
@@ -27,7 +27,7 @@ def _left_side(a: NDArray, b: NDArray) -> tuple[NDArray, NDArray, NDArray]:
 
 
 def log_mass(a: NDArray, b: NDArray) -> NDArray:
-    """Return the finite log-probability of [a, b] under the standard normal law."""
+    """Return the finite log-probability of [a, b] under the standard normal."""
     a, b, _ = _left_side(a, b)
     below_b = log_ndtr(b)
     wide = below_b + np.log(np.maximum(-np.expm1(log_ndtr(a) - below_b), 1e-300))
@@ -44,7 +44,7 @@ def moments(a: NDArray, b: NDArray) -> tuple[NDArray, NDArray]:
     mass = log_mass(a, b)
     at_a, at_b = (np.exp(np.minimum(log_density(z) - mass, 30)) for z in (a, b))
     nearest = np.clip(0, a, b)
-    # Here the ratios above are all rounding error, and the law is nearly a point.
+    # Here the ratios above are all rounding error, and the mass is nearly a point.
     pointlike = _is_narrow(a, b) | (np.abs(nearest) > 1e3)
     mean = np.where(pointlike, nearest, np.clip(at_a - at_b, a, b))
     variance = 1 + (a - mean) * at_a - (b - mean) * at_b
@@ -54,7 +54,7 @@ def moments(a: NDArray, b: NDArray) -> tuple[NDArray, NDArray]:
 def quantile(
     cells: Cells, means: NDArray, deviations: NDArray, q: NDArray | float
 ) -> NDArray:
-    """Return quantiles of normal laws cut to the cells' bounds."""
+    """Return quantiles of normal distributions cut to the cells' bounds."""
     a, b, mirrored = _left_side(
         standard_scores(cells.lower, means, deviations),
         standard_scores(cells.upper, means, deviations),
@@ -65,8 +65,10 @@ def quantile(
     return np.clip(values, cells.lower, cells.upper)
 
 
-def open_laws(cells: Cells, means: NDArray, deviations: NDArray, q: float) -> OpenLaws:
-    """Describe normal laws (C, cells) cut to the cells' bounds."""
+def conditionals(
+    cells: Cells, means: NDArray, deviations: NDArray, q: float
+) -> Conditionals:
+    """Describe normal distributions (C, cells) cut to the cells' bounds."""
     a = standard_scores(cells.lower, means, deviations)
     whole = log_mass(a, standard_scores(cells.upper, means, deviations))
 
@@ -75,4 +77,4 @@ def open_laws(cells: Cells, means: NDArray, deviations: NDArray, q: float) -> Op
         return np.exp(np.minimum(part - whole, 0))
 
     each = quantile(cells, means, deviations, q)
-    return OpenLaws(cdf, each.min(axis=0), each.max(axis=0))
+    return Conditionals(cdf, each.min(axis=0), each.max(axis=0))

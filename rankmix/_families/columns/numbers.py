@@ -26,8 +26,8 @@ from rankmix._families.parameters import (
 FITTED, NOISE = slice(-1), slice(-1, None)
 
 
-class OpenLaws(NamedTuple):
-    """The law of each open cell in each component, given the rest of its row."""
+class Conditionals(NamedTuple):
+    """Each open cell's distribution in each component, given the rest of its row."""
 
     cdf: Callable[[NDArray], NDArray]  # from a value for each cell to (C, cells)
     # For each cell, values at or below and at or above every component's quantile.
@@ -53,9 +53,9 @@ class NumberFamily(ColumnFamily):
         """Do what `complete` does, without noise."""
 
     @abstractmethod
-    def _open_laws(
+    def _conditionals(
         self, encoded: NDArray, cells: Cells, parameters: Parameters, q: float
-    ) -> OpenLaws:
+    ) -> Conditionals:
         """Describe the open `cells` of the rows, and bracket their quantile `q`."""
 
     def informative(self, encoded: NDArray) -> NDArray:
@@ -136,16 +136,19 @@ class NumberFamily(ColumnFamily):
         """Return a quantile (n, d) of each cell given its row."""
         lower, upper = bounds(encoded)
         values, cells = lower.copy(), Cells.where(lower != upper, lower, upper)
-        laws = []
+        distributions = []
         if _has_noise(parameters):
-            laws, parameters = [self._noise_laws(cells, q)], take(parameters, FITTED)
+            distributions, parameters = (
+                [self._noise_conditionals(cells, q)],
+                take(parameters, FITTED),
+            )
         if count(parameters):
-            laws.insert(0, self._open_laws(encoded, cells, parameters, q))
-        found = mixture_quantile(laws, memberships[:, cells.rows], q)
+            distributions.insert(0, self._conditionals(encoded, cells, parameters, q))
+        found = mixture_quantile(distributions, memberships[:, cells.rows], q)
         values[cells.rows, cells.columns] = np.floor(found) if self.is_whole else found
         return values
 
-    def _noise_laws(self, cells: Cells, q: float) -> OpenLaws:
+    def _noise_conditionals(self, cells: Cells, q: float) -> Conditionals:
         box, (lower, upper) = self._box(cells.columns), self._spans(*cells[2:])
         whole, own = box.mass(lower, upper), box.quantile(lower, upper, q)
         if self.is_whole:
@@ -155,7 +158,7 @@ class NumberFamily(ColumnFamily):
             ends = np.floor(values) + 0.5 if self.is_whole else values
             return np.minimum(box.mass(lower, ends) / whole, 1)[None]
 
-        return OpenLaws(cdf, own, own)
+        return Conditionals(cdf, own, own)
 
     def _spans(self, lower: NDArray, upper: NDArray) -> tuple[NDArray, NDArray]:
         """Return what cells cover of the real line. Zero covers all below it too."""
@@ -173,14 +176,14 @@ class NumberFamily(ColumnFamily):
 
 
 def mixture_quantile(
-    laws: list[OpenLaws], weights: NDArray, q: NDArray | float
+    distributions: list[Conditionals], weights: NDArray, q: NDArray | float
 ) -> NDArray:
     """Find where each cell's mixture, of `weights` (K, cells), reaches `q`."""
-    low = np.min([law.low for law in laws], axis=0)
-    high = np.max([law.high for law in laws], axis=0)
+    low = np.min([distribution.low for distribution in distributions], axis=0)
+    high = np.max([distribution.high for distribution in distributions], axis=0)
     for _ in range(60):
         middle = low / 2 + high / 2
-        below = np.vstack([law.cdf(middle) for law in laws])
+        below = np.vstack([distribution.cdf(middle) for distribution in distributions])
         reached = (weights * below).sum(axis=0) >= q
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     return high
@@ -194,9 +197,9 @@ class _ChainWithNoise(Chain):
     def log_prob(self, parameters: Parameters) -> NDArray:
         return self.family.score(self.data, parameters, seed=0).log_prob
 
-    def update(self, parameters: Parameters, claims: NDArray) -> Parameters:
+    def update(self, parameters: Parameters, resp: NDArray) -> Parameters:
         fitted = take(parameters, FITTED)
         log_prob = self.family.log_prob(self.data, fitted)
-        fitted = self.family.update(self.data, fitted, claims[FITTED], log_prob)
-        fitted = self.family.share(self.data, fitted, claims[None, FITTED])
+        fitted = self.family.update(self.data, fitted, resp[FITTED], log_prob)
+        fitted = self.family.share(self.data, fitted, resp[None, FITTED])
         return concatenate([fitted, take(parameters, NOISE)])

@@ -8,7 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import gammainc, gammaincc, gammaln
 
 from rankmix._families.columns.base import TINY, Cells, add_by, bounds, midpoints
-from rankmix._families.columns.numbers import NumberFamily, OpenLaws, mixture_quantile
+from rankmix._families.columns.numbers import (
+    Conditionals,
+    NumberFamily,
+    mixture_quantile,
+)
 
 MIN_RATE, MAX_COUNT = 1e-8, 1e15
 
@@ -52,9 +56,9 @@ class Poisson(NumberFamily):
         roots = np.ma.masked_invalid(np.sqrt(data.middles))
         return ((roots - roots.mean(axis=0)) / roots.std(axis=0)).filled(0)
 
-    def initialize(self, data: CountRows, claims: NDArray) -> Rates:
-        sums = claims @ np.nan_to_num(data.middles)
-        return Rates((sums + 0.5) / (claims @ ~np.isnan(data.middles) + 0.5))
+    def initialize(self, data: CountRows, resp: NDArray) -> Rates:
+        sums = resp @ np.nan_to_num(data.middles)
+        return Rates((sums + 0.5) / (resp @ ~np.isnan(data.middles) + 0.5))
 
     def log_prob(self, data: CountRows, parameters: Rates) -> NDArray:
         rates, cells = parameters.rates, data.intervals
@@ -66,12 +70,12 @@ class Poisson(NumberFamily):
         return log_prob
 
     def update(
-        self, data: CountRows, parameters: Rates, claims: NDArray, log_prob: NDArray
+        self, data: CountRows, parameters: Rates, resp: NDArray, log_prob: NDArray
     ) -> Rates:
-        sums, cells = claims @ data.powers.T, data.intervals
+        sums, cells = resp @ data.powers.T, data.intervals
         totals, counts = sums[:, : self.n_variables], sums[:, self.n_variables :]
         if cells.rows.size:
-            weights = claims[:, cells.rows]
+            weights = resp[:, cells.rows]
             means = _means_within(cells, parameters.rates[:, cells.columns])
             add_by(totals, cells.columns, weights)
             add_by(counts, cells.columns, weights * means)
@@ -95,14 +99,16 @@ class Poisson(NumberFamily):
         cells = Cells.where(~missing & (lower != upper), lower, upper)
         rates = parameters.rates[labels[cells.rows], cells.columns]
         levels = rng.random(len(rates))
-        found = mixture_quantile([_laws(cells, rates[None])], np.ones(1), levels)
+        found = mixture_quantile(
+            [_conditionals(cells, rates[None])], np.ones(1), levels
+        )
         values[cells.rows, cells.columns] = np.floor(found)
         return values
 
-    def _open_laws(
+    def _conditionals(
         self, encoded: NDArray, cells: Cells, parameters: Rates, q: float
-    ) -> OpenLaws:
-        return _laws(cells, parameters.rates[:, cells.columns])
+    ) -> Conditionals:
+        return _conditionals(cells, parameters.rates[:, cells.columns])
 
 
 def log_mass(lower: NDArray, upper: NDArray, rates: NDArray) -> NDArray:
@@ -137,8 +143,8 @@ def _means_within(cells: Cells, rates: NDArray) -> NDArray:
     return np.clip(rates * ratios, cells.lower, cells.upper)
 
 
-def _laws(cells: Cells, rates: NDArray) -> OpenLaws:
-    """Describe Poisson laws, whose `rates` are (C, cells), cut to the cells' bounds."""
+def _conditionals(cells: Cells, rates: NDArray) -> Conditionals:
+    """Describe Poisson counts with `rates` (C, cells), cut to the cells' bounds."""
     whole = log_mass(cells.lower, cells.upper, rates)
 
     def cdf(values: NDArray) -> NDArray:
@@ -146,4 +152,4 @@ def _laws(cells: Cells, rates: NDArray) -> OpenLaws:
 
     low = np.maximum(cells.lower, 0)
     high = np.minimum(cells.upper, 2 * np.maximum(low, rates.max(axis=0)) + 100)
-    return OpenLaws(cdf, low, high)
+    return Conditionals(cdf, low, high)

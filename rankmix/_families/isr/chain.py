@@ -59,21 +59,21 @@ class ISRChain(Chain):
         seed = kernel_seed(rng)
         sweep(*state, self.times, *parameters, labels, self.anywhere, n_sweeps, seed)
 
-    def update(self, parameters: Consensus, claims: NDArray) -> Consensus:
-        wins = count_wins(self.orderings, self.times, claims)
+    def update(self, parameters: Consensus, resp: NDArray) -> Consensus:
+        wins = count_wins(self.orderings, self.times, resp)
         votes = wins
         if self.n_steered:
             self.n_steered -= 1
-            votes = wins + self.codes.shape[1] * self._neighbour_wins(claims)
+            votes = wins + self.codes.shape[1] * self._neighbour_wins(resp)
         centers = best_orderings(votes, parameters.centers)
         agrees = centers[:, :, None] < centers[:, None, :]
         right, wrong = ((wins * side).sum(axis=(1, 2)) for side in (agrees, ~agrees))
         # A draw without a mistake must not make mistakes impossible from then on.
-        wrong = np.maximum(wrong, 0.05 * claims.sum() / claims.shape[1])
+        wrong = np.maximum(wrong, 0.05 * resp.sum() / resp.shape[1])
         thetas = np.log(np.maximum(right / wrong, 1))
         return Consensus(centers, np.where(right > 0, thetas, parameters.thetas))
 
-    def _neighbour_wins(self, claims: NDArray) -> NDArray:
+    def _neighbour_wins(self, resp: NDArray) -> NDArray:
         """Return the weight (K, m, m) of long rows that put a just before b."""
         m = self.codes.shape[1]
         untied = (block_sizes(self.codes) == 1) & (self.codes != FREE)
@@ -82,5 +82,5 @@ class ISRChain(Chain):
         rows, places = np.nonzero(seen & (seen.sum(axis=1) >= MIN_NEIGHBOURS)[:, None])
         items = self.orderings.astype(np.intp)
         cells = items[rows, places] * m + items[rows, places + 1]
-        wins = [np.bincount(cells, row[rows], m * m) for row in claims]
+        wins = [np.bincount(cells, row[rows], m * m) for row in resp]
         return np.reshape(wins, (-1, m, m))

@@ -12,7 +12,7 @@ from rankmix._core.isr.climbing import climb
 from rankmix._core.isr.gibbs import draw_rankings
 from rankmix._core.isr.poll import vote_margins
 from rankmix._core.ordering import best_orderings
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._families.base import Score
 from rankmix._families.consensus import Consensus, ConsensusFamily
 from rankmix._families.isr.chain import ISRChain, random_times
@@ -43,7 +43,7 @@ N_FIRST_SWEEPS = 4
 class ISR(ConsensusFamily):
     max_items = MAX_ITEMS
     reads_presentation = True
-    law_kind = Kind.INSERTION
+    kernel_kind = Kind.INSERTION
     # Its M step never moves a centre.
     always_improves = True
 
@@ -94,33 +94,33 @@ class ISR(ConsensusFamily):
         one_pass = routes.cost.sum() + (0 if data.all_in_lookup else ROUTING_COST)
         return float(STEP_COST + STEP_ROW_COST * len(data) + n_passes * one_pass)
 
-    def initialize(self, data: ISRRows, claims: NDArray) -> Consensus:
+    def initialize(self, data: ISRRows, resp: NDArray) -> Consensus:
         """Start from the rows' votes, as each centre on the way would need curves."""
-        centers, thetas = super().initialize(data, claims)
-        margins = vote_margins(data.mean_ranks, np.ascontiguousarray(claims))
+        centers, thetas = super().initialize(data, resp)
+        margins = vote_margins(data.mean_ranks, np.ascontiguousarray(resp))
         return Consensus(best_orderings(margins, centers, exact_up_to=0), thetas)
 
     def update(
-        self, data: ISRRows, parameters: Consensus, claims: NDArray, log_prob: NDArray
+        self, data: ISRRows, parameters: Consensus, resp: NDArray, log_prob: NDArray
     ) -> Consensus:
-        thetas = data.curves.best_thetas(scorer(data), *parameters, claims)
+        thetas = data.curves.best_thetas(scorer(data), *parameters, resp)
         return Consensus(parameters.centers, thetas)
 
     def climb(
-        self, data: ISRRows, centers: NDArray, thetas: NDArray, claims: NDArray
+        self, data: ISRRows, centers: NDArray, thetas: NDArray, resp: NDArray
     ) -> NDArray:
         voters = data.mean_ranks, data.is_plain.view(np.uint8)
-        return climb(scorer(data), data.curves, *voters, centers, thetas, claims)
+        return climb(scorer(data), data.curves, *voters, centers, thetas, resp)
 
     def rate_centers(
-        self, data: ISRRows, candidates: NDArray, thetas: NDArray, claims: NDArray
+        self, data: ISRRows, candidates: NDArray, thetas: NDArray, resp: NDArray
     ) -> NDArray:
         """Skip the rows that other components hold, as each costs a lattice."""
         rated = []
         for c in range(len(thetas)):
-            held = np.flatnonzero(claims[c] > 1e-14 * claims[c].max())
+            held = np.flatnonzero(resp[c] > 1e-14 * resp[c].max())
             one = slice(c, c + 1)
-            arguments = candidates[one], thetas[one], claims[one, held]
+            arguments = candidates[one], thetas[one], resp[one, held]
             rated.append(super().rate_centers(data.subset(held), *arguments))
         return np.concatenate(rated)
 

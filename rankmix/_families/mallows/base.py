@@ -110,7 +110,7 @@ class MallowsFamily(ConsensusFamily):
     sorts_ties: ClassVar[bool] = True
 
     @property
-    def law_kind(self) -> int | None:  # type: ignore[override]
+    def kernel_kind(self) -> int | None:  # type: ignore[override]
         return self.metric
 
     @property
@@ -207,7 +207,7 @@ class MallowsFamily(ConsensusFamily):
         self,
         data: Any,
         parameters: Consensus,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray | None = None,
     ) -> Consensus:
         """Move each centre, then solve for its theta."""
@@ -216,9 +216,9 @@ class MallowsFamily(ConsensusFamily):
         if not data.has_statistics:
             if log_prob is None:
                 log_prob = self.log_prob(data, parameters)
-            return super().update(data, parameters, claims, log_prob)
+            return super().update(data, parameters, resp, log_prob)
         parameters = _contiguous(parameters)
-        summaries, weights, block_weights = self.collect(data, parameters, claims)
+        summaries, weights, block_weights = self.collect(data, parameters, resp)
         centers, totals = self.fit_centers(summaries, parameters.centers, weights)
         stages = weights[:, None].repeat(self.n_items, axis=1)
         if block_weights is not None:
@@ -230,31 +230,31 @@ class MallowsFamily(ConsensusFamily):
         return Consensus(centers, thetas)
 
     def collect(
-        self, data: MallowsRows, parameters: Consensus, claims: NDArray
+        self, data: MallowsRows, parameters: Consensus, resp: NDArray
     ) -> tuple[list[Any], NDArray, NDArray | None]:
         """Return all parts' summaries, their total weight, and their block weights."""
-        summaries, weights, blocks = [], np.zeros(len(claims)), []
+        summaries, weights, blocks = [], np.zeros(len(resp)), []
         for index, part in data.parts:
-            part_claims = np.ascontiguousarray(claims[:, index])
-            statistics = part.statistics(parameters, part_claims)
+            part_resp = np.ascontiguousarray(resp[:, index])
+            statistics = part.statistics(parameters, part_resp)
             summaries.append(statistics.summary)
-            weights += part_claims.sum(axis=1)
+            weights += part_resp.sum(axis=1)
             if statistics.block_weights is not None:
                 blocks.append(statistics.block_weights)
         return summaries, weights, np.sum(blocks, axis=0) if blocks else None
 
     def improve(
-        self, data: MallowsRows, parameters: Consensus, claims: NDArray
+        self, data: MallowsRows, parameters: Consensus, resp: NDArray
     ) -> Consensus:
         """Where imputed items hold a centre back, judge moves by the rows alone."""
         if data.has_statistics and (
             data.is_observed or self.n_items * data.cost > MAX_CLIMBING_COST
         ):
             return parameters
-        return super().improve(data, parameters, claims)
+        return super().improve(data, parameters, resp)
 
     def climb(
-        self, data: MallowsRows, centers: NDArray, thetas: NDArray, claims: NDArray
+        self, data: MallowsRows, centers: NDArray, thetas: NDArray, resp: NDArray
     ) -> NDArray:
         """Each move costs a pass over the rows, so the short ones come first."""
         reaches = [self.n_items if self.n_items <= MAX_FREELY_MOVED_ITEMS else 1]
@@ -262,7 +262,7 @@ class MallowsFamily(ConsensusFamily):
             # No M step makes the long moves here, and swaps alone get stuck.
             reaches.append(LONGEST_MOVE)
         for reach in reaches:
-            centers = self._climb_within(reach, data, centers, thetas, claims)
+            centers = self._climb_within(reach, data, centers, thetas, resp)
         return centers
 
     def _climb_within(
@@ -271,7 +271,7 @@ class MallowsFamily(ConsensusFamily):
         data: MallowsRows,
         centers: NDArray,
         thetas: NDArray,
-        claims: NDArray,
+        resp: NDArray,
     ) -> NDArray:
         """Rate all such moves of one item, and make the gaining ones all at once.
 
@@ -281,11 +281,11 @@ class MallowsFamily(ConsensusFamily):
         moves = moves_within(self.n_items, reach)
         centers, singles = centers.copy(), centers.copy()
         promised = np.full(len(centers), -np.inf)
-        margins = MIN_GAIN * claims.sum(axis=1)
+        margins = MIN_GAIN * resp.sum(axis=1)
         active = np.flatnonzero(margins)
         while active.size:
             candidates = moves[:, centers[active]].swapaxes(0, 1)
-            rated = self.rate_centers(data, candidates, thetas[active], claims[active])
+            rated = self.rate_centers(data, candidates, thetas[active], resp[active])
             before = centers[active]
             for index, values in zip(active.tolist(), rated, strict=True):
                 if values[0] < promised[index] - margins[index]:
@@ -341,10 +341,10 @@ class MallowsFamily(ConsensusFamily):
         """Find the nearest completion: exactly if that is cheap, else by annealing."""
         ranks = super().mode(encoded, parameters, labels)
         rows = self.prepare(encoded)
-        doubtful = np.flatnonzero(
+        unsolved = np.flatnonzero(
             rows.has_free if self.sorts_ties else ~rows.is_complete
         )
-        codes, labels, guess = rows.codes[doubtful], labels[doubtful], ranks[doubtful]
+        codes, labels, guess = rows.codes[unsolved], labels[unsolved], ranks[unsolved]
         seeds, ones = np.zeros(len(codes), np.uint64), np.ones(len(parameters.thetas))
         frozen = parameters._replace(thetas=FROZEN * ones)
         found, left = self._draw_exactly(codes, frozen, labels, seeds, MAX_MODE_COST)
@@ -354,7 +354,7 @@ class MallowsFamily(ConsensusFamily):
         )
         centers = parameters.centers[labels]
         old, new = (paired_distances(self.metric, r, centers) for r in (guess, found))
-        ranks[doubtful[new < old]] = found[new < old]
+        ranks[unsolved[new < old]] = found[new < old]
         return ranks
 
     def walk(

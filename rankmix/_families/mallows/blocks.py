@@ -32,10 +32,10 @@ class Incidence:
         add_entries(totals, self.rows, values, self.terms)
         return totals
 
-    def weigh(self, claims: NDArray) -> NDArray:
-        """Sum the claims (C, n) of each term's rows, to (C, terms)."""
-        weights = np.zeros((len(claims), self.n_terms))
-        add_entries(weights, self.terms, claims, self.rows)
+    def weigh(self, resp: NDArray) -> NDArray:
+        """Sum the responsibilities (C, n) of each term's rows, to (C, terms)."""
+        weights = np.zeros((len(resp), self.n_terms))
+        add_entries(weights, self.terms, resp, self.rows)
         return weights
 
 

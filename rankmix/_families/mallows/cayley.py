@@ -55,8 +55,8 @@ class CycleSum(StagedSum):
         distances = cross_distances(self.metric, self.rows.blocks.fixed, centers)
         return slopes[:, None] * distances + offsets[:, None]
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        return Statistics((self.rows.blocks.fixed, claims), self.block_weights(claims))
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        return Statistics((self.rows.blocks.fixed, resp), self.block_weights(resp))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         centers, thetas = parameters.centers[labels], parameters.thetas[labels]
@@ -90,9 +90,9 @@ class ListedCycleSum(ListedSum):
         log_normalizers = self.normalizer.log_values_by_size(parameters.thetas)
         return self.by_size.add_to(super().log_probs(parameters), log_normalizers)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        summary = super().statistics(parameters, claims).summary
-        return Statistics(summary, self.by_size.weigh(claims))
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        summary = super().statistics(parameters, resp).summary
+        return Statistics(summary, self.by_size.weigh(resp))
 
 
 def _open_items(rows: BlockRows) -> NDArray:
@@ -114,8 +114,8 @@ class Cayley(Searched):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: Any, claims: NDArray) -> Consensus:
-        return by_commonest_positions(super().initialize(data, claims), data, claims)
+    def initialize(self, data: Any, resp: NDArray) -> Consensus:
+        return by_commonest_positions(super().initialize(data, resp), data, resp)
 
     def guess_centers(self, rows: Weighted, centers: NDArray) -> NDArray:
         """Return Hamming's centres."""

@@ -59,11 +59,11 @@ class BlockSum(Sum):
             blocks.by_flags.add_to(log_sums, shared)
         return self.normalized(log_sums, parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         blocks = self.rows.blocks
-        counts = position_counts(blocks.fixed, claims)
+        counts = position_counts(blocks.fixed, resp)
         if len(blocks):
-            flags, weights = blocks.distinct[0], blocks.by_flags.weigh(claims)
+            flags, weights = blocks.distinct[0], blocks.by_flags.weigh(resp)
             counts += block_counts(self.metric, flags, *_listed(parameters), weights)
         return Statistics(counts)
 
@@ -97,8 +97,8 @@ class Hamming(Itemwise):
     def initial_theta(self) -> float:
         return float(np.log1p(self.n_items / 4))
 
-    def initialize(self, data: Any, claims: NDArray) -> Consensus:
-        return by_commonest_positions(super().initialize(data, claims), data, claims)
+    def initialize(self, data: Any, resp: NDArray) -> Consensus:
+        return by_commonest_positions(super().initialize(data, resp), data, resp)
 
     def fit_centers(
         self, summaries: list[NDArray], centers: NDArray, weights: NDArray
@@ -140,12 +140,12 @@ def assign(costs: NDArray, start: NDArray) -> tuple[NDArray, NDArray]:
 
 
 def by_commonest_positions(
-    guess: Consensus, data: MallowsRows, claims: NDArray
+    guess: Consensus, data: MallowsRows, resp: NDArray
 ) -> Consensus:
     """Move each centre's items to where rows put them most often, if rows say so."""
     if is_interleaved(data).all():
         return guess
-    known = np.ascontiguousarray(np.where(is_interleaved(data), 0, claims))
+    known = np.ascontiguousarray(np.where(is_interleaved(data), 0, resp))
     counts = position_counts(data.blocks.fixed, known)
     # Where the counts leave a choice, items stay near their mean ranks.
     shifts = np.abs(guess.centers[:, :, None] - np.arange(counts.shape[1]))

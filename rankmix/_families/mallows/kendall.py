@@ -83,16 +83,16 @@ class PairSum(StagedSum):
             [score_pairs(words, *arguments) for _, words in self._pieces()]
         )
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         arguments = self.rows.codes.shape[1], self.has_ties
         if self.words is not None:
-            counts = weigh_pairs(self.words, *arguments, claims)
+            counts = weigh_pairs(self.words, *arguments, resp)
         else:
             counts = sum(
-                weigh_pairs(words, *arguments, claims[:, rows].copy())
+                weigh_pairs(words, *arguments, resp[:, rows].copy())
                 for rows, words in self._pieces()
             )
-        return Statistics(counts, self.block_weights(claims))
+        return Statistics(counts, self.block_weights(resp))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         return self.rows.blocks.draw(self.metric, parameters, labels, seeds)

@@ -43,18 +43,18 @@ class Searched(MallowsFamily):
         return centers, totals
 
     def improve(
-        self, data: MallowsRows, parameters: Consensus, claims: NDArray
+        self, data: MallowsRows, parameters: Consensus, resp: NDArray
     ) -> Consensus:
         """Try every centre if that is cheap, or else climb."""
         if not data.parts:
             return parameters
-        rows = _joined(self.collect(data, parameters, claims)[0])
+        rows = _joined(self.collect(data, parameters, resp)[0])
         m = self.n_items
         if m <= 8 and factorial(m) * len(rows[0]) <= MAX_EXHAUSTIVE_DISTANCES:
             centers = self._best_of_all(rows, parameters.centers)
         else:
             centers = self._climb(rows, parameters.centers)
-        return super().improve(data, parameters._replace(centers=centers), claims)
+        return super().improve(data, parameters._replace(centers=centers), resp)
 
     def _totals(self, rows: Weighted, centers: NDArray) -> NDArray:
         distances = cross_distances(self.metric, rows[0], centers)

@@ -151,5 +151,5 @@ class ShownSum(Sum):
     def log_probs(self, parameters: Consensus) -> NDArray:
         return self.shown.log_probs(*parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        return self.lattice.statistics(parameters, claims)
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        return self.lattice.statistics(parameters, resp)

@@ -57,8 +57,8 @@ class RankSum(Sum):
         log_sums *= 2 * parameters.thetas[:, None]
         return self.normalized(log_sums, parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        return Statistics(claims @ self.ranks)
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        return Statistics(resp @ self.ranks)
 
 
 class Spearman(Itemwise):

@@ -59,8 +59,8 @@ class Sum(ABC):
     def log_probs(self, parameters: Consensus) -> NDArray:
         """Return the log of each row's sum over Z, as a new array (C, n)."""
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        """Weigh the rows' expected statistics by `claims`, if `has_statistics`."""
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        """Weigh the rows' expected statistics by `resp`, if `has_statistics`."""
         raise NotImplementedError
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
@@ -106,9 +106,9 @@ class StagedSum(Sum):
             self.rows.blocks.by_size.add_to(log_probs, by_size)
         return log_probs
 
-    def block_weights(self, claims: NDArray) -> NDArray | None:
+    def block_weights(self, resp: NDArray) -> NDArray | None:
         blocks = self.rows.blocks
-        return blocks.by_size.weigh(claims) if len(blocks) else None
+        return blocks.by_size.weigh(resp) if len(blocks) else None
 
 
 class LatticeSum(Sum):
@@ -145,9 +145,9 @@ class LatticeSum(Sum):
         log_sums = lattice_log_sums(self._lattices(self.rows.codes, parameters))
         return self.normalized(log_sums, parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         lattices = self._lattices(self.rows.codes, parameters)
-        return Statistics(lattice_counts(lattices, claims))
+        return Statistics(lattice_counts(lattices, resp))
 
     def draw(self, parameters: Consensus, labels: NDArray, seeds: NDArray) -> NDArray:
         distinct, inverse = distinct_rows(self.rows.codes)
@@ -199,9 +199,9 @@ class ListedSum(Sum):
         log_sums = largest + np.log(np.add.reduceat(masses, self.starts, axis=1))
         return self.normalized(log_sums, parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         masses = self._masses(parameters)[0]
-        scales = claims / np.add.reduceat(masses, self.starts, axis=1)
+        scales = resp / np.add.reduceat(masses, self.starts, axis=1)
         masses *= scales[:, self.owners]
         weights = np.array([np.bincount(self.listed, row) for row in masses])
         return Statistics((self.ranks, weights))

@@ -42,8 +42,8 @@ class CompleteSum(Sum):
         distances = cross_distances(self.metric, self.rows.codes, parameters.centers)
         return self.normalized(distances * -parameters.thetas[:, None], parameters)
 
-    def statistics(self, parameters: Consensus, claims: NDArray) -> Statistics:
-        return Statistics((self.rows.codes, claims))
+    def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
+        return Statistics((self.rows.codes, resp))
 
 
 class Ulam(Searched):
@@ -81,9 +81,11 @@ class Ulam(Searched):
         """Draw a distance, a shape at that distance, and a ranking of that shape."""
         m = self.n_items
         distances = np.empty(len(labels), dtype=np.intp)
-        laws = self.normalizer.distribution(parameters.thetas)[1]
-        for label, law in enumerate(laws):
-            distances[labels == label] = rng.choice(m, (labels == label).sum(), p=law)
+        distributions = self.normalizer.distribution(parameters.thetas)[1]
+        for label, distribution in enumerate(distributions):
+            distances[labels == label] = rng.choice(
+                m, (labels == label).sum(), p=distribution
+            )
         shapes = np.empty((len(labels), m + 1), dtype=np.int16)
         for distance in np.unique(distances):
             rows = rng.permutation(np.flatnonzero(distances == distance))

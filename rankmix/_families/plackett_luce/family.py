@@ -5,7 +5,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.plackett_luce.sampling import estimate, swap_items
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.estimates import average
 from rankmix._families.plackett_luce.rows import RaceRows
@@ -24,7 +24,7 @@ COMPLETION_COST = 200
 class PlackettLuce(WorthFamily):
     """Items finish a race at exponential times, whose rates are their worths."""
 
-    law_kind = Kind.FROM_FRONT
+    kernel_kind = Kind.FROM_FRONT
 
     def prepare(self, encoded: NDArray) -> RaceRows:
         return RaceRows(encoded, self.unranked)
@@ -38,11 +38,11 @@ class PlackettLuce(WorthFamily):
     def cost(self, data: RaceRows) -> float:
         return float(data.costs.sum()) if data.is_exact.all() else np.inf
 
-    def initialize(self, data: RaceRows, claims: NDArray) -> Worths:
+    def initialize(self, data: RaceRows, resp: NDArray) -> Worths:
         """Take the M step from equal worths, with each item at its mean position."""
         m = self.n_items
         finish = np.log((m + 0.5) / (m - 0.5 - data.mean_ranks))
-        return normalized(1 / (claims @ finish + PRIOR_WINS))
+        return normalized(1 / (resp @ finish + PRIOR_WINS))
 
     def log_prob(self, data: RaceRows, parameters: Worths) -> NDArray:
         """Score the exact rows, and leave the cells of any others unset."""
@@ -54,10 +54,10 @@ class PlackettLuce(WorthFamily):
         return log_prob
 
     def update(
-        self, data: RaceRows, parameters: Worths, claims: NDArray, log_prob: NDArray
+        self, data: RaceRows, parameters: Worths, resp: NDArray, log_prob: NDArray
     ) -> Worths:
         """Take the minorise-maximise step, with the finishing times as hidden data."""
-        parts = [batch.statistics(parameters.worths, claims) for batch in data.batches]
+        parts = [batch.statistics(parameters.worths, resp) for batch in data.batches]
         return self.maximize(parameters, np.moveaxis(sum(parts[1:], parts[0]), 0, 2))
 
     def maximize(self, parameters: Worths, totals: NDArray) -> Worths:
@@ -156,7 +156,7 @@ def _finishing_times(
 
 
 def _position_chances(worths: NDArray) -> NDArray:
-    """Integrate, over each item's log time, the law of how many others are done."""
+    """Integrate, over each item's log time, the chances of how many others are done."""
     m = len(worths)
     step = 0.5 / (m + 3) ** 0.5
     chances = np.empty((m, m))

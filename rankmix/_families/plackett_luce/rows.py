@@ -36,12 +36,10 @@ class Batch(NamedTuple):
     def log_prob(self, worths: NDArray) -> NDArray:
         return (choices if self.is_plain else likelihood).log_prob(self, worths)
 
-    def statistics(self, worths: NDArray, claims: NDArray) -> NDArray:
-        """Return the wins and exposure (2, C, m), given the claims of all rows."""
+    def statistics(self, worths: NDArray, resp: NDArray) -> NDArray:
+        """Return the wins and exposure (2, C, m), given `resp` of all rows."""
         kernel = choices if self.is_plain else likelihood
-        return kernel.statistics(
-            self, worths, np.ascontiguousarray(claims[:, self.rows])
-        )
+        return kernel.statistics(self, worths, np.ascontiguousarray(resp[:, self.rows]))
 
 
 class RaceRows(Rows):

@@ -64,13 +64,13 @@ class StageFamily(RankingFamily):
         return Score(np.hstack(parts))
 
     def choice_weights(
-        self, data: StageRows, parameters: Parameters, claims: NDArray
+        self, data: StageRows, parameters: Parameters, resp: NDArray
     ) -> NDArray:
         """Return how many judges are expected to have made each choice, `packed`."""
         choices, walks = data.choices, data.choices.walks
         logs = self.log_chances(choices, parameters) if walks.is_open else None
         return walks.choice_weights(
-            np.ascontiguousarray(claims), len(choices.items), logs
+            np.ascontiguousarray(resp), len(choices.items), logs
         )
 
     def chain(

@@ -71,10 +71,10 @@ class Benter(StageFamily):
         dampening[:, 0] = 1
         return DampenedWorths(_worths_of(values[:, : self.n_items]), dampening)
 
-    def initialize(self, data: StageRows, claims: NDArray) -> DampenedWorths:
+    def initialize(self, data: StageRows, resp: NDArray) -> DampenedWorths:
         m = self.n_items
         finish = np.log((m + 0.5) / (m - 0.5 - data.mean_ranks))
-        worths = normalized(1 / (claims @ finish + PRIOR_WINS)).worths
+        worths = normalized(1 / (resp @ finish + PRIOR_WINS)).worths
         return DampenedWorths(worths, np.ones((len(worths), m - 1)))
 
     def odds(self, parameters: DampenedWorths) -> NDArray:
@@ -92,13 +92,13 @@ class Benter(StageFamily):
         self,
         data: StageRows,
         parameters: DampenedWorths,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> DampenedWorths:
         """Minorise as for Plackett-Luce, which leaves one concave problem per item."""
         worths, dampening = parameters
         powers = dampening[:, None, : data.choices.n_stages]
-        wins, due = self._wins(data, parameters, claims)
+        wins, due = self._wins(data, parameters, resp)
         prior = PRIOR_WINS * self.n_items * worths
         won, expected = (powers @ wins)[:, 0] + PRIOR_WINS, (powers @ due)[:, 0] + prior
         gaps = np.log(won / expected)
@@ -111,10 +111,10 @@ class Benter(StageFamily):
         return parameters._replace(worths=_worths_of(np.log(worths) + steps))
 
     def share(
-        self, data: StageRows, parameters: DampenedWorths, claims: NDArray
+        self, data: StageRows, parameters: DampenedWorths, resp: NDArray
     ) -> DampenedWorths:
         """Take a Newton step at each stage, on the bound that pools its sets."""
-        n_mixtures, n_components, n = claims.shape
+        n_mixtures, n_components, n = resp.shape
         copies = parameters.dampening[:, : data.choices.n_stages]
         copies = copies.reshape(n_mixtures, n_components, -1)
         # A component that is new to its mixture has all ones, and takes the others'.
@@ -122,7 +122,7 @@ class Benter(StageFamily):
         parameters = parameters._replace(dampening=dampening.repeat(n_components, 0))
         wins, due = (
             counts.reshape(*copies.shape, -1)
-            for counts in self._wins(data, parameters, claims.reshape(-1, n))
+            for counts in self._wins(data, parameters, resp.reshape(-1, n))
         )
         totals = due.sum(axis=3)
         shares = due / np.maximum(totals, 1e-300)[..., None]
@@ -140,19 +140,17 @@ class Benter(StageFamily):
         return parameters._replace(dampening=dampening.repeat(n_components, axis=0))
 
     def _wins(
-        self, data: StageRows, parameters: DampenedWorths, claims: NDArray
+        self, data: StageRows, parameters: DampenedWorths, resp: NDArray
     ) -> tuple[NDArray, NDArray]:
         """Count how often each stage chose each item, and how often it was due to."""
         choices, m = data.choices, self.n_items
         odds = packed(np.exp(_log_odds(parameters, choices.n_stages)))
-        weights = self.choice_weights(data, parameters, claims)
+        weights = self.choice_weights(data, parameters, resp)
         wins = totals_by(weights, choices.cells, choices.n_stages * m)
         visits = totals_by(weights, choices.set_indices, len(choices.sets))
         visits /= member_sums(choices.sets, choices.stage_starts, odds)
         due = odds * member_totals(choices.sets, choices.stage_starts, visits, m)
-        return unpacked(wins.reshape(due.shape), len(claims)), unpacked(
-            due, len(claims)
-        )
+        return unpacked(wins.reshape(due.shape), len(resp)), unpacked(due, len(resp))
 
 
 def _log_odds(parameters: DampenedWorths, n_stages: int) -> NDArray:

@@ -65,8 +65,8 @@ class StagewiseKendall(StageFamily, ConsensusFamily):
     def with_coordinates(self, parameters: Consensus, values: NDArray) -> Consensus:
         return parameters._replace(thetas=np.clip(values, 0, self.max_theta))
 
-    def initialize(self, data: StageRows, claims: NDArray) -> Consensus:
-        centers, thetas = super().initialize(data, claims)
+    def initialize(self, data: StageRows, resp: NDArray) -> Consensus:
+        centers, thetas = super().initialize(data, resp)
         return Consensus(centers, thetas[:, None].repeat(self.n_items - 1, axis=1))
 
     def odds(self, parameters: Consensus) -> NDArray:
@@ -81,12 +81,12 @@ class StagewiseKendall(StageFamily, ConsensusFamily):
         return logs
 
     def update(
-        self, data: StageRows, parameters: Consensus, claims: NDArray, log_prob: NDArray
+        self, data: StageRows, parameters: Consensus, resp: NDArray, log_prob: NDArray
     ) -> Consensus:
         """Order the items by the pairs that the thetas weigh, then solve for these."""
         (centers, thetas), choices, m = parameters, data.choices, self.n_items
-        n, n_stages = len(claims), choices.n_stages
-        weights = self.choice_weights(data, parameters, claims)
+        n, n_stages = len(resp), choices.n_stages
+        weights = self.choice_weights(data, parameters, resp)
         judges = unpacked(totals_by(weights, choices.stages, n_stages), n)
         prices = thetas[:, :n_stages] + TIE_BREAK
         scale_by(weights, choices.stages, packed(prices))
@@ -98,14 +98,14 @@ class StagewiseKendall(StageFamily, ConsensusFamily):
         return Consensus(centers, carried_on(solved, m))
 
     def improve(
-        self, data: StageRows, parameters: Consensus, claims: NDArray
+        self, data: StageRows, parameters: Consensus, resp: NDArray
     ) -> Consensus:
         """Move single items where that gains only once the thetas have followed."""
-        choices, m, n = data.choices, self.n_items, len(claims)
+        choices, m, n = data.choices, self.n_items, len(resp)
         if m > MAX_POLISHED_ITEMS:
             return parameters
         weights, n_stages = (
-            self.choice_weights(data, parameters, claims),
+            self.choice_weights(data, parameters, resp),
             choices.n_stages,
         )
         groups = choices.items.astype(np.intp) * n_stages + choices.stages

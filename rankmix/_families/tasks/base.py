@@ -97,8 +97,8 @@ class JudgeFamily(RankingFamily):
     def features(self, data: JudgeRows) -> NDArray:
         return data.leanings / max(data.leanings.std(), 1e-6)
 
-    def initialize(self, data: JudgeRows, claims: NDArray) -> Parameters:
-        return self.inner.initialize(data.guesses, claims)
+    def initialize(self, data: JudgeRows, resp: NDArray) -> Parameters:
+        return self.inner.initialize(data.guesses, resp)
 
     def hidden_like(self, encoded: NDArray, ranks: NDArray) -> NDArray:
         tasks = unpack(encoded)

@@ -13,5 +13,5 @@ def family_for(cell: bytes, family: RankingFamily) -> JudgeFamily:
     inner = family.of_rankings
     if not is_one_ranking(cell):
         return SeparateTasks(inner)
-    is_centered = isinstance(inner, ConsensusFamily) and inner.law_kind is not None
+    is_centered = isinstance(inner, ConsensusFamily) and inner.kernel_kind is not None
     return (CenteredOrders if is_centered else PartialOrders)(inner)

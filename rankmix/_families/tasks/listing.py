@@ -39,9 +39,9 @@ class Listing:
         totals = np.add.reduceat(masses, self.starts, axis=1)
         return largest + np.log(totals), masses / totals[:, self.owners]
 
-    def claims(self, log_prob: NDArray, claims: NDArray) -> NDArray:
-        """Hand the judges' claims to the distinct rankings."""
-        shares = self.split(log_prob)[1] * claims[:, self.judges[self.owners]]
+    def resp(self, log_prob: NDArray, resp: NDArray) -> NDArray:
+        """Hand the judges' responsibilities to the distinct rankings."""
+        shares = self.split(log_prob)[1] * resp[:, self.judges[self.owners]]
         return np.array([np.bincount(self.listed, row) for row in shares])
 
     def first_by(self, keys: NDArray) -> NDArray:

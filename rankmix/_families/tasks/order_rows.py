@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._core.tasks.walk import distance_walk
 from rankmix._families.base import Score
-from rankmix._families.laws import (
+from rankmix._families.kernel_models import (
     BY_DISTANCE,
     BY_WORTH,
     STEPS_PER_CALL,
-    Law,
+    KernelModel,
     walk_worths,
 )
 from rankmix._families.parameters import Parameters, count
@@ -44,12 +44,12 @@ class OrderRows(JudgeRows):
     @cached_property
     def parts(self) -> Parts:
         # Under Plackett-Luce, items that no pairs connect are independent.
-        split = self.inner.law_kind == Kind.FROM_FRONT
+        split = self.inner.kernel_kind == Kind.FROM_FRONT
         return Parts(self.tasks, self.inner.n_items, split)
 
     @property
     def is_walked(self) -> bool:
-        return self.inner.law_kind in (*BY_WORTH, *BY_DISTANCE)
+        return self.inner.kernel_kind in (*BY_WORTH, *BY_DISTANCE)
 
     @cached_property
     def max_listed(self) -> int:
@@ -62,7 +62,7 @@ class OrderRows(JudgeRows):
     def lattices(self) -> LatticePieces:
         if not self.is_walked:
             return self.parts.lattices(False, False, self.max_listed)
-        kind = self.inner.law_kind
+        kind = self.inner.kernel_kind
         return self.parts.lattices(kind == Kind.INWARDS, kind in BY_WORTH)
 
     def _listings(self) -> Iterator[Listing]:
@@ -84,15 +84,15 @@ class OrderRows(JudgeRows):
             return self.inner.cost(self.listing.data) / 4 + listed
         if not self.lattices.is_kept:
             return np.inf
-        first, kind = self.lattices.first, self.inner.law_kind
+        first, kind = self.lattices.first, self.inner.kernel_kind
         n_steps = first.n_steps.sum() * (3 if kind == Kind.GROUPED_KENDALL else 1)
         n_steps += (first.n_states @ first.sizes) // 2 if kind in BY_WORTH else 0
         return float(STEP_COST * n_steps + 2 * (first.sizes**2).sum() + 1e4)
 
-    def walk_worths(self, law: Law, claims: Any = None) -> Iterator[tuple]:
+    def walk_worths(self, model: KernelModel, resp: Any = None) -> Iterator[tuple]:
         each, parts = np.arange(len(self.parts)), self.parts
-        claims = None if claims is None else claims[:, parts.judges]
-        return walk_worths(self.lattices, each, each, parts.items, law, claims)
+        resp = None if resp is None else resp[:, parts.judges]
+        return walk_worths(self.lattices, each, each, parts.items, model, resp)
 
     def log_prob(self, parameters: Parameters) -> NDArray:
         """Score rows whose `cost` is finite."""
@@ -100,18 +100,18 @@ class OrderRows(JudgeRows):
             assert self.listing is not None
             log_prob = self.inner.log_prob(self.listing.data, parameters)
             return self.listing.split(log_prob)[0]
-        logs = self._walked(self.inner.law(parameters))
+        logs = self._walked(self.inner.kernel_model(parameters))
         return summed(self.parts.of_judges, logs) - self.log_normalizers(parameters)
 
     def score(self, parameters: Parameters, seed: int, rough: bool = False) -> Score:
         """Score any rows. `rough` estimates quickly where a sum would be slow."""
         logs = np.full((count(parameters), len(self.parts)), np.nan)
-        errors, kind = np.zeros(logs.shape), self.inner.law_kind
+        errors, kind = np.zeros(logs.shape), self.inner.kernel_kind
         shared: Any = 0.0
-        law: Any = None if kind is None else self.inner.law(parameters)
+        model: Any = None if kind is None else self.inner.kernel_model(parameters)
         is_summed = not rough or kind is None or np.isfinite(self.cost)
         if is_summed and self.is_walked:
-            logs = self._walked(law)
+            logs = self._walked(model)
         is_weight = np.ones(len(self.parts), dtype=bool)
         if is_summed and not self.is_walked:
             own: Iterable[Listing] = (
@@ -129,28 +129,28 @@ class OrderRows(JudgeRows):
             if kind is None:
                 raise ValueError(TOO_MANY_TO_LIST)
             n_runs, per_item = ROUGH if rough else CAREFUL
-            found_logs = self.parts.estimate(law, rest, seed, n_runs, per_item)
+            found_logs = self.parts.estimate(model, rest, seed, n_runs, per_item)
             logs[:, rest], errors[:, rest] = found_logs
-        if is_weight.any() and law.lacks_normalizer:
+        if is_weight.any() and model.lacks_normalizer:
             probe = self.inner.score(self._probe, parameters, seed)
-            logs[:, is_weight] += probe.log_prob - self._probe_weights(law)
+            logs[:, is_weight] += probe.log_prob - self._probe_weights(model)
             shared = probe.shared_error
         of_judges = self.parts.of_judges
         log_prob = np.minimum(summed(of_judges, logs), 0)
         return Score(log_prob, summed(of_judges, errors**2) ** 0.5, shared)
 
     def log_normalizers(self, parameters: Parameters) -> NDArray:
-        """Return what the log-weights of `law` exceed log-probabilities by, (C, 1)."""
-        law = self.inner.law(parameters)
-        if not law.lacks_normalizer:
+        """Return what the kernels' log-weights exceed log-probabilities by, (C, 1)."""
+        model = self.inner.kernel_model(parameters)
+        if not model.lacks_normalizer:
             return np.zeros((count(parameters), 1))
-        return self._probe_weights(law) - self.inner.log_prob(self._probe, parameters)
+        return self._probe_weights(model) - self.inner.log_prob(self._probe, parameters)
 
-    def _walked(self, law: Law) -> NDArray:
+    def _walked(self, model: KernelModel) -> NDArray:
         """Return the logs (C, n_parts) of the sums of weights, or NaN if too costly."""
-        logs = np.full((len(law.thetas), len(self.parts)), np.nan)
-        if law.kind in BY_WORTH:
-            for rows, found in self.walk_worths(law):
+        logs = np.full((len(model.thetas), len(self.parts)), np.nan)
+        if model.kind in BY_WORTH:
+            for rows, found in self.walk_worths(model):
                 logs[:, rows] = found
             return logs
         for start, lattices in self.lattices:
@@ -158,7 +158,7 @@ class OrderRows(JudgeRows):
             steps = lattices.n_steps[rows] * len(logs)
             for chunk in cost_chunks(steps, STEPS_PER_CALL) if rows.size else ():
                 logs[:, start + rows[chunk]] = distance_walk(
-                    lattices, rows[chunk], law.kind, law.centers, law.thetas
+                    lattices, rows[chunk], model.kind, model.centers, model.thetas
                 )
         return logs
 
@@ -173,6 +173,6 @@ class OrderRows(JudgeRows):
         nothing = Tasks(1, np.empty(0, dtype=np.intp), *np.empty((2, 0, 2), np.int16))
         return Parts(nothing, self.inner.n_items, split=False)
 
-    def _probe_weights(self, law: Law) -> NDArray:
-        orders = self._blank.under(law, slice(None))
+    def _probe_weights(self, model: KernelModel) -> NDArray:
+        orders = self._blank.under(model, slice(None))
         return orders.log_weights(self._blank.items[0])[:, None]

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.special import logsumexp
 
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.center_moves import moves_within
 from rankmix._families.consensus import ConsensusFamily
@@ -39,12 +39,12 @@ class PartialOrders(JudgeFamily):
         return OrderRows(encoded, self.inner)
 
     def cost(self, data: OrderRows) -> float:
-        if self.inner.law_kind is None and np.isinf(data.cost):
+        if self.inner.kernel_kind is None and np.isinf(data.cost):
             raise ValueError(TOO_MANY_TO_LIST)
         return 3 * data.cost
 
     def chain_cost(self, data: OrderRows) -> float:
-        if self.inner.law_kind is None:
+        if self.inner.kernel_kind is None:
             return self.cost(data) / len(data)
         return (N_SWEEPS * MOVE_COST + 15) * self.n_items**2
 
@@ -68,37 +68,35 @@ class PartialOrders(JudgeFamily):
         self,
         data: OrderRows,
         parameters: Parameters,
-        claims: NDArray,
+        resp: NDArray,
         log_prob: NDArray,
     ) -> Parameters:
         """Take the inner family's M step on the expected completions."""
         if data.is_walked:
             assert isinstance(self.inner, WorthFamily)
-            walks = data.walk_worths(self.inner.law(parameters), claims)
+            walks = data.walk_worths(self.inner.kernel_model(parameters), resp)
             return self.inner.maximize(
                 parameters, np.sum([found for _, found in walks], axis=0)
             )
-        listed, own, weights = self._listed(data, parameters, claims)
+        listed, own, weights = self._listed(data, parameters, resp)
         parameters = self.inner.update(listed, parameters, weights, own)
         return self.inner.improve(listed, parameters, weights)
 
     def share(
-        self, data: OrderRows, parameters: Parameters, claims: NDArray
+        self, data: OrderRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
         if not self.n_shared:
             return parameters
-        listed, _, weights = self._listed(data, parameters, np.concatenate(claims))
+        listed, _, weights = self._listed(data, parameters, np.concatenate(resp))
         return self.inner.share(
-            listed, parameters, weights.reshape(*claims.shape[:2], -1)
+            listed, parameters, weights.reshape(*resp.shape[:2], -1)
         )
 
-    def _listed(
-        self, data: OrderRows, parameters: Parameters, claims: NDArray
-    ) -> tuple:
-        """Return all completions, their log-probabilities and their claims."""
+    def _listed(self, data: OrderRows, parameters: Parameters, resp: NDArray) -> tuple:
+        """Return all completions, with log-probabilities and responsibilities."""
         assert data.listing is not None
         log_prob = self.inner.log_prob(data.listing.data, parameters)
-        return data.listing.data, log_prob, data.listing.claims(log_prob, claims)
+        return data.listing.data, log_prob, data.listing.resp(log_prob, resp)
 
     def chain(
         self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator
@@ -157,8 +155,8 @@ class PartialOrders(JudgeFamily):
         rng: Generator,
         n_sweeps: int,
     ) -> NDArray:
-        law = self.inner.law(parameters)
-        return self._whole(codes).moved(ranks, law, labels, rng, n_sweeps)
+        model = self.inner.kernel_model(parameters)
+        return self._whole(codes).moved(ranks, model, labels, rng, n_sweeps)
 
     def narrowed(
         self, encoded: NDArray, parameters: Parameters, log_prior: NDArray, seed: int
@@ -187,24 +185,27 @@ class PartialOrders(JudgeFamily):
         self, encoded: NDArray, parameters: Parameters, labels: NDArray, seed: int
     ) -> NDArray:
         parts, rng = self._whole(encoded), np.random.default_rng(seed)
-        states, law = self._anyhow(parts, parameters, rng), self.inner.law(parameters)
+        states, model = (
+            self._anyhow(parts, parameters, rng),
+            self.inner.kernel_model(parameters),
+        )
         for coldness in COOLING:
-            parts.advance(states, law, labels, rng, 20 + 2 * self.n_items, coldness)
+            parts.advance(states, model, labels, rng, 20 + 2 * self.n_items, coldness)
         return invert(states[:, 0])
 
     def _whole(self, encoded: NDArray) -> Parts:
         return Parts(unpack(encoded), self.n_items, split=False)
 
     def _few(self, parts: Parts) -> Any:
-        """List the completions of the orders that have few; without a law, of all."""
+        """List the completions of the orders that have few; without a model, of all."""
         limit = self.inner.max_listed_completions()
-        if self.inner.law_kind is None:
+        if self.inner.kernel_kind is None:
             limit = 10**6
         return listings(parts.lattices(False, False, limit), limit, self.inner)
 
     def _anyhow(self, parts: Parts, parameters: Parameters, rng: Generator) -> NDArray:
         seeds = rng.integers(1 << 62, size=len(parts), dtype=np.uint64)
-        return parts.under(self.inner.law(parameters), slice(None)).draw(seeds)
+        return parts.under(self.inner.kernel_model(parameters), slice(None)).draw(seeds)
 
 
 class CenteredOrders(PartialOrders, ConsensusFamily):
@@ -246,15 +247,15 @@ class OrderChain(Chain):
         self.rows, self.inner, self.rng = data, data.inner, rng
         self.parts = Parts(data.tasks, data.inner.n_items, split=False)
         seeds = rng.integers(1 << 62, size=len(data), dtype=np.uint64)
-        self.states = self.parts.under(self.inner.law(parameters), slice(None)).draw(
-            seeds
-        )
+        self.states = self.parts.under(
+            self.inner.kernel_model(parameters), slice(None)
+        ).draw(seeds)
         self.advance(parameters, labels, rng, 5 * N_SWEEPS)
 
     def log_prob(self, parameters: Parameters) -> NDArray:
-        law, n = self.inner.law(parameters), len(self.states)
+        model, n = self.inner.kernel_model(parameters), len(self.states)
         weights = [
-            self.parts.advance(self.states, law, np.full(n, k), self.rng, 0)
+            self.parts.advance(self.states, model, np.full(n, k), self.rng, 0)
             for k in range(count(parameters))
         ]
         return np.array(weights) - self.rows.log_normalizers(parameters)
@@ -266,16 +267,16 @@ class OrderChain(Chain):
         rng: Generator,
         n_sweeps: int = N_SWEEPS,
     ) -> None:
-        self.labels, law = labels, self.inner.law(parameters)
-        self.parts.advance(self.states, law, labels, rng, n_sweeps)
+        self.labels, model = labels, self.inner.kernel_model(parameters)
+        self.parts.advance(self.states, model, labels, rng, n_sweeps)
 
-    def update(self, parameters: Parameters, claims: NDArray) -> Parameters:
+    def update(self, parameters: Parameters, resp: NDArray) -> Parameters:
         encoded = invert(self.states[:, 0])
-        if self.inner.law_kind == Kind.INSERTION:
+        if self.inner.kernel_kind == Kind.INSERTION:
             encoded = with_times(encoded, self.states[:, 1])
         chain = self.inner.chain(encoded, parameters, self.labels, self.rng)
         chain.advance(parameters, self.labels, self.rng)
-        return chain.update(parameters, claims)
+        return chain.update(parameters, resp)
 
 
 def _swaps_between_groups(codes: NDArray, ranks: NDArray) -> NDArray:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from rankmix._core.tasks.chain import Orders
 from rankmix._core.tasks.lattice import MAX_SIZE
 from rankmix._families.estimates import log_mean, log_mean_error
-from rankmix._families.laws import Law, row_seeds
+from rankmix._families.kernel_models import KernelModel, row_seeds
 from rankmix._families.ranking import kernel_seed
 from rankmix._rankings.encoding import invert
 from rankmix._rankings.lattices import MAX_STATES, LatticePieces
@@ -23,7 +23,7 @@ class Parts:
     """The partial order of each judge, as one part that holds all the items.
 
     With `split`, it is cut into the sets of items that its pairs connect, and the other
-    items are left out. That suits a law under which such sets are independent.
+    items are left out. That suits a model under which such sets are independent.
     """
 
     def __init__(self, tasks: Tasks, n_items: int, split: bool) -> None:
@@ -76,13 +76,13 @@ class Parts:
         max_states = max_paths + MAX_SIZE
         return LatticePieces(tables, self.sizes, inwards, stops_early, max_states)
 
-    def under(self, law: Law, rows: NDArray | slice) -> Orders:
+    def under(self, model: KernelModel, rows: NDArray | slice) -> Orders:
         """Hand some parts, which may repeat, to the kernel that simulates."""
         lengths = np.diff(self.firsts)[rows]
         pairs = np.repeat(self.firsts[:-1][rows], lengths) + places_within(lengths)
         firsts = np.r_[0, lengths.cumsum()]
         return Orders(
-            (self.items[rows], self.sizes[rows], firsts, self.pairs[pairs]), law
+            (self.items[rows], self.sizes[rows], firsts, self.pairs[pairs]), model
         )
 
     def seeds(self, seed: int, rows: NDArray) -> NDArray:
@@ -98,14 +98,14 @@ class Parts:
         )
 
     def estimate(
-        self, law: Law, rows: NDArray, seed: int, n_runs: int, n_steps: int
+        self, model: KernelModel, rows: NDArray, seed: int, n_runs: int, n_steps: int
     ) -> tuple[NDArray, NDArray]:
         """Estimate (C, len(rows)) the logs of the sums of weights, and their errors."""
-        logs = np.empty((len(law.thetas), len(rows), n_runs))
+        logs = np.empty((len(model.thetas), len(rows), n_runs))
         work = len(logs) * n_runs * n_steps * int(self.sizes[rows].max()) ** 3
         for chunk in row_chunks(len(rows), 1 + work // 40):
             seeds = self.seeds(seed, rows[chunk])
-            logs[:, chunk] = self.under(law, rows[chunk]).estimate(
+            logs[:, chunk] = self.under(model, rows[chunk]).estimate(
                 seeds, n_runs, n_steps
             )
         return log_mean(logs), log_mean_error(logs)
@@ -113,7 +113,7 @@ class Parts:
     def advance(
         self,
         states: NDArray,
-        law: Law,
+        model: KernelModel,
         labels: NDArray,
         rng: Generator,
         n_sweeps: int,
@@ -124,16 +124,21 @@ class Parts:
         for rows in row_chunks(len(self), 1 + n_sweeps * states.shape[2] ** 2 // 100):
             # Weighing alone draws nothing, so that it leaves the generator as it is.
             seed = kernel_seed(rng) if n_sweeps else 0
-            orders = self.under(law, rows)
+            orders = self.under(model, rows)
             weights[rows] = orders.move(
                 states[rows], labels[rows], coldness, n_sweeps, seed
             )
         return weights
 
     def moved(
-        self, ranks: NDArray, law: Law, labels: NDArray, rng: Generator, n_sweeps: int
+        self,
+        ranks: NDArray,
+        model: KernelModel,
+        labels: NDArray,
+        rng: Generator,
+        n_sweeps: int,
     ) -> NDArray:
         """Move completions of whole orders; any times of presentation start afresh."""
         states = np.stack([invert(ranks), rng.permuted(ranks, axis=1)], axis=1)
-        self.advance(states, law, labels, rng, n_sweeps)
+        self.advance(states, model, labels, rng, n_sweeps)
         return invert(states[:, 0])

@@ -31,9 +31,9 @@ class TaskRows(JudgeRows):
         """Sum values (C, distinct tasks) over the tasks of each judge."""
         return summed(self.distinct[2], values)
 
-    def by_task(self, claims: NDArray) -> NDArray:
-        """Sum claims (C, n) over the judges who gave each answer."""
-        return summed(self._takers, claims)
+    def by_task(self, resp: NDArray) -> NDArray:
+        """Sum responsibilities (C, n) over the judges who gave each answer."""
+        return summed(self._takers, resp)
 
 
 class SeparateTasks(JudgeFamily):
@@ -59,26 +59,26 @@ class SeparateTasks(JudgeFamily):
         return self.inner.n_unreached(data.answers, n_components)
 
     def update(
-        self, data: TaskRows, parameters: Parameters, claims: NDArray, log_prob: NDArray
+        self, data: TaskRows, parameters: Parameters, resp: NDArray, log_prob: NDArray
     ) -> Parameters:
         # The judges' sums cannot be taken apart again.
         own: Any = None
         if self.inner.updates_from_scores:
             own = self.inner.step_log_prob(data.answers, parameters)
-        return self.inner.update(data.answers, parameters, data.by_task(claims), own)
+        return self.inner.update(data.answers, parameters, data.by_task(resp), own)
 
     def share(
-        self, data: TaskRows, parameters: Parameters, claims: NDArray
+        self, data: TaskRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
-        own = data.by_task(claims.reshape(-1, len(data))).reshape(*claims.shape[:2], -1)
+        own = data.by_task(resp.reshape(-1, len(data))).reshape(*resp.shape[:2], -1)
         return self.inner.share(data.answers, parameters, own)
 
     def improve(
-        self, data: TaskRows, parameters: Parameters, claims: NDArray
+        self, data: TaskRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
         if not self.has_centers:
             return parameters
-        return self.inner.improve(data.answers, parameters, data.by_task(claims))
+        return self.inner.improve(data.answers, parameters, data.by_task(resp))
 
     def score(self, data: TaskRows, parameters: Parameters, seed: int) -> Score:
         given = data.distinct[2]
@@ -197,8 +197,8 @@ class TaskChain(Chain):
     def advance(self, parameters: Parameters, labels: NDArray, rng: Generator) -> None:
         self.inner.advance(parameters, labels[self.judges], rng)
 
-    def update(self, parameters: Parameters, claims: NDArray) -> Parameters:
-        return self.inner.update(parameters, np.take(claims, self.judges, axis=1))
+    def update(self, parameters: Parameters, resp: NDArray) -> Parameters:
+        return self.inner.update(parameters, np.take(resp, self.judges, axis=1))
 
 
 def _is_only(tasks: Tasks) -> NDArray:

@@ -77,7 +77,7 @@ class MarginalMoves:
         """Take m Metropolis steps. Most are refused, so several are rated at once."""
         ranking, block = self.start.rankings[j], self.start.components[j][k].block
         data, inverse, cost = self.summed[j]
-        claims = np.bincount(inverse, self.start.counts[k])[None]
+        resp = np.bincount(inverse, self.start.counts[k])[None]
         swaps = _draw_swaps(block, ranking.metric, self.rng)
         allowances = self.rng.exponential(size=len(swaps))
         n_at_once, step = ceil(2 * CALL_COST / cost), 0
@@ -85,7 +85,7 @@ class MarginalMoves:
             batch = slice(step, step + max(n_at_once, 3))
             orders = np.vstack([order, order[swaps[batch]]])
             values = ranking.family.rate_centers(
-                data, block[invert(orders)][None], np.array([theta]), claims
+                data, block[invert(orders)][None], np.array([theta]), resp
             )[0]
             accepted = np.flatnonzero(values[0] - values[1:] < allowances[batch])
             # The proposals behind an accepted one are rated again, from its centre.

@@ -21,7 +21,7 @@ from rankmix._utils.threads import single_threaded_blas
 from rankmix._utils.warning import warn
 from rankmix.inference._draws import Draws
 from rankmix.inference._posterior.chains import Settings, run_chains, split_r_hat
-from rankmix.inference._posterior.laws import (
+from rankmix.inference._posterior.models import (
     Component,
     Family,
     has_exact_normalizer,

@@ -16,7 +16,7 @@ from rankmix._rankings.collapse import distinct_rows, rounded
 from rankmix._rankings.completions import complete_by
 from rankmix._rankings.encoding import invert
 from rankmix._utils.chunks import column_slices, row_chunks
-from rankmix.inference._posterior.laws import Component, Family, is_staged, metric_of
+from rankmix.inference._posterior.models import Component, Family, is_staged, metric_of
 
 # A chain holds this many cells of rankings at most, and as many again for the rows.
 MAX_CELLS = 2e8

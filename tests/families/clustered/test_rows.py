@@ -58,7 +58,7 @@ def test_sharing_work_between_rows_changes_nothing(table, unranked, distance):
 def test_what_earlier_centres_left_changes_nothing(unranked, distance, visited, room):
     codes = hide(np.random.default_rng(0), 60, 7, unranked)
     family = ClusteredFamily(7, unranked, distance)
-    data, claims = family.prepare(codes), np.linspace(0, 1, 60)[None]
+    data, resp = family.prepare(codes), np.linspace(0, 1, 60)[None]
     with patch("rankmix._families.clustered.rows.MAX_STATE_BYTES", room):
         data.log_sums(*one(visited[-1], 1.0))
     for theta in (0.6, 3.0, 0.6):
@@ -66,8 +66,8 @@ def test_what_earlier_centres_left_changes_nothing(unranked, distance, visited, 
             assert_array_equal(
                 data.log_sums(*own), family.prepare(codes).log_sums(*own)
             )
-            fresh = family.prepare(codes).totals(*own, claims)
-            assert_array_equal(data.totals(*own, claims), fresh)
+            fresh = family.prepare(codes).totals(*own, resp)
+            assert_array_equal(data.totals(*own, resp), fresh)
 
 
 @pytest.mark.parametrize("theta", [0, 0.3, 20])

@@ -36,8 +36,8 @@ def test_the_neighbours_of_the_papers_table():
 
 
 def test_the_start_merges_the_nearest_pair_first():
-    claims = np.array([[0, 0.54, 0.6, 0.9], [0, 0, 0.51, 0.9], [0, 0, 0, 0.9], [0] * 4])
-    pairs = claims + np.tril(1 - claims.T, -1)
+    resp = np.array([[0, 0.54, 0.6, 0.9], [0, 0, 0.51, 0.9], [0, 0, 0, 0.9], [0] * 4])
+    pairs = resp + np.tril(1 - resp.T, -1)
     starts = [
         tables.table_from_preferences(n * pairs, np.arange(4.0)) for n in (50, 200, 1e4)
     ]
@@ -130,14 +130,14 @@ def test_steps_never_lose(distance, unranked, source, theta, criterion):
     family = ClusteredFamily(5, unranked, distance, None, criterion)
     data = family.prepare(encode(source.draw(partial_rows(5, unranked, 10)), unranked))
     old = Consensus(np.array([source.draw(centers(5))] * 2), np.full(2, float(theta)))
-    claims = np.outer([3, 0], np.arange(1.0, len(data) + 1))
+    resp = np.outer([3, 0], np.arange(1.0, len(data) + 1))
 
     def value(new):
-        return (claims * family.log_prob(data, new)).sum(axis=1) + family.log_prior(new)
+        return (resp * family.log_prob(data, new)).sum(axis=1) + family.log_prior(new)
 
-    updated = family.update(data, old, claims, family.log_prob(data, old))
+    updated = family.update(data, old, resp, family.log_prob(data, old))
     assert (value(updated) >= value(old) - 1e-8).all()
-    assert (value(family.improve(data, old, claims)) >= value(old) - 1e-8).all()
+    assert (value(family.improve(data, old, resp)) >= value(old) - 1e-8).all()
 
 
 def test_the_centres_near_one_with_ties():

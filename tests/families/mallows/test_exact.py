@@ -62,12 +62,12 @@ def test_steps_never_lose(distance, unranked, data, m, seed):
     X = data.draw(partial_rows(m, unranked))
     family = FAMILIES[distance](m, unranked)
     rows = family.prepare(codes_of(X, unranked))
-    claims = np.random.default_rng(seed).random((5, len(X)))
-    claims[4] = 0
+    resp = np.random.default_rng(seed).random((5, len(X)))
+    resp[4] = 0
     start = random_parameters(m, [0, 0.2, 1, 20, 0.7], seed)
-    updated = family.update(rows, start, claims, family.log_prob(rows, start))
-    path = [start, updated, family.improve(rows, updated, claims)]
-    values = [(claims * family.log_prob(rows, p)).sum(axis=1) for p in path]
+    updated = family.update(rows, start, resp, family.log_prob(rows, start))
+    path = [start, updated, family.improve(rows, updated, resp)]
+    values = [(resp * family.log_prob(rows, p)).sum(axis=1) for p in path]
     assert (np.diff(values, axis=0) > -1e-7).all()
     assert_array_equal(path[-1].centers[4], start.centers[4])
     assert path[-1].thetas[4] == 0.7
@@ -86,13 +86,13 @@ def noisy_rows(unranked, m=5, n=30):
 @pytest.mark.filterwarnings("error")
 def test_steps_climb_to_the_maximum_over_all_centers(distance, unranked):
     X = noisy_rows(unranked)
-    family, claims = FAMILIES[distance](5, unranked), np.ones((1, len(X)))
+    family, resp = FAMILIES[distance](5, unranked), np.ones((1, len(X)))
     rows = family.prepare(codes_of(X, unranked))
-    fitted = family.initialize(rows, claims)
+    fitted = family.initialize(rows, resp)
     for _ in range(8):
         for _ in range(8):
-            fitted = family.update(rows, fitted, claims, None)
-        fitted = family.improve(rows, fitted, claims)
+            fitted = family.update(rows, fitted, resp, None)
+        fitted = family.improve(rows, fitted, resp)
     events = np.array([allows(row, unranked) for row in X])
     summary = np.array([all_distances(distance, center) for center in rankings(5)])
     best = minimize_scalar(
@@ -209,13 +209,13 @@ def test_kendall_words_cover_many_rows_and_pairs(ties, n, kept, monkeypatch):
         rng.integers(1, 40, (n, 25)) if ties else rng.random((n, 25)), "last"
     )
     family, parameters = FAMILIES["kendall"](25, "last"), random_parameters(25, [1] * 5)
-    (_, part), claims = family.prepare(codes).parts[0], rng.random((5, n))
+    (_, part), resp = family.prepare(codes).parts[0], rng.random((5, n))
     turned = parameters.centers[:, :, None] > parameters.centers[:, None, :]
     before = codes[:, :, None] < codes[:, None, :]
     distances = part.scaled_distances(parameters.centers, np.ones(5), np.zeros(5))
     assert_array_equal(distances, [before[:, pairs].sum(axis=1) for pairs in turned])
-    summary = part.statistics(parameters, claims).summary
-    assert_allclose(summary, np.einsum("cn,nab->cab", claims, before), atol=1e-9)
+    summary = part.statistics(parameters, resp).summary
+    assert_allclose(summary, np.einsum("cn,nab->cab", resp, before), atol=1e-9)
 
 
 @pytest.mark.parametrize("distance", ["cayley", "ulam"])
@@ -224,14 +224,14 @@ def test_no_single_move_betters_a_searched_center(distance):
     X = rng.random((40, 9)).argsort() + 1.0
     if distance == "cayley":
         X[:20] = np.minimum(X[:20], 6)
-    family, claims = FAMILIES[distance](9, "last"), rng.random((3, 40))
+    family, resp = FAMILIES[distance](9, "last"), rng.random((3, 40))
     rows = family.prepare(codes_of(X, "last"))
-    found = family.improve(rows, random_parameters(9, [1, 1, 1]), claims).centers
+    found = family.improve(rows, random_parameters(9, [1, 1, 1]), resp).centers
     swaps = np.tile(np.arange(9, dtype=np.int16), (36, 1))
     first, second = np.triu_indices(9, 1)
     swaps[np.arange(36), [first, second]] = second, first
     moves = swaps if distance == "cayley" else insertion_moves(9)
-    for center, weights in zip(found, claims, strict=True):
+    for center, weights in zip(found, resp, strict=True):
         near = np.vstack([center, moves[:, center]])
         values = family.log_prob(rows, Consensus(near, np.ones(len(near)))) @ weights
         assert values.max() <= values[0] + 1e-9

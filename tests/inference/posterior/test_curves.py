@@ -7,7 +7,7 @@ from numpy.polynomial.chebyshev import chebval
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.tables import sorted_center
 from rankmix._families.mallows import FAMILIES
-from rankmix.inference._posterior.laws import starting_component, with_curves
+from rankmix.inference._posterior.models import starting_component, with_curves
 
 
 def log_normalizers(family, center, thetas):

@@ -24,44 +24,47 @@ def simulated_distances(
     uint64_t state,
 ):
     """Return the distances (n_draws,) of auxiliary rankings, `n_steps` moves apart."""
-    cdef Law law
+    cdef Model model
     cdef Py_ssize_t index
     cdef double[::1] distances = np.empty(n_draws)
-    _memory = set_up_law(&law, metric, clustered, False, block)
+    _memory = set_up_model(&model, metric, clustered, False, block)
     for index in range(n_draws):
         with nogil:
-            distances[index] = simulate(&law, theta, n_steps, &state)
+            distances[index] = simulate(&model, theta, n_steps, &state)
         PyErr_CheckSignals()
     return distances.base
 
 
-cdef object set_up_law(
-    Law* law, int metric, bint clustered, bint anywhere, const int16_t[::1] block
+cdef object set_up_model(
+    Model* model, int metric, bint clustered, bint anywhere, const int16_t[::1] block
 ):
-    """Fill in `law`. The caller keeps `block` and the returned memory alive."""
+    """Fill in `model`. The caller keeps `block` and the returned memory alive."""
     cdef Py_ssize_t m = block.shape[0]
     cdef int16_t[:, ::1] memory = np.zeros((4, N_LISTS * (m + 4)), dtype=np.int16)
     cdef int16_t[::1] identity = np.arange(m, dtype=np.int16)
     cdef double[::1] blocks = np.empty(m)
-    law.metric, law.clustered, law.anywhere, law.m = metric, clustered, anywhere, m
-    law.block, law.pattern = &block[0], &memory[0, 0]
-    law.work, law.lists, law.blocks = &memory[1, 0], &memory[2, 0], &blocks[0]
+    model.metric, model.clustered = metric, clustered
+    model.anywhere, model.m = anywhere, m
+    model.block, model.pattern = &block[0], &memory[0, 0]
+    model.work, model.lists, model.blocks = &memory[1, 0], &memory[2, 0], &blocks[0]
     if clustered:
-        read_center(&law.groups, law.block, m, metric == KENDALL)
+        read_center(&model.groups, model.block, m, metric == KENDALL)
     # A row of zeros says nothing, so its completions are all rankings.
-    law.auxiliary = set_up(metric, False, law.pattern, &identity[0], m, &memory[3, 0])
-    place(&law.auxiliary, &identity[0], &identity[0])
+    model.auxiliary = set_up(
+        metric, False, model.pattern, &identity[0], m, &memory[3, 0]
+    )
+    place(&model.auxiliary, &identity[0], &identity[0])
     return memory, blocks
 
 
-cdef int64_t measure(Law* law, const int16_t* pattern) noexcept nogil:
-    if law.clustered:
-        return clustered_model.distance(&law.groups, pattern)
-    return pattern_distance(law.metric, pattern, law.m, law.work)
+cdef int64_t measure(Model* model, const int16_t* pattern) noexcept nogil:
+    if model.clustered:
+        return clustered_model.distance(&model.groups, pattern)
+    return pattern_distance(model.metric, pattern, model.m, model.work)
 
 
 cdef int64_t row_distance(
-    Law* law, const int16_t* ranks, const int16_t* order
+    Model* model, const int16_t* ranks, const int16_t* order
 ) noexcept nogil:
     """Return the distance of a ranking from a centre.
 
@@ -70,20 +73,20 @@ cdef int64_t row_distance(
     """
     cdef Py_ssize_t rank
     cdef int16_t position
-    cdef int16_t* pattern = law.pattern
-    cdef int16_t* filled = law.work
-    for rank in range(law.m):
+    cdef int16_t* pattern = model.pattern
+    cdef int16_t* filled = model.work
+    for rank in range(model.m):
         pattern[rank], filled[rank] = -1, 0
-    for rank in range(law.m):
+    for rank in range(model.m):
         position = ranks[order[rank]]
         if position >= 0:
             pattern[position + filled[position]] = rank
             filled[position] += 1
-    return measure(law, pattern)
+    return measure(model, pattern)
 
 
 cdef void rename(
-    Law* law,
+    Model* model,
     const int16_t* codes,
     const int16_t* ranks,
     const int16_t* source,
@@ -95,11 +98,11 @@ cdef void rename(
     Among items with one code, the r-th by `target` takes the position of the r-th by
     `source`. The way back undoes it, so a move that includes it stays reversible.
     """
-    cdef Py_ssize_t m = law.m, rank
+    cdef Py_ssize_t m = model.m, rank
     cdef int16_t item
-    cdef int16_t* queue = law.lists
-    cdef int16_t* ends = law.work + 1
-    cdef int16_t* ahead = law.work + m + 2
+    cdef int16_t* queue = model.lists
+    cdef int16_t* ends = model.work + 1
+    cdef int16_t* ahead = model.work + m + 2
     for rank in range(m):
         ends[rank] = ahead[rank] = rank
     ends[FREE] = ahead[FREE] = m
@@ -114,7 +117,7 @@ cdef void rename(
 
 
 cdef int64_t move_completion(
-    Law* law,
+    Model* model,
     const int16_t* codes,
     int16_t* ranks,
     const int16_t* center,
@@ -124,46 +127,46 @@ cdef int64_t move_completion(
     """Give each open item about one Metropolis move; return the change in distance."""
     cdef Py_ssize_t item
     cdef Walker walker = set_up(
-        law.metric, law.anywhere, codes, center, law.m, law.lists
+        model.metric, model.anywhere, codes, center, model.m, model.lists
     )
     cdef int64_t change
     place(&walker, ranks, center)
-    if law.clustered:
-        change = sweep_clustered(law, &walker, theta, state)
+    if model.clustered:
+        change = sweep_clustered(model, &walker, theta, state)
     else:
         change = -walker.distance
         walker.state = state[0]
         walk(&walker, theta, walker.n_movable)
         state[0] = walker.state
         change += walker.distance
-    for item in range(law.m):
+    for item in range(model.m):
         ranks[item] = walker.position[center[item]]
     return change
 
 
 cdef int64_t sweep_clustered(
-    Law* law, Walker* walker, double theta, uint64_t* state
+    Model* model, Walker* walker, double theta, uint64_t* state
 ) noexcept nogil:
     cdef Ties ties
     cdef Py_ssize_t slot, n_free = walker.first[0]
     # The walker lists the free items first, and the sweep wants them last.
-    for slot in range(law.m):
-        law.work[slot] = walker.members[(slot + n_free) % law.m]
-    read_ties(&ties, walker.code, law.work, law.m, law.anywhere)
-    cdef int before = measure(law, walker.pattern)
+    for slot in range(model.m):
+        model.work[slot] = walker.members[(slot + n_free) % model.m]
+    read_ties(&ties, walker.code, model.work, model.m, model.anywhere)
+    cdef int before = measure(model, walker.pattern)
     return sweep(
-        &law.groups, &ties, walker.pattern, walker.position, before, theta, state
+        &model.groups, &ties, walker.pattern, walker.position, before, theta, state
     ) - before
 
 
 cdef int64_t simulate(
-    Law* law, double theta, Py_ssize_t n_steps, uint64_t* state
+    Model* model, double theta, Py_ssize_t n_steps, uint64_t* state
 ) noexcept nogil:
     """Move the auxiliary ranking on by Metropolis steps, and return its distance."""
-    cdef Walker* walker = &law.auxiliary
-    if law.clustered:
+    cdef Walker* walker = &model.auxiliary
+    if model.clustered:
         walker.distance += metropolis(
-            &law.groups, walker.pattern, theta, n_steps, state
+            &model.groups, walker.pattern, theta, n_steps, state
         )
     else:
         walker.state = state[0]
@@ -173,26 +176,28 @@ cdef int64_t simulate(
 
 
 cdef void summarize(
-    Law* law, double* summary, const int16_t* ranks, double weight
+    Model* model, double* summary, const int16_t* ranks, double weight
 ) noexcept nogil:
     """Add a row to the summary (m, m) from which any centre's total distance follows.
 
     Kendall's weighs the rows with item a in an earlier block than b. The others hold
     what it costs to give item a the rank b.
     """
-    cdef Py_ssize_t m = law.m, a, b
+    cdef Py_ssize_t m = model.m, a, b
     cdef int16_t got
-    cdef double* values = law.blocks
+    cdef double* values = model.blocks
     cdef double value
-    if is_itemwise(law.metric):
+    if is_itemwise(model.metric):
         for a in range(m):
-            got = law.block[ranks[a]]
+            got = model.block[ranks[a]]
             for b in range(m):
-                summary[a * m + b] += weight * item_cost(law.metric, got - law.block[b])
+                summary[a * m + b] += weight * item_cost(
+                    model.metric, got - model.block[b]
+                )
         return
     # As doubles, the comparisons share vector lanes with the sums.
     for a in range(m):
-        values[a] = law.block[ranks[a]]
+        values[a] = model.block[ranks[a]]
     for a in range(m):
         value = values[a]
         for b in range(m):
@@ -200,26 +205,30 @@ cdef void summarize(
 
 
 cdef double swap_in_center(
-    Law* law, const double* summary, int16_t* order, Py_ssize_t one, Py_ssize_t other
+    Model* model,
+    const double* summary,
+    int16_t* order,
+    Py_ssize_t one,
+    Py_ssize_t other,
 ) noexcept nogil:
     """Swap two ranks; return what the total distance of the counted rows gains."""
-    cdef Py_ssize_t m = law.m, first = min(one, other), second = max(one, other)
+    cdef Py_ssize_t m = model.m, first = min(one, other), second = max(one, other)
     cdef Py_ssize_t a = order[first], b = order[second], c, rank
-    cdef int16_t early = law.block[first], late = law.block[second]
+    cdef int16_t early = model.block[first], late = model.block[second]
     cdef double change
     order[first], order[second] = b, a
     if summary == NULL or early == late:
         return 0
-    if is_itemwise(law.metric):
+    if is_itemwise(model.metric):
         change = summary[a * m + second] - summary[a * m + first]
         return change + summary[b * m + first] - summary[b * m + second]
     change, rank = summary[a * m + b] - summary[b * m + a], early
-    while rank < m and law.block[rank] <= late:
+    while rank < m and model.block[rank] <= late:
         if rank != first and rank != second:
             c = order[rank]
-            if law.block[rank] > early:
+            if model.block[rank] > early:
                 change += summary[a * m + c] - summary[b * m + c]
-            if law.block[rank] < late:
+            if model.block[rank] < late:
                 change += summary[c * m + b] - summary[c * m + a]
         rank += 1
     return change

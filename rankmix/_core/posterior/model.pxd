@@ -10,29 +10,29 @@ from rankmix._core.clustered.model cimport Center
 from rankmix._core.mallows.chain cimport Walker
 
 
-cdef struct Law:
+cdef struct Model:
     int metric
     bint clustered
     bint anywhere
     Py_ssize_t m
     const int16_t* block  # of each position, named by its lowest position
-    Center groups  # of a clustered law whose centre is 0, 1, 2, ...
-    Walker auxiliary  # a ranking simulated from the law
+    Center groups  # of a clustered model whose centre is 0, 1, 2, ...
+    Walker auxiliary  # a ranking simulated from the model
     int16_t* pattern
     int16_t* work
     int16_t* lists
     double* blocks
 
 
-cdef object set_up_law(
-    Law* law, int metric, bint clustered, bint anywhere, const int16_t[::1] block
+cdef object set_up_model(
+    Model* model, int metric, bint clustered, bint anywhere, const int16_t[::1] block
 )
-cdef int64_t measure(Law* law, const int16_t* pattern) noexcept nogil
+cdef int64_t measure(Model* model, const int16_t* pattern) noexcept nogil
 cdef int64_t row_distance(
-    Law* law, const int16_t* ranks, const int16_t* order
+    Model* model, const int16_t* ranks, const int16_t* order
 ) noexcept nogil
 cdef void rename(
-    Law* law,
+    Model* model,
     const int16_t* codes,
     const int16_t* ranks,
     const int16_t* source,
@@ -40,7 +40,7 @@ cdef void rename(
     int16_t* renamed,
 ) noexcept nogil
 cdef int64_t move_completion(
-    Law* law,
+    Model* model,
     const int16_t* codes,
     int16_t* ranks,
     const int16_t* center,
@@ -48,11 +48,15 @@ cdef int64_t move_completion(
     uint64_t* state,
 ) noexcept nogil
 cdef int64_t simulate(
-    Law* law, double theta, Py_ssize_t n_steps, uint64_t* state
+    Model* model, double theta, Py_ssize_t n_steps, uint64_t* state
 ) noexcept nogil
 cdef void summarize(
-    Law* law, double* summary, const int16_t* ranks, double weight
+    Model* model, double* summary, const int16_t* ranks, double weight
 ) noexcept nogil
 cdef double swap_in_center(
-    Law* law, const double* summary, int16_t* order, Py_ssize_t one, Py_ssize_t other
+    Model* model,
+    const double* summary,
+    int16_t* order,
+    Py_ssize_t one,
+    Py_ssize_t other,
 ) noexcept nogil

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.posterior.law import simulated_distances
+from rankmix._core.posterior.model import simulated_distances
 from rankmix._families.clustered.family import ClusteredFamily
 from rankmix._families.clustered.normalizers import normalizer
 from rankmix._families.clustered.tables import table_of

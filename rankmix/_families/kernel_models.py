@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.distances import Metric
-from rankmix._core.tasks.law import Kind
+from rankmix._core.tasks.kinds import Kind
 from rankmix._core.tasks.walk import worth_walk
 from rankmix._rankings.lattices import LatticePieces
 from rankmix._utils.chunks import cost_chunks
 
-# The laws that price a step by the item placed and the set that is left.
+# The models that price a step by the item placed and the set that is left.
 BY_WORTH = (Kind.FROM_FRONT, Kind.INWARDS)
 BY_DISTANCE = (
     *(Metric.KENDALL, Metric.HAMMING, Metric.FOOTRULE, Metric.SPEARMAN),
@@ -23,7 +23,7 @@ BY_DISTANCE = (
 STEPS_PER_CALL = 3e7
 
 
-class Law(NamedTuple):
+class KernelModel(NamedTuple):
     kind: int  # a `Metric` or a `Kind`
     centers: NDArray  # (C, m) int16
     thetas: NDArray  # (C,)
@@ -50,21 +50,25 @@ def walk_worths(
     rows: NDArray,
     lattice_of: NDArray,
     items: NDArray,
-    law: Law,
-    claims: Any = None,
+    model: KernelModel,
+    resp: Any = None,
 ) -> Iterator[tuple[NDArray, NDArray]]:
     """Yield those of `rows` that have a lattice, a few at a time, with `worth_walk`."""
     for start, lattices in pieces:
         own = lattice_of - start
         held = np.flatnonzero((own >= 0) & (own < len(lattices.sizes)))
         held = held[lattices.n_states[own[held]] > 0]
-        steps = (lattices.n_states * lattices.sizes)[own[held]] * len(law.worths)
+        steps = (lattices.n_states * lattices.sizes)[own[held]] * len(model.worths)
         for chunk in cost_chunks(steps, STEPS_PER_CALL) if held.size else ():
             chosen = rows[held[chunk]]
-            weights = (
-                None if claims is None else np.ascontiguousarray(claims[:, chosen])
+            weights = None if resp is None else np.ascontiguousarray(resp[:, chosen])
+            arguments = (
+                own[held[chunk]],
+                items[chosen],
+                model.kind,
+                model.worths,
+                weights,
             )
-            arguments = own[held[chunk]], items[chosen], law.kind, law.worths, weights
             yield chosen, worth_walk(lattices, *arguments)
 
 

@@ -1,0 +1,1 @@
+"""The kinds of model, which kinds.pxd declares, as names for Python."""

@@ -1,1 +1,0 @@
-"""The kinds of law, which law.pxd declares, as names for Python."""
