@@ -14,6 +14,7 @@ LAYERS = [
     "_rankings",
     "_families",
     "_fitting",
+    "_search",
     "_data",
     "_model",
     "_estimators",

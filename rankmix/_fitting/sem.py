@@ -17,8 +17,8 @@ from rankmix._families.parameters import (
 )
 from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.record import Record
-from rankmix._fitting.starts import draw_rows
 from rankmix._fitting.workers import check_stop
+from rankmix._utils.draws import draw_rows
 
 # Iterations that settle the hidden state before it may move the parameters.
 N_SETTLING = 4

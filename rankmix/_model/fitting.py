@@ -11,7 +11,6 @@ from sklearn.utils import check_scalar
 
 from rankmix._data.observations import Observations
 from rankmix._fitting.logit import Logit
-from rankmix._fitting.logit_search import fit_with_logit, with_carrier
 from rankmix._fitting.problem import (
     Mixture,
     Problem,
@@ -21,12 +20,13 @@ from rankmix._fitting.problem import (
     is_too_small,
     twins,
 )
-from rankmix._fitting.search import fit_mixture
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.scoring import add_up
 from rankmix._model.stand_in import stand_in_starts
 from rankmix._model.table_search import settle_tables
 from rankmix._model.trace import trace_of
+from rankmix._search.driver import fit_mixture
+from rankmix._search.membership import fit_with_logit, with_carrier
 from rankmix._utils.checks import (
     MAX_COMPONENTS,
     MAX_RUNS,

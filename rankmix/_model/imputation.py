@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from rankmix._data.cells import Column, as_array, is_pandas
 from rankmix._families.ranking import RankingFamily
-from rankmix._fitting.starts import draw_rows
 from rankmix._fitting.weights import log_of
 from rankmix._model.completions import Part, most_probable
 from rankmix._model.fitted import FittedMixture
 from rankmix._utils.checks import check_cells
 from rankmix._utils.chunks import column_slices, row_chunks
+from rankmix._utils.draws import draw_rows
 
 Filled = dict[int, NDArray]
 # The draws from which the interval of a rank is read.

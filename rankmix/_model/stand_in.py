@@ -13,11 +13,11 @@ from rankmix._families.plackett_luce.family import PlackettLuce
 from rankmix._families.product import Product
 from rankmix._families.tasks.base import JudgeFamily
 from rankmix._families.tasks.separate import SeparateTasks
-from rankmix._fitting.effort import choose_algorithms
 from rankmix._fitting.problem import Mixture, Problem, Settings
-from rankmix._fitting.search import fit_mixture
-from rankmix._fitting.starts import LEAK
 from rankmix._rankings.encoding import ranks_of
+from rankmix._search.driver import fit_mixture
+from rankmix._search.effort import choose_algorithms
+from rankmix._search.starts import LEAK
 
 PATIENCE = 8
 

@@ -23,7 +23,7 @@ from rankmix._fitting.problem import (
     by_weight,
     is_too_small,
 )
-from rankmix._fitting.search import fit_mixture
+from rankmix._search.driver import fit_mixture
 
 # Agreement is no objective of EM, so the two could take turns for ever.
 MAX_ROUNDS = 5

@@ -13,11 +13,11 @@ from rankmix._families.columns.numbers import NumberFamily
 from rankmix._families.parameters import Parameters
 from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem
-from rankmix._fitting.starts import draw_rows
 from rankmix._model.fitted import FittedMixture
 from rankmix._rankings.collapse import distinct_rows, rounded
 from rankmix._rankings.tasks import row_width
 from rankmix._utils.chunks import row_chunks
+from rankmix._utils.draws import draw_rows
 from rankmix.inference._cells import category_bits, encode_categories
 
 # New encoded rows, and for each the observed row that it imitates.

@@ -11,11 +11,11 @@ from sklearn.pipeline import Pipeline
 
 from rankmix._data.observations import Observations
 from rankmix._families.ranking import RankingFamily
-from rankmix._fitting.effort import choose_algorithms, plan
 from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.fitting import fit
 from rankmix._model.unwrapping import steps_of
+from rankmix._search.effort import choose_algorithms, plan
 from rankmix._utils.checks import check_choice
 from rankmix.inference._homogeneity.null import rankings_in
 from rankmix.model_selection._defaults import (

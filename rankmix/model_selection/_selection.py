@@ -16,12 +16,12 @@ from tqdm.auto import tqdm
 from rankmix._data.observations import Observations
 from rankmix._data.source import open_source
 from rankmix._families.parameters import take
-from rankmix._fitting.effort import plan
-from rankmix._fitting.moves import grow
 from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import CRITERIA, Design, FittedMixture
 from rankmix._model.fitting import fit, tiny_components, warn_of_doubts, with_outcome
 from rankmix._model.unwrapping import is_mixture, steps_of
+from rankmix._search.effort import plan
+from rankmix._search.moves import grow
 from rankmix._utils.checks import (
     MAX_COMPONENTS,
     check_choice,

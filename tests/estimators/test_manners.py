@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from threadpoolctl import threadpool_limits
 
 from rankmix import ISRMixture
-from rankmix._fitting import refine
+from rankmix._search import refine
 from rankmix.datasets import load_quiz
 from tests.estimators.models import (
     ALL_MODELS,

@@ -10,7 +10,9 @@ from rankmix._core.threads import get_threads
 from threadpoolctl import threadpool_limits
 
 from rankmix import ISRMixture, MallowsMixture, MixedMixture, PlackettLuceMixture
-from rankmix._fitting import effort, search, trials, workers
+from rankmix._fitting import workers
+from rankmix._search import driver as search
+from rankmix._search import effort, trials
 from rankmix.exceptions import DegenerateComponentWarning
 from tests.estimators.models import MAIN_MODELS, over, two_groups
 

@@ -6,13 +6,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import ClusteredMallows, ISRMixture, MallowsMixture, PlackettLuceMixture
 from rankmix._families.parameters import put, take
-from rankmix._fitting import effort, polish, ridges, samples
 from rankmix._fitting import problem as problems
 from rankmix._fitting.em import run_em
-from rankmix._fitting.exchanges import Spares
 from rankmix._fitting.problem import Mixture, Start
-from rankmix._fitting.refine import centers_key
 from rankmix._model.unwrapping import fitted_mixture
+from rankmix._search import effort, polish, ridges, samples
+from rankmix._search.exchanges import Spares
+from rankmix._search.refine import centers_key
 
 CENTERS = [[1, 2, 3, 4, 5, 6, 7], [7, 6, 5, 4, 3, 2, 1], [3, 7, 1, 5, 2, 6, 4]]
 TRUTH = MallowsMixture.from_parameters([0.5, 0.3, 0.2], CENTERS, [[0.8]] * 3)

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 
 from rankmix import ClusteredMallows, ISRMixture, MallowsMixture
 from rankmix._families.parameters import put, take
-from rankmix._fitting import moves
 from rankmix._fitting.em import run_em
-from rankmix._fitting.polish import apply_moves, forecast_moves, promising_moves
 from rankmix._fitting.problem import Mixture, Start
-from rankmix._fitting.scouts import scout
 from rankmix._model.unwrapping import fitted_mixture
+from rankmix._search import moves
+from rankmix._search.polish import apply_moves, forecast_moves, promising_moves
+from rankmix._search.scouts import scout
 from tests.estimators.models import MAIN_MODELS, over, two_groups
 from tests.fitting.problems import pose
 

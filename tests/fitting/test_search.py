@@ -8,10 +8,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from rankmix import ISRMixture
 from rankmix._families.parameters import take
-from rankmix._fitting import effort
 from rankmix._fitting.em import run_em
 from rankmix._fitting.problem import Start
-from rankmix._fitting.starts import first_guesses
+from rankmix._search import effort
+from rankmix._search.starts import first_guesses
 from rankmix.exceptions import DegenerateComponentWarning
 from tests.estimators.models import ALL_MODELS, over, two_groups
 from tests.fitting.problems import pose

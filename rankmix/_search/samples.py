@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rankmix._fitting.effort import WAVE_SIZE, sample_size
-from rankmix._fitting.exchanges import Spares
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
-from rankmix._fitting.refine import Refiner, centers_key
-from rankmix._fitting.starts import first_guesses
-from rankmix._fitting.trials import Search, advance, allowance, begin, patience_of
 from rankmix._fitting.workers import share_out
+from rankmix._search.effort import WAVE_SIZE, sample_size
+from rankmix._search.exchanges import Spares
+from rankmix._search.refine import Refiner, centers_key
+from rankmix._search.starts import first_guesses
+from rankmix._search.trials import Search, advance, allowance, begin, patience_of
 
 # After a sample, the search of all rows has this part of the patience.
 SHARE_AFTER_SAMPLE = 0.5

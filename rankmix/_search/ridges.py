@@ -9,7 +9,7 @@ import numpy as np
 
 from rankmix._fitting.em import run_em
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
-from rankmix._fitting.refine import SAME_OPTIMUM, Refiner
+from rankmix._search.refine import SAME_OPTIMUM, Refiner
 
 # A run that converged in fewer iterations met no ridge.
 FEWEST_ITERATIONS = 40

@@ -13,13 +13,13 @@ from numpy.random import Generator
 
 from rankmix._families.parameters import take
 from rankmix._families.product import Product
-from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, plan, sample_size
 from rankmix._fitting.logit import CoefCarrier, Coefs, Logit
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
-from rankmix._fitting.search import fit_mixture
-from rankmix._fitting.starts import partitions
 from rankmix._fitting.weights import log_of
 from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._search.driver import fit_mixture
+from rankmix._search.effort import WAVE_SIZE, choose_algorithms, plan, sample_size
+from rankmix._search.starts import partitions
 
 # The part of the usual starts and patience that the second stage gets.
 JOINT_EFFORT = 0.4

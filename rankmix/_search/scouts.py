@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from rankmix._core.mixture import expectation
 from rankmix._families.parameters import put, take
 from rankmix._fitting.problem import Mixture, Problem, Run
-from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
 from rankmix._fitting.weights import log_of
+from rankmix._search.starts import LEAK, draw_rows, neighbourhoods
 
 # A scout is the best of so many candidates, or of fewer if the rows are very many.
 N_CANDIDATES, MAX_CANDIDATE_CELLS = 8, 600_000

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from rankmix._core.neighbours import nearest_counts
 from rankmix._families.parameters import take
 from rankmix._fitting.problem import Mixture, Problem
+from rankmix._utils.draws import draw_rows
 
 N_LLOYD_STEPS = 5
 # The most and the fewest rows for each component that a partition follows.
@@ -83,10 +84,3 @@ def neighbourhoods(problem: Problem, seeds: NDArray, sizes: NDArray) -> NDArray:
 def squared_distances(points: NDArray, features: NDArray) -> NDArray:
     norms = (points**2).sum(axis=1, keepdims=True) + (features**2).sum(axis=1)
     return np.maximum(norms - 2 * points @ features.T, 0)
-
-
-def draw_rows(weights: NDArray, rng: Generator) -> NDArray:
-    """Draw one index from each row of `weights` (B, n), in proportion to them."""
-    cumulative = weights.cumsum(axis=1)
-    levels = (1 - rng.random((len(weights), 1))) * cumulative[:, -1:]
-    return (cumulative < levels).sum(axis=1)

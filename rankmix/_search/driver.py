@@ -12,14 +12,14 @@ import numpy as np
 from numpy.random import Generator
 from tqdm.auto import tqdm
 
-from rankmix._fitting.effort import WAVE_SIZE, choose_algorithms, sample_size
-from rankmix._fitting.moves import grow
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings, Start
-from rankmix._fitting.refine import SAME_OPTIMUM, Refiner, centers_key
-from rankmix._fitting.ridges import follow_ridge
-from rankmix._fitting.samples import assemble, lift, search_samples
-from rankmix._fitting.starts import first_guesses
-from rankmix._fitting.trials import (
+from rankmix._search.effort import WAVE_SIZE, choose_algorithms, sample_size
+from rankmix._search.moves import grow
+from rankmix._search.refine import SAME_OPTIMUM, Refiner, centers_key
+from rankmix._search.ridges import follow_ridge
+from rankmix._search.samples import assemble, lift, search_samples
+from rankmix._search.starts import first_guesses
+from rankmix._search.trials import (
     N_ELITE,
     Donor,
     Search,

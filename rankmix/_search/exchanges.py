@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from rankmix._families.parameters import concatenate, discrete_part, put, take
 from rankmix._fitting.problem import Mixture, Problem, Run
-from rankmix._fitting.scouts import row_log_density
-from rankmix._fitting.starts import LEAK
 from rankmix._fitting.weights import MIN_WEIGHT
+from rankmix._search.scouts import row_log_density
+from rankmix._search.starts import LEAK
 
 # The steps of EM on the weights, and the nanoseconds of all for one row and exchange.
 N_STEPS, CELL_COST = 8, 50.0

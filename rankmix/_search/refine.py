@@ -9,9 +9,7 @@ from numpy.random import Generator
 from tqdm.auto import tqdm
 
 from rankmix._families.parameters import discrete_part
-from rankmix._fitting.effort import plan
 from rankmix._fitting.em import run_em
-from rankmix._fitting.polish import promising_moves
 from rankmix._fitting.problem import (
     Mixture,
     Problem,
@@ -24,6 +22,8 @@ from rankmix._fitting.problem import (
 from rankmix._fitting.sem import run_sem
 from rankmix._fitting.weights import MIN_WEIGHT
 from rankmix._fitting.workers import share_out
+from rankmix._search.effort import plan
+from rankmix._search.polish import promising_moves
 
 # Runs whose objectives are closer than this count as the same optimum.
 SAME_OPTIMUM = 0.02

@@ -11,8 +11,8 @@ from scipy.optimize import linear_sum_assignment
 
 from rankmix._families.parameters import concatenate, discrete_part, put, take
 from rankmix._fitting.problem import Mixture, Problem, Run, Start
-from rankmix._fitting.scouts import scout
-from rankmix._fitting.starts import LEAK, draw_rows, neighbourhoods
+from rankmix._search.scouts import scout
+from rankmix._search.starts import LEAK, draw_rows, neighbourhoods
 
 
 class Proposal(NamedTuple):

@@ -6,11 +6,11 @@ from math import ceil
 
 import numpy as np
 
-from rankmix._fitting.effort import WAVE_SIZE
-from rankmix._fitting.exchanges import Spares
-from rankmix._fitting.moves import propose
 from rankmix._fitting.problem import Mixture, Run, Start
-from rankmix._fitting.refine import SAME_OPTIMUM, Refiner
+from rankmix._search.effort import WAVE_SIZE
+from rankmix._search.exchanges import Spares
+from rankmix._search.moves import propose
+from rankmix._search.refine import SAME_OPTIMUM, Refiner
 
 # A search keeps so many fits, each chosen as a parent this much less often.
 N_ELITE, PARENT_DECAY = 4, 0.6

@@ -1,0 +1,1 @@
+"""The search for the best optimum: many runs, from many starts."""
