@@ -1,34 +1,26 @@
 """Average unbiased estimates that are given as logarithms."""
 
-from math import log
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 
 class Estimate(NamedTuple):
-    log_sum: float  # the log of an unbiased estimate
-    error: float  # its standard error
+    """Numbers, or arrays of one shape."""
+
+    log_sum: Any  # the log of an unbiased estimate
+    error: Any  # its standard error
 
 
 def average(log_weights: NDArray) -> Estimate:
-    """Return the log of the mean weight, with its error by the delta method."""
-    weights = np.exp(log_weights - log_weights.max())
-    error = weights.std(ddof=1) / weights.mean() / len(weights) ** 0.5
-    return Estimate(float(log_weights.max() + log(weights.mean())), float(error))
+    """Average independent estimates along the last axis.
 
-
-def log_mean(log_weights: NDArray) -> NDArray:
-    """Average independent estimates along the last axis, in log space."""
-    return np.logaddexp.reduce(log_weights, axis=-1) - np.log(log_weights.shape[-1])
-
-
-def log_mean_error(log_weights: NDArray) -> NDArray:
-    """Return the jackknife standard error of `log_mean`.
-
-    Unlike the delta method, it grows without bound when one weight dominates.
+    The error is the jackknife's, which unlike the delta method's grows without bound
+    when one weight dominates.
     """
-    weights = np.exp(log_weights - log_weights.max(axis=-1, keepdims=True))
-    without = np.maximum(weights.sum(axis=-1, keepdims=True) - weights, 1e-16)
-    return np.log(without).std(axis=-1) * np.sqrt(log_weights.shape[-1] - 1)
+    n, largest = log_weights.shape[-1], log_weights.max(axis=-1)
+    weights = np.exp(log_weights - largest[..., None])
+    total = weights.sum(axis=-1)
+    without = np.log(np.maximum(total[..., None] - weights, 1e-16))
+    return Estimate(largest + np.log(total / n), without.std(axis=-1) * np.sqrt(n - 1))

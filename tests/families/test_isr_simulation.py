@@ -10,12 +10,12 @@ from scipy.special import logit
 
 from rankmix import ISRMixture
 from rankmix._families.consensus import Consensus
+from rankmix._families.estimates import average
 from rankmix._families.isr import ISR
 from rankmix._families.isr.estimation import (
     annealed,
     careful_estimate,
     filtered,
-    summarize,
 )
 from rankmix._families.isr.rows import ISRRows
 from rankmix._families.isr.scoring import exact_log_prob
@@ -115,7 +115,7 @@ def test_estimates_are_unbiased(row, unranked, method, shown):
     times = np.argsort(ORDERS[9]) if shown else np.full(4, -1)
     rows = ISRRows(with_times(copies(row, unranked, 1), times), unranked)
     replicates = method(rows, PARAMETERS.centers[0], PARAMETERS.thetas[0], 30_000, 3, 0)
-    estimate, error = summarize(replicates)
+    estimate, error = average(replicates)
     law = joint_law(row, unranked, 0).sum(axis=1)
     assert abs(estimate - np.log(law[9] if shown else law.mean())) <= 4 * error + 1e-10
     assert error < 0.01

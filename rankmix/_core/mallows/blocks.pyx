@@ -130,11 +130,16 @@ def add_entries(
                     totals[line, targets[entry]] += values[line, sources[entry]]
 
 
-def block_log_sums(int metric, flags, orders, thetas):
-    """Return the log of the sum (C, B) of exp(-theta * d) over each block's orders."""
+def block_log_sums(int metric, flags, orders, thetas, wanted=None):
+    """Return the log of the sum (C, B) of exp(-theta * d) over each block's orders.
+
+    Only the cells that `wanted` marks are set, if it is given.
+    """
     cdef Py_ssize_t n = len(flags), lane, task
     log_sums = np.empty((len(orders), n))
     cdef double[::1] out = log_sums.reshape(-1)
+    wanted = np.ones(log_sums.shape, dtype=bool) if wanted is None else wanted
+    cdef const uint8_t[::1] is_wanted = wanted.ravel().view(np.uint8)
     cdef Blocks blocks = Blocks(metric, flags, orders, thetas, log_sums.size)
     cdef Block block
     cdef Watch watch = start_watch()
@@ -142,8 +147,9 @@ def block_log_sums(int metric, flags, orders, thetas):
         for task in range(blocks.start(lane), blocks.start(lane + 1)):
             if interrupted(&watch):
                 break
-            block = blocks.load(lane, task % n, task // n)
-            out[task] = blocks.log_sum(&block)
+            if is_wanted[task]:
+                block = blocks.load(lane, task % n, task // n)
+                out[task] = blocks.log_sum(&block)
     end_watch(&watch)
     return log_sums
 

@@ -6,19 +6,7 @@ from libc.stdint cimport int16_t, uint32_t, uint64_t
 from rankmix._core.mallows.block cimport Block
 from rankmix._core.random cimport pick
 
-cdef extern from *:
-    """
-    #ifdef _MSC_VER
-    #include <intrin.h>
-    static int lowest_bit(unsigned long word) {
-        unsigned long index;
-        _BitScanForward(&index, word);
-        return (int)index;
-    }
-    #else
-    #define lowest_bit __builtin_ctz
-    #endif
-    """
+cdef extern from "bits.h":
     int lowest_bit(uint32_t word) noexcept nogil
 
 

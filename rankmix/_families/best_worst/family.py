@@ -17,7 +17,7 @@ from rankmix._core.tasks.kinds import Kind
 from rankmix._core.tasks.picks import picks_exposure, picks_log_prob, redraw_picks
 from rankmix._families.base import Chain, Score
 from rankmix._families.best_worst.rows import PickRows, Picks
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 from rankmix._families.kernel_models import row_seeds, walk_worths
 from rankmix._families.ranking import CompletionChain
 from rankmix._families.tasks.order_rows import OrderRows
@@ -74,7 +74,7 @@ class BestWorst(WorthFamily):
                 seeds,
                 N_TRIES,
             )
-            log_prob[:, row], errors[:, row] = log_mean(logs), log_mean_error(logs)
+            log_prob[:, row], errors[:, row] = average(logs)
         return Score(log_prob, errors)
 
     def update(

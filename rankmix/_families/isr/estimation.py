@@ -7,11 +7,12 @@ order of presentation, which annealing cannot start from.
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln
 
 from rankmix._core.isr.annealing import annealed_log_ratio
 from rankmix._core.isr.particles import particle_log_prob
 from rankmix._families.consensus import Consensus
+from rankmix._families.estimates import average
 from rankmix._families.isr.rows import ISRRows
 from rankmix._families.isr.scoring import split_calls
 from rankmix._rankings.completions import complete_by
@@ -83,14 +84,6 @@ def filtered(
     )[0]
 
 
-def summarize(replicates: NDArray) -> tuple[NDArray, NDArray]:
-    """Average estimates given as logs; the error is NaN for a single one."""
-    n = replicates.shape[1]
-    mean = logsumexp(replicates, axis=1) - np.log(n)
-    squares = (np.expm1(replicates - mean[:, None]) ** 2).sum(axis=1)
-    return mean, np.sqrt(squares / (n * (n - 1) or np.nan))
-
-
 def _estimate(
     rows: ISRRows, parameters: Consensus, n_replicates: int, n_steps: int, seed: int
 ) -> tuple[NDArray, NDArray]:
@@ -110,5 +103,5 @@ def _estimate(
             subset = rows.subset(part)
             for c, (center, theta) in enumerate(zip(*parameters, strict=True)):
                 replicates = method(subset, center, theta, n_replicates, n_steps, seed)
-                log_prob[c, part], error[c, part] = summarize(replicates)
+                log_prob[c, part], error[c, part] = average(replicates)
     return log_prob, error

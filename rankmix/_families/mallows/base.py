@@ -13,7 +13,7 @@ from rankmix._core.mallows.chain import annealed_log_weights, move_completions
 from rankmix._families.base import Chain, Score
 from rankmix._families.center_moves import combined, moves_within
 from rankmix._families.consensus import MIN_GAIN, Consensus, ConsensusFamily
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.normalizers import Normalizer
 from rankmix._families.mallows.sums import ListedSum, Sum
@@ -147,13 +147,20 @@ class MallowsFamily(ConsensusFamily):
     def initial_theta(self) -> float:
         return self.theta_unit()
 
-    def log_prob(self, data: MallowsRows, parameters: Consensus) -> NDArray:
+    def log_prob(
+        self, data: MallowsRows, parameters: Consensus, alone: bool = False
+    ) -> NDArray:
+        """With `alone`, rows share no work that would change their last bits."""
         parameters = _contiguous(parameters)
-        if data.parts and isinstance(data.parts[0][0], slice):
-            return data.parts[0][1].log_probs(parameters)
+        found = [
+            (index, (part.row_log_probs if alone else part.log_probs)(parameters))
+            for index, part in data.parts
+        ]
+        if found and isinstance(found[0][0], slice):
+            return found[0][1]
         log_prob = np.zeros((len(parameters.thetas), len(data)))
-        for index, part in data.parts:
-            log_prob[:, index] = part.log_probs(parameters)
+        for index, values in found:
+            log_prob[:, index] = values
         return log_prob
 
     def rough_log_prob(
@@ -198,10 +205,10 @@ class MallowsFamily(ConsensusFamily):
             # Ranked items get in each other's way, so such rows mix more slowly.
             N_ANNEALED_SWEEPS * (2 if self.unranked == "anywhere" else 1),
         )
-        log_sums = log_mean(log_weights) + rows.log_n_completions
+        log_means, errors = average(log_weights)
         # A few paths may miss the heavy weights, but not the spread of their logs.
         spread = log_weights.std(axis=2) / np.sqrt(effort)
-        return log_sums, np.maximum(log_mean_error(log_weights), spread)
+        return log_means + rows.log_n_completions, np.maximum(errors, spread)
 
     def update(
         self,
@@ -407,10 +414,9 @@ class MallowsFamily(ConsensusFamily):
     def _log_prob_in_pieces(self, data: MallowsRows, parameters: Consensus) -> NDArray:
         pieces = list(cost_chunks(data.listed_cells, MAX_LISTED_CELLS))
         if len(pieces) <= 1:
-            return self.log_prob(data, parameters)
-        return np.hstack(
-            [self.log_prob(self.prepare(data.codes[p]), parameters) for p in pieces]
-        )
+            return self.log_prob(data, parameters, alone=True)
+        parts = (self.prepare(data.codes[piece]) for piece in pieces)
+        return np.hstack([self.log_prob(p, parameters, alone=True) for p in parts])
 
 
 def draw_seeds(rng: Generator, n: int) -> NDArray:

@@ -1,6 +1,6 @@
 """Distances that add a cost for each item: Hamming, the footrule and Spearman."""
 
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,6 +13,7 @@ from rankmix._core.mallows.blocks import Flag, block_counts, block_log_sums
 from rankmix._families.consensus import MIN_GAIN, Consensus
 from rankmix._families.mallows.base import MallowsFamily, MallowsRows
 from rankmix._families.mallows.blocks import BlockRows, Blocks
+from rankmix._families.mallows.end_blocks import EndBlocks, end_blocks, table_cost
 from rankmix._families.mallows.normalizers import Counted, Interpolated
 from rankmix._families.mallows.sums import LatticeSum, Statistics, Sum, is_interleaved
 from rankmix._rankings.encoding import invert
@@ -43,27 +44,54 @@ class BlockSum(Sum):
         work = 3 * m + blocks.sum_by_row(cls.block_work(metric, blocks.sizes, m))
         return np.where(is_interleaved(rows), np.inf, work)
 
-    def cost(self) -> float:
-        (n, m), blocks = self.rows.codes.shape, self.rows.blocks
-        sizes = np.count_nonzero(blocks.distinct[0] & int(Flag.ITEM), axis=1)
-        block_cost = 8 * len(blocks) + self.block_work(self.metric, sizes, m).sum()
-        return n * m + block_cost
+    @cached_property
+    def work_by_block(self) -> NDArray:
+        flags = self.rows.blocks.distinct[0]
+        sizes = np.count_nonzero(flags & int(Flag.ITEM), axis=1)
+        return self.block_work(self.metric, sizes, flags.shape[1])
 
-    def log_probs(self, parameters: Consensus) -> NDArray:
+    @cached_property
+    def ends(self) -> list[EndBlocks]:
+        return list(end_blocks(self.rows.blocks.distinct[0], self.work_by_block))
+
+    def cost(self) -> float:
+        (n, m), work = self.rows.codes.shape, self.work_by_block
+        saved = sum(work[end.members].sum() - table_cost(m) for end in self.ends)
+        return n * m + 8 * len(self.rows.blocks) + work.sum() - saved
+
+    def log_probs(self, parameters: Consensus, alone: bool = False) -> NDArray:
         blocks = self.rows.blocks
         log_sums = fixed_log_weights(self.metric, blocks, parameters)
         if len(blocks):
-            shared = block_log_sums(
-                self.metric, blocks.distinct[0], *_listed(parameters)
-            )
-            blocks.by_flags.add_to(log_sums, shared)
+            ends = [] if alone else self.ends
+            blocks.by_flags.add_to(log_sums, self._block_log_sums(parameters, ends))
         return self.normalized(log_sums, parameters)
+
+    def row_log_probs(self, parameters: Consensus) -> NDArray:
+        return self.log_probs(parameters, alone=True)
+
+    def _block_log_sums(self, parameters: Consensus, ends: list[EndBlocks]) -> NDArray:
+        flags = self.rows.blocks.distinct[0]
+        logs = np.full((len(parameters.thetas), len(flags)), -np.inf)
+        for end in ends:
+            with np.errstate(divide="ignore"):
+                logs[:, end.members] = np.log(end.sum(self.metric, parameters)[0])
+        if (is_open := np.isinf(logs)).any():
+            alone = block_log_sums(self.metric, flags, *_listed(parameters), is_open)
+            np.copyto(logs, alone, where=is_open)
+        return logs
 
     def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         blocks = self.rows.blocks
         counts = position_counts(blocks.fixed, resp)
-        if len(blocks):
-            flags, weights = blocks.distinct[0], blocks.by_flags.weigh(resp)
+        if not len(blocks):
+            return Statistics(counts)
+        flags, weights = blocks.distinct[0], blocks.by_flags.weigh(resp)
+        for end in self.ends:
+            sums, own = end.sum(self.metric, parameters, weights)
+            counts += own
+            weights[:, end.members] *= sums == 0
+        if weights.any():
             counts += block_counts(self.metric, flags, *_listed(parameters), weights)
         return Statistics(counts)
 

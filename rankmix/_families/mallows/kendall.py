@@ -18,7 +18,7 @@ from rankmix._core.mallows.kendall_pairs import (
 from rankmix._core.mallows.theta import insertion_moments, solve_insertions
 from rankmix._core.ordering import best_orderings
 from rankmix._families.consensus import Consensus
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 from rankmix._families.mallows.base import MallowsFamily
 from rankmix._families.mallows.blocks import BlockRows
 from rankmix._families.mallows.normalizers import Staged
@@ -129,7 +129,7 @@ class Kendall(MallowsFamily):
         log_weights = insertion_log_weights(
             rows.codes, invert(rows.codes), *parameters, seed, N_PATHS * effort
         )
-        return log_mean(log_weights), log_mean_error(log_weights)
+        return average(log_weights)
 
     def preference_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
         """Two items g apart are turned round by what stage g + 1 adds to stage g."""

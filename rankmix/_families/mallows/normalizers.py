@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import logsumexp
 
 from rankmix._core.mallows.theta import MAX_STEPS, chebyshev_moments, step_thetas
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 
 
 class Normalizer(ABC):
@@ -77,7 +77,7 @@ class Counted(Normalizer):
 
     def __init__(self, log_counts: NDArray) -> None:
         self.replicates = np.atleast_2d(log_counts)
-        self.log_counts = log_mean(self.replicates.T)
+        self.log_counts = logsumexp(self.replicates, axis=0, b=1 / len(self.replicates))
         self.distances = np.arange(len(self.log_counts))
 
     def distribution(self, thetas: NDArray) -> tuple[NDArray, NDArray]:
@@ -98,7 +98,7 @@ class Counted(Normalizer):
         if len(self.replicates) == 1:
             return super().errors(thetas)
         terms = self.replicates - thetas[:, None, None] * self.distances
-        return log_mean_error(logsumexp(terms, axis=2))
+        return average(logsumexp(terms, axis=2)).error
 
 
 class Interpolated(Normalizer):

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rankmix._core.distances import Metric
 from rankmix._core.mallows.blocks import block_log_sums, spearman_log_weights
 from rankmix._families.consensus import MIN_GAIN, Consensus
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 from rankmix._families.mallows.base import draw_seeds
 from rankmix._families.mallows.blocks import BlockRows, Incidence
 from rankmix._families.mallows.itemwise import (
@@ -112,8 +112,7 @@ class Spearman(Itemwise):
         terms[:, ~large] = block_log_sums(
             self.metric, blocks.flags[~large], orders, thetas
         )
-        terms[:, large] = log_mean(log_weights)
-        errors[:, large] = log_mean_error(log_weights)
+        terms[:, large], errors[:, large] = average(log_weights)
         by_row = Incidence(blocks.owners, np.arange(len(blocks)), len(blocks))
         fixed = fixed_log_weights(self.metric, blocks, parameters)
         variances = by_row.add_to(np.zeros(fixed.shape), errors**2)
@@ -161,6 +160,5 @@ def estimate_log_normalizers(m: int, thetas: NDArray) -> tuple[NDArray, NDArray]
         log_weights = spearman_log_weights(
             whole_block(m), center, theta, center, 0, n_paths
         )
-        log_values[index] = log_mean(log_weights[0, 0])
-        errors[index] = log_mean_error(log_weights[0, 0])
+        log_values[index], errors[index] = average(log_weights[0, 0])
     return log_values, errors

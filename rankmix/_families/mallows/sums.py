@@ -59,6 +59,10 @@ class Sum(ABC):
     def log_probs(self, parameters: Consensus) -> NDArray:
         """Return the log of each row's sum over Z, as a new array (C, n)."""
 
+    def row_log_probs(self, parameters: Consensus) -> NDArray:
+        """Do the same, so that not even a last bit depends on the other rows."""
+        return self.log_probs(parameters)
+
     def statistics(self, parameters: Consensus, resp: NDArray) -> Statistics:
         """Weigh the rows' expected statistics by `resp`, if `has_statistics`."""
         raise NotImplementedError

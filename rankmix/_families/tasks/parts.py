@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 from rankmix._core.tasks.chain import Orders
 from rankmix._core.tasks.lattice import MAX_SIZE
-from rankmix._families.estimates import log_mean, log_mean_error
+from rankmix._families.estimates import average
 from rankmix._families.kernel_models import KernelModel, row_seeds
 from rankmix._families.ranking import kernel_seed
 from rankmix._rankings.encoding import invert
@@ -108,7 +108,7 @@ class Parts:
             logs[:, chunk] = self.under(model, rows[chunk]).estimate(
                 seeds, n_runs, n_steps
             )
-        return log_mean(logs), log_mean_error(logs)
+        return average(logs)
 
     def advance(
         self,
