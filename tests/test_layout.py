@@ -1,6 +1,7 @@
 """Imports run one way, and tools know models only as the frozen fitted mixture."""
 
 import ast
+import re
 from pathlib import Path
 
 import pytest
@@ -30,20 +31,36 @@ OUTSIDE = [
 ]
 
 
-def imported_parts(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.ImportFrom) and (node.module or "").startswith(
-            "rankmix."
-        ):
-            yield node.module.split(".")[1]
+def imported_parts(source):
+    """Return the parts of the package that Python or Cython source imports from."""
+    statement = r"^ *(?:from|c?import) +rankmix(?:\.(\w+)| +c?import +\(?([\w, ]+))"
+    found = re.findall(statement, source, re.MULTILINE)
+    return {name for pair in found for name in re.findall(r"\w+", " ".join(pair))}
+
+
+def test_every_form_of_import_is_found():
+    source = """
+from rankmix._a.x import y
+from rankmix._b cimport y
+    import rankmix._c.x as y
+cimport rankmix._d
+from rankmix import e, f
+"""
+    assert imported_parts(source) == {"_a", "_b", "_c", "_d", "e", "f"}
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_a_layer_imports_only_from_below(layer):
     above = {*LAYERS[LAYERS.index(layer) + 1 :], *OUTSIDE}
-    paths = list((PACKAGE / layer).rglob("*.py"))
-    assert paths
-    assert {path.name for path in paths if above & set(imported_parts(path))} == set()
+    files = (PACKAGE / layer).rglob("*")
+    imports = {
+        path: imported_parts(path.read_text(encoding="utf-8"))
+        for path in files
+        if path.suffix in (".py", ".pyx", ".pxd")
+    }
+    # `_core` has no Python to speak of, so a layer must be seen to import something.
+    assert any(imports.values())
+    assert [path.name for path, parts in imports.items() if parts & above] == []
 
 
 TOOLS = sorted(path for part in OUTSIDE for path in (PACKAGE / part).rglob("*.py"))

@@ -102,6 +102,12 @@ class Product:
         moved = self.factors[index].perturb(parameters[index], rng)
         return (*parameters[:index], moved, *parameters[index + 1 :])
 
+    def nearby(self, parameters: tuple, far: bool) -> list[tuple[Parameters, NDArray]]:
+        return [f.nearby(p, far) for f, p in self._each(parameters)]
+
+    def n_nearby(self, far: bool) -> float:
+        return max(factor.n_nearby(far) for factor in self.factors)
+
     def score(self, data: tuple, parameters: tuple, seed: int) -> Score:
         scores = [
             f.score(d, p, seed + index)

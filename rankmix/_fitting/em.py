@@ -21,13 +21,6 @@ from rankmix._families.parameters import (
 from rankmix._fitting.problem import Mixture, Problem, Run, Start, is_too_small
 from rankmix._fitting.workers import check_stop
 
-# A run gives up when this many more cycles like its last would not reach the bar. The
-# number shrinks with each iteration, as one straggler keeps a whole batch going.
-HOPE = 10.0
-# Without centres no polishing takes up a run that gave up, and a new component may grow
-# slowly for long.
-HOPE_WITHOUT_CENTERS = 100.0
-
 
 class Batch(NamedTuple):
     """B mixtures after an E step."""
@@ -58,18 +51,20 @@ def run_em(
     max_iter: int,
     tol: float,
     min_size: float = np.inf,
+    hope: float = np.inf,
 ) -> list[Run]:
     """Refine each start until a cycle gains at most `tol` and no centre moves.
 
-    A run also ends, unconverged, once it has no hope of an objective above its bar. Any
-    run whose components all reach `min_size` rows raises the bar of its race.
+    A run also ends, unconverged, once `hope` more cycles like its last would not reach
+    its bar. That number shrinks with each iteration, as one straggler keeps a whole
+    batch going. Any run whose components all reach `min_size` rows raises the bar of
+    its race.
     """
     weights, parameters = concatenate([start.mixture for start in starts])
     batch = _expect(problem, weights.reshape(len(starts), -1), parameters)
     if problem.family.n_shared:
         # A start's copies may differ, and its objective is then none to live up to.
         batch = _step(problem, batch)
-    hope = HOPE if problem.family.has_centers else HOPE_WITHOUT_CENTERS
     ledger = Ledger(starts, tol, max_iter, hope, problem.family.always_improves)
     runs: dict[int, Run] = {}
     while ledger:

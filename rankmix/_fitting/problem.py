@@ -13,9 +13,6 @@ from rankmix._families.product import Product
 from rankmix._fitting.record import Record
 from rankmix._fitting.weights import WeightRule
 
-# Moves on centres are first forecast on so many judges, or so many for each component.
-N_SCREENING_DRAWS, SCREENING_DRAWS_PER_COMPONENT = 1000, 250
-
 
 class Mixture(NamedTuple):
     weights: NDArray  # (K,)
@@ -112,18 +109,6 @@ class Problem:
         wanted = np.clip(self.total, len(self), max(self.max_chains, len(self)))
         return np.maximum(np.rint(self.counts * (wanted / self.total)), 1).astype(int)
 
-    @cached_property
-    def _screens(self) -> dict[int, "Problem"]:
-        return {}
-
-    def screen(self, n_components: int) -> "Problem | None":
-        """Return a sample on which to rule out poor moves, if the rows are many."""
-        size = screening_size(n_components)
-        if len(self) > 4 * size and size not in self._screens:
-            rng = np.random.default_rng(self.scoring_seed)
-            self._screens[size] = self.subsample(size, rng)
-        return self._screens.get(size)
-
     def expect(
         self, log_prob: NDArray, weights: NDArray, parameters: Parameters
     ) -> tuple[NDArray, NDArray]:
@@ -142,29 +127,24 @@ class Problem:
         )
         return resp[0], log_likelihood[0]
 
-    def likeness(self, resp: NDArray, others: NDArray) -> NDArray:
-        """Return the cosines (..., K, K) between the memberships of two fits.
+    def subsample(self, size: int, rng: Generator) -> "Problem":
+        """Keep about `size` rows, with counts that are right on average.
 
-        The components of `others` (..., K, n) are on the last axis but one.
+        A row's chance is in proportion to its count, and the heaviest are all kept.
         """
-        own, other = resp / self.counts, others / self.counts
-        norms = np.einsum("...n,...n->...", others, other)[..., None]
-        norms = norms * np.einsum("kn,kn->k", resp, own)
-        return others @ own.T / np.sqrt(norms + 1e-300)
-
-    def is_worth_sampling(self, n_draws: int) -> bool:
-        return len(self) > 1.5 * n_draws
-
-    def subsample(self, n_draws: int, rng: Generator) -> "Problem":
-        """Draw rows in proportion to their counts, keeping the total count."""
-        if not self.is_worth_sampling(n_draws):
+        if len(self) <= size:
             return self
+        ascending = np.sort(self.counts)
+        n_left = np.arange(1, size + 1)
+        # The count from which a row is sure, if all but `n_left` of the sample are.
+        levels = ascending.cumsum()[-size:] / n_left
+        level = levels[ascending[-size:] <= levels][-1]
         # Evenly spaced draws vary less than independent ones.
         order = rng.permutation(len(self))
-        edges = np.cumsum(self.counts[order]) * (n_draws / self.total) + rng.random()
+        edges = np.minimum(self.counts[order] / level, 1).cumsum() + rng.random()
         hits = np.empty(len(self))
         hits[order] = np.diff(np.floor(edges), prepend=0)
-        counts = hits * (self.total / n_draws)
+        counts = np.where(hits > 0, np.maximum(self.counts, level), 0)
         if (groups := self.rule.groups()) is not None:
             # A rare class must not vanish from the sample.
             for group in np.setdiff1d(groups, groups[hits > 0]):
@@ -176,12 +156,8 @@ class Problem:
             counts[kept],
             self.rule.take(kept),
             self.scoring_seed,
-            max_chains=n_draws,
+            max_chains=size,
         )
-
-
-def screening_size(n_components: int) -> int:
-    return max(N_SCREENING_DRAWS, SCREENING_DRAWS_PER_COMPONENT * n_components)
 
 
 def by_weight(problem: Problem, run: Run) -> Run:

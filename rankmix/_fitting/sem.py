@@ -24,18 +24,22 @@ from rankmix._utils.draws import draw_rows
 N_SETTLING = 4
 # Burn-in ends when a window of iterations is no better than the one before it.
 WINDOW = 10
+# The iterations that are summarised in a trial, and at most in the final run. With many
+# chains, that run ends after so many draws.
+N_KEPT_IN_TRIAL, N_KEPT_AT_END, ENOUGH_DRAWS = 30, 100, 400_000
 
 
 def run_sem(
-    problem: Problem, start: Mixture, max_iter: int, n_kept: int, seed: int
+    problem: Problem, start: Mixture, max_iter: int, final: bool, seed: int
 ) -> Run:
-    """Burn in, then return the summary of `n_kept` more iterations.
+    """Burn in, then return the summary of more iterations: most in a `final` run.
 
     The history is the log-likelihood of the rows *with* their hidden state, a noisy
     series that levels off. The objective is the log-likelihood of the rows alone.
     """
     sampler = _Sampler(problem, start, np.random.default_rng(seed))
-    n_kept = min(n_kept, max(1, max_iter // 2))
+    enough = int(np.clip(ENOUGH_DRAWS / problem.n_chains.sum(), WINDOW, N_KEPT_AT_END))
+    n_kept = min(enough if final else N_KEPT_IN_TRIAL, max(1, max_iter // 2))
     history: list[float] = []
     while len(history) < max_iter - n_kept and not _has_levelled(history):
         history.append(sampler.iterate())

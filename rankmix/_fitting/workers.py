@@ -12,6 +12,8 @@ from rankmix._utils.parallel import n_workers, run_tasks
 
 # Kernels that take fewer nanoseconds leave threads waiting for the interpreter.
 MIN_THREADED_COST = 3e5
+# On so many rows kernels keep all threads busy, where runs of unequal length would not.
+MANY_ROWS = 50_000
 
 # The signal of each pool that this task runs within.
 _stops: ContextVar[tuple[Event, ...]] = ContextVar("stops", default=())

@@ -15,9 +15,9 @@ from rankmix._families.tasks.base import JudgeFamily
 from rankmix._families.tasks.separate import SeparateTasks
 from rankmix._fitting.problem import Mixture, Problem, Settings
 from rankmix._rankings.encoding import ranks_of
+from rankmix._search.config import TUNING
 from rankmix._search.driver import fit_mixture
 from rankmix._search.effort import choose_algorithms
-from rankmix._search.starts import LEAK
 
 PATIENCE = 8
 
@@ -34,7 +34,7 @@ def stand_in_starts(
     factors[index] = SeparateTasks(PlackettLuce(family.n_items, "anywhere"))
     quick = replace(settings, algorithm="auto", patience=PATIENCE, verbose=0)
     run = fit_mixture(replace(problem, family=Product(factors)), quick, rng)[0]
-    resp = run.resp + LEAK * problem.counts
+    resp = run.resp + TUNING.leak * problem.counts
     parameters = list(problem.family.initialize(problem.data, resp))
     if family.has_centers:
         # The items trade places, so a centre with ties keeps its table.

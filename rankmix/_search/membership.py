@@ -17,16 +17,10 @@ from rankmix._fitting.logit import CoefCarrier, Coefs, Logit
 from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.weights import log_of
 from rankmix._rankings.collapse import distinct_rows, total_weights
+from rankmix._search.config import TUNING
 from rankmix._search.driver import fit_mixture
-from rankmix._search.effort import WAVE_SIZE, choose_algorithms, plan, sample_size
+from rankmix._search.effort import choose_algorithms, plan, sample_size
 from rankmix._search.starts import partitions
-
-# The part of the usual starts and patience that the second stage gets.
-JOINT_EFFORT = 0.4
-# A start gives each row this much of a uniform membership, as covariates only hint.
-SMOOTHING = 0.3
-# Enough to tell which start is best on a sample.
-ROUGH_TOL = 1e-4
 
 
 def with_carrier(problem: Problem, n_components: int) -> Problem:
@@ -74,13 +68,12 @@ def _with_mean_shares(problem: Problem, mixture: Mixture) -> Mixture:
 
 
 def _for_second_stage(problem: Problem, settings: Settings) -> Settings:
+    """Ask for one round, with one start for each search."""
     patience = settings.patience
     if patience == "auto":
         algorithm = choose_algorithms(problem, settings.algorithm)[0]
-        patience = int(JOINT_EFFORT * plan(problem, algorithm, settings).patience)
-    n_starts = max(
-        round(JOINT_EFFORT * settings.n_init), min(settings.n_init, WAVE_SIZE)
-    )
+        patience = plan(problem, algorithm, settings).patience
+    n_starts = min(settings.n_init, TUNING.n_searches)
     return replace(settings, n_init=n_starts, patience=patience)
 
 
@@ -103,11 +96,14 @@ def _hinted_starts(
 ) -> list[Mixture]:
     """Return starts along the covariates; for many rows, the best on a sample."""
     algorithm = choose_algorithms(problem, settings.algorithm)[0]
-    sample = problem.subsample(sample_size(problem, algorithm, settings), rng)
+    sample = problem.subsample(
+        sample_size(problem, algorithm, settings.n_components), rng
+    )
     starts = _along_covariates(sample, settings, rng)
     if sample is problem:
         return starts
-    rough = replace(settings, algorithm=algorithm, tol=ROUGH_TOL, verbose=0)
+    tol = TUNING.real_gain / problem.total
+    rough = replace(settings, algorithm=algorithm, tol=tol, verbose=0)
     return [fit_mixture(sample, rough, rng, starts, explore=False)[0].mixture]
 
 
@@ -125,9 +121,10 @@ def _along_covariates(
     each = np.broadcast_to(counts, (settings.n_init, len(counts)))
     labels = partitions(design @ slopes, each, n_components, rng)
     members = labels[:, None] == np.arange(n_components)[:, None]
-    sharp = (members + 1e-3) * counts
+    sharp = (members + TUNING.leak) * counts
     parameters = problem.family.initialize(problem.data, sharp.reshape(-1, len(counts)))
-    resp = ((1 - SMOOTHING) * members + SMOOTHING / n_components) * counts
+    # Covariates only hint, so each row keeps a third of a uniform membership.
+    resp = (2 * members + 1 / n_components) / 3 * counts
     weights = resp.sum(axis=2) / problem.total * rule.first_total
     parameters = rule.refitted(parameters, resp, weights, weights)
     return [

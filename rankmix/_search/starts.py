@@ -8,15 +8,10 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._core.neighbours import nearest_counts
-from rankmix._families.parameters import take
+from rankmix._families.parameters import concatenate, take
 from rankmix._fitting.problem import Mixture, Problem
+from rankmix._search.config import TUNING
 from rankmix._utils.draws import draw_rows
-
-N_LLOYD_STEPS = 5
-# The most and the fewest rows for each component that a partition follows.
-FOLLOWED_ROWS = 30, 2
-# Every component sees a little of every row, so that none starts empty.
-LEAK = 1e-3
 
 
 def first_guesses(
@@ -26,17 +21,16 @@ def first_guesses(
     jitter = rng.exponential(size=(n_starts, len(problem)))
     jitter[0] = 1
     if (hints := problem.rule.hints()) is not None:
-        resp = np.tile(hints + LEAK, (n_starts, 1, 1))
+        resp = np.tile(hints + TUNING.leak, (n_starts, 1, 1))
     else:
-        # On all rows k-means would give nearly one partition, and searches from there
-        # would agree falsely. So after the first, each follows a few random rows.
-        n_followed = n_components * np.geomspace(*FOLLOWED_ROWS, n_starts - 1)
+        # After the first, each partition follows a few random rows.
+        n_followed = n_components * np.geomspace(*TUNING.followed_rows, n_starts - 1)
         sharpness = np.r_[0, len(problem) / rng.permutation(n_followed)][:, None]
         counts = problem.counts * (
             np.exp(-sharpness * (jitter - jitter.min(axis=1, keepdims=True))) + 1e-12
         )
         labels = partitions(problem.features, counts, n_components, rng)
-        resp = (labels[:, None] == np.arange(n_components)[:, None]) + LEAK
+        resp = (labels[:, None] == np.arange(n_components)[:, None]) + TUNING.leak
     resp *= problem.counts
     if n_components == 1 or hints is not None:
         resp *= jitter[:, None]
@@ -64,7 +58,7 @@ def partitions(
         means[:, group] = features[draw_rows(counts * nearest, rng)]
         distances = squared_distances(means[:, group], features)
         nearest = np.minimum(nearest, distances) if group else distances
-    for _ in range(N_LLOYD_STEPS):
+    for _ in range(TUNING.n_lloyd_steps):
         flat = means.reshape(-1, features.shape[1])
         scores = flat @ features.T - (flat**2).sum(axis=1, keepdims=True) / 2
         labels = scores.reshape(len(counts), n_groups, -1).argmax(axis=1)
@@ -84,3 +78,12 @@ def neighbourhoods(problem: Problem, seeds: NDArray, sizes: NDArray) -> NDArray:
 def squared_distances(points: NDArray, features: NDArray) -> NDArray:
     norms = (points**2).sum(axis=1, keepdims=True) + (features**2).sum(axis=1)
     return np.maximum(norms - 2 * points @ features.T, 0)
+
+
+def grow(mixture: Mixture, n_components: int) -> Mixture:
+    """Halve the largest component until there are enough: the same distribution."""
+    while len(mixture.weights) < n_components:
+        largest = mixture.weights.argmax()
+        mixture = concatenate([mixture, take(mixture, [largest])])
+        mixture.weights[[largest, -1]] /= 2
+    return mixture

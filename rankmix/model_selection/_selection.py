@@ -21,7 +21,7 @@ from rankmix._model.fitted import CRITERIA, Design, FittedMixture
 from rankmix._model.fitting import fit, tiny_components, warn_of_doubts, with_outcome
 from rankmix._model.unwrapping import is_mixture, steps_of
 from rankmix._search.effort import plan
-from rankmix._search.moves import grow
+from rankmix._search.starts import grow
 from rankmix._utils.checks import (
     MAX_COMPONENTS,
     check_choice,

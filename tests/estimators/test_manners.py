@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from threadpoolctl import threadpool_limits
 
 from rankmix import ISRMixture
-from rankmix._search import refine
+from rankmix._search import runner
 from rankmix.datasets import load_quiz
 from tests.estimators.models import (
     ALL_MODELS,
@@ -163,7 +163,7 @@ def test_an_interrupted_fit_leaves_the_model_as_it_was(monkeypatch):
 
     model, unfitted = ISRMixture(2, random_state=0).fit(X), ISRMixture()
     before = model.score_samples(X)
-    monkeypatch.setattr(refine, "run_em", interrupt)
+    monkeypatch.setattr(runner, "run_em", interrupt)
     for estimator in (model, unfitted):
         with pytest.raises(KeyboardInterrupt):
             estimator.fit(X[:, :3])

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 from rankmix import ISRMixture, RankTransformer
 from rankmix._model import fitting
-from rankmix._search.moves import grow
+from rankmix._search.starts import grow
 from rankmix.exceptions import DegenerateComponentWarning, RankCodingWarning
 from rankmix.model_selection import _selection, criterion_scorer, select_components
 from tests.inference.models import (

@@ -1,4 +1,4 @@
-"""Look for a group of rows that a fitted mixture explains poorly.
+"""Insert a component for rows that a fitted mixture explains poorly.
 
 The best optimum often has one small, tight component, which a start placed at random
 rarely finds. So many candidates are tried, each against a mixture that is held fixed
@@ -13,18 +13,18 @@ from rankmix._core.mixture import expectation
 from rankmix._families.parameters import put, take
 from rankmix._fitting.problem import Mixture, Problem, Run
 from rankmix._fitting.weights import log_of
-from rankmix._search.starts import LEAK, draw_rows, neighbourhoods
+from rankmix._search.config import TUNING
+from rankmix._search.starts import neighbourhoods
+from rankmix._utils.draws import draw_rows
 
-# A scout is the best of so many candidates, or of fewer if the rows are very many.
-N_CANDIDATES, MAX_CANDIDATE_CELLS = 8, 600_000
-N_STEPS = 2
+# A component of one row has nothing to be fitted to.
 FEWEST_ROWS = 2
 
 
-def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
+def insertions(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     """Return `n` mixtures, in which a newcomer replaces a component of little use."""
     family, data, counts = problem.family, problem.data, problem.counts
-    n_rivals = min(max(MAX_CANDIDATE_CELLS // len(problem), 1), N_CANDIDATES)
+    n_rivals = min(max(TUNING.max_cells // (4 * n * len(problem)), 1), TUNING.n_rivals)
     log_density = row_log_density(problem, run)
     # How much more often than its due each row occurs, beside the other rows.
     excess = np.log(counts) - log_density
@@ -37,12 +37,12 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
     sizes = fewest * (most / fewest) ** rng.random(n)
     resp = neighbourhoods(problem, seeds, sizes.repeat(n_rivals))
     shares = resp.sum(axis=1, keepdims=True) / problem.total
-    parameters = family.initialize(data, resp + LEAK * shares * counts)
+    parameters = family.initialize(data, resp + TUNING.leak * shares * counts)
     if family.has_centers:
         odd = slice(1, None, 2)
         parameters = put(parameters, odd, family.perturb(take(parameters, odd), rng))
     log_probs = family.log_probs(data, parameters)
-    for _ in range(N_STEPS):
+    for _ in range(TUNING.n_rival_steps):
         parameters = family.update(data, parameters, resp, log_probs)
         log_probs = family.log_probs(data, parameters)
         shares = np.clip(resp.sum(axis=1) / problem.total, 1e-9, 0.5)
@@ -61,7 +61,7 @@ def scout(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixture]:
         weights = put(left.sum(axis=1), dropped, resp[winner].sum()) / problem.total
         mixtures.append(
             Mixture(
-                np.maximum(weights, LEAK / problem.total),
+                np.maximum(weights, TUNING.leak / problem.total),
                 put(run.mixture.parameters, [dropped], take(parameters, [winner])),
             )
         )

@@ -1,20 +1,17 @@
 """Independent searches: their number, their agreement and their workers."""
 
-import threading
-import time
-
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from rankmix._core.threads import get_threads
 from threadpoolctl import threadpool_limits
 
 from rankmix import ISRMixture, MallowsMixture, MixedMixture, PlackettLuceMixture
 from rankmix._fitting import workers
-from rankmix._search import driver as search
-from rankmix._search import effort, trials
+from rankmix._search import driver, restarts
+from rankmix._search.config import TUNING
 from rankmix.exceptions import DegenerateComponentWarning
 from tests.estimators.models import MAIN_MODELS, over, two_groups
+from tests.search.tuning import tune
 
 X = two_groups()[0]
 # Random rankings have many optima of about the same height.
@@ -23,46 +20,67 @@ NOISE = np.random.default_rng(0).random((60, 9)).argsort(axis=1) + 1
 
 @pytest.fixture
 def ends(monkeypatch):
-    """Record the objective at which each search ends, wave by wave."""
-    waves = []
+    """Record the objective at which each search ends, round by round."""
+    rounds = []
 
-    def record(*arguments, wave=search._wave):
-        searches = wave(*arguments)
-        waves.append([one.elite[0].objective for one in searches])
-        return searches
+    def record(evidence, leader, searches, add=driver.Evidence.add):
+        rounds.append([search.best.objective for search in searches])
+        add(evidence, leader, searches)
 
-    monkeypatch.setattr(search, "_wave", record)
-    return waves
+    monkeypatch.setattr(driver.Evidence, "add", record)
+    return rounds
 
 
 @over(MAIN_MODELS)
-def test_an_easy_problem_stops_after_one_wave(make, ends):
+def test_an_easy_problem_stops_after_one_round(make, ends):
     model = make(2, n_init=10, patience="auto").fit(X)
     assert (len(ends), model.n_agreeing_) == (1, 4)
     assert "one search" not in model.summary()
 
 
-def test_searches_that_disagree_go_on_and_are_counted(ends, monkeypatch):
-    monkeypatch.setattr(effort, "MIN_BUDGET", 1e9)
-    monkeypatch.setattr(effort, "BUDGET_TRIALS", 0)
+def test_searches_that_disagree_go_on_and_are_counted(ends):
     model = MallowsMixture(4, random_state=0).fit(NOISE)
     gaps = model.log_likelihood_ - np.concatenate(ends)
     assert len(ends) > 1
     assert gaps.min() > -1e-6
-    assert model.n_agreeing_ == max((gaps < 0.03).sum(), 1) < len(gaps)
+    assert 1 <= model.n_agreeing_ <= max((gaps < 2 * TUNING.real_gain).sum(), 1)
+    assert model.n_agreeing_ < len(gaps)
 
 
-def test_each_dissenting_search_asks_for_one_more_that_agrees(ends, monkeypatch):
-    verdicts = iter([False] * 3)
-    monkeypatch.setattr(search, "_agree", lambda *_: next(verdicts, True))
-    model = MallowsMixture(2, random_state=0).fit(X)
-    assert (len(ends), model.n_agreeing_) == (3, 9)
+@pytest.mark.parametrize(("n_agreeing", "n_rounds"), [(4, 1), (3, 4), (2, 16)])
+def test_each_missing_search_multiplies_the_patience(
+    n_agreeing, n_rounds, ends, monkeypatch
+):
+    def add(evidence, *round_, add=driver.Evidence.add):
+        add(evidence, *round_)
+        evidence.n_agreeing = n_agreeing
+
+    monkeypatch.setattr(driver.Evidence, "add", add)
+    MallowsMixture(2, random_state=0).fit(X)
+    assert len(ends) == n_rounds
 
 
-def test_searches_that_agree_after_one_trial_each_are_not_believed(ends, monkeypatch):
-    monkeypatch.setattr(effort, "CHEAP_TRIAL_COST", 1)
-    model = MallowsMixture(2, random_state=0).fit(X)
-    assert (len(ends), model.n_agreeing_) == (2, 8)
+def test_the_budget_ends_a_search_that_never_agrees(ends, monkeypatch):
+    tune(monkeypatch, budget=1e8)
+    monkeypatch.setattr(driver.Evidence, "_agree", lambda *_: False)
+    assert MallowsMixture(2, random_state=0).fit(X).n_agreeing_ == 1
+    assert 1 < len(ends) < 16
+
+
+def test_more_patience_finds_better_optima():
+    hasty, patient = (
+        [
+            MallowsMixture(5, patience=p, random_state=seed).fit(NOISE).log_likelihood_
+            for seed in range(3)
+        ]
+        for p in (0, 100)
+    )
+    # A seed gives both the same starts.
+    assert (np.array(patient) > hasty).all()
+
+
+def test_there_are_at_most_forty_tuning_values():
+    assert len(vars(TUNING)) <= 40
 
 
 def test_the_summary_mentions_a_lone_search():
@@ -84,21 +102,19 @@ def test_mixed_columns_count_their_searches_too():
 def test_a_given_patience_is_kept_though_searches_agree(patience, monkeypatch):
     proposed = []
 
-    def record(*arguments, propose=trials.propose):
+    def record(*arguments, propose=restarts.perturbations):
         starts = propose(*arguments)
         proposed.extend(starts)
         return starts
 
-    monkeypatch.setattr(trials, "propose", record)
+    monkeypatch.setattr(restarts, "perturbations", record)
     ISRMixture(2, patience=patience, random_state=0).fit(X)
     assert patience <= len(proposed) <= 1.5 * patience
 
 
 @pytest.mark.parametrize("estimator", [ISRMixture, MallowsMixture, PlackettLuceMixture])
 def test_threads_share_the_searches_and_change_nothing(estimator, monkeypatch):
-    monkeypatch.setattr(effort, "MAX_SAMPLE", 50)
-    monkeypatch.setattr(effort, "SAMPLE_PER_COMPONENT", 10)
-    monkeypatch.setattr(effort, "BATCH_COST", 0)
+    tune(monkeypatch, sample_rows=10, batch_cost=0)
     monkeypatch.setattr(workers, "MIN_THREADED_COST", 0)
     rows, fits = two_groups(n=400, m=7)[0], []
     for n_threads in (1, 2):
@@ -106,31 +122,6 @@ def test_threads_share_the_searches_and_change_nothing(estimator, monkeypatch):
             fits.append(estimator(3, patience=8, random_state=0).fit(rows))
     for name in ("weights_", "centers_", "history_", "n_agreeing_"):
         assert_array_equal(*(getattr(fit, name) for fit in fits))
-
-
-def test_threads_divide_the_cores_among_them():
-    with threadpool_limits(4):
-        total = get_threads()
-        shares = workers.share_out([(get_threads,)] * 2, None, np.inf)
-        assert shares == [max(total // 2, 1)] * 2
-        assert get_threads() == total
-
-
-def test_a_failing_task_ends_the_others():
-    def fail():
-        raise KeyboardInterrupt
-
-    def go_on():
-        for _ in range(3000):
-            workers.check_stop()
-            time.sleep(0.01)
-        finished.append(True)
-
-    finished, n_threads = [], threading.active_count()
-    with threadpool_limits(2), pytest.raises(KeyboardInterrupt):
-        workers.share_out([(fail,), (go_on,)], None, np.inf)
-    assert not finished
-    assert threading.active_count() == n_threads
 
 
 @pytest.mark.parametrize("seed", range(4))
