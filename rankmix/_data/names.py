@@ -89,15 +89,6 @@ class NamedArray(np.ndarray):
     def __array_wrap__(self, array: Any, *_: Any) -> Any:
         return np.asarray(array)[()]
 
-    def __reduce__(self) -> Any:
-        from rankmix._data.notations.transformer import RankTransformer
-
-        if not self.n_items:
-            return np.asarray(self).__reduce__()
-        # Without its sizes, a cached step would hand on one long ranking.
-        rebuilder = RankTransformer(items=self.item_names or None, n_items=self.n_items)
-        return rebuilder.fit_transform, (np.asarray(self),)
-
     def __repr__(self) -> str:
         return repr(np.asarray(self))
 

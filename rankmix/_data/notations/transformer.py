@@ -1,5 +1,6 @@
 """Convert between the notations of rankings."""
 
+import copyreg
 import dataclasses
 import numbers
 from collections.abc import Callable, Iterator
@@ -12,7 +13,13 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from rankmix._data.header import moved, places_of_items
-from rankmix._data.names import named_array, named_table, places_among, qualified_names
+from rankmix._data.names import (
+    NamedArray,
+    named_array,
+    named_table,
+    places_among,
+    qualified_names,
+)
 from rankmix._data.notations import parsing, writing
 from rankmix._data.notations.items import (
     Items,
@@ -428,6 +435,18 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
             for marker in self._markers()
             if not any(parsing.is_hole(item, (marker,)) for item in items)
         )
+
+
+def _reduce_named_array(ranks: NamedArray) -> Any:
+    """Pickle a transformer's output through public classes alone."""
+    if not ranks.n_items:
+        return np.asarray(ranks).__reduce__()
+    # Without its sizes, a cached step would hand on one long ranking.
+    rebuilder = RankTransformer(items=ranks.item_names or None, n_items=ranks.n_items)
+    return rebuilder.fit_transform, (np.asarray(ranks),)
+
+
+copyreg.pickle(NamedArray, _reduce_named_array)
 
 
 def _record_sizes(record: Source, n_items: Any) -> tuple[int, ...]:
