@@ -13,6 +13,7 @@ from scipy.stats import rankdata
 
 from rankmix import RankTransformer
 from rankmix.exceptions import RankCodingWarning
+from rankmix.io import read_rankings
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = np.nan
@@ -357,3 +358,20 @@ def test_no_python_loop_over_numeric_rows(source, target, wrap):
         return count_lines(lambda: convert(X, source, target))
 
     assert 0 < cost(1) == cost(500)
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["b -> c -> a", "b \u2192 a", "c > a ~ b", "b > a > n/a", "c;b;a;", "[b] > [a]"],
+)
+def test_text_means_the_same_here_as_in_a_file(text):
+    texts = [text, text.replace("a ", "d ").replace("b", "e")]
+    record = read_rankings(pd.DataFrame({"ranking": texts}), layout="text")
+    transformer = RankTransformer(source="text")
+    assert_array_equal(transformer.fit_transform(texts), record.data)
+    assert tuple(transformer.items_) == record.item_names
+
+
+def test_a_listed_item_may_be_spelt_like_a_blank():
+    transformer = RankTransformer(source="text", items=["EU", "NA"])
+    assert transformer.fit_transform(["NA > EU"]).tolist() == [[2, 1]]

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 from sklearn.utils import check_array
 
 from rankmix._data.names import fold
+from rankmix._data.notations.text import NO_ITEM, split_order
 from rankmix._utils.chunks import column_slices
 
 Label = int | str
 Markers = tuple[Any, ...]
 Sizes = tuple[int, ...] | None
-SEPARATORS = re.compile("[>;=]")
 _SEQUENCES = (list, tuple, range, np.ndarray)
 
 
@@ -69,8 +69,9 @@ def read_orderings(X: Any, sizes: Sizes, markers: Markers) -> list[Mentions]:
     return [_mentions(ranking, markers) for ranking in zip(*rows, strict=True)]
 
 
-def read_texts(X: Any, markers: Markers) -> list[Mentions]:
-    """Read one string for each ranking of a row."""
+def read_texts(X: Any, markers: Markers, items: Sequence[Label]) -> list[Mentions]:
+    """Read one string for each ranking of a row; `items` may be spelt like blanks."""
+    blanks = NO_ITEM - {fold(str(item)) for item in items}
     rows = [row if isinstance(row, _SEQUENCES) else [row] for row in _as_rows(X)]
     if len({len(row) for row in rows}) > 1 or not len(rows[0]):
         raise ValueError(
@@ -78,7 +79,7 @@ def read_texts(X: Any, markers: Markers) -> list[Mentions]:
             'rows differ in length or are empty. Lists of items need source="ordering".'
         )
     return [
-        _with_ids(_mentions(_split_texts(column, markers), markers))
+        _with_ids(_mentions(_split_texts(column, markers, blanks), markers))
         for column in zip(*rows, strict=True)
     ]
 
@@ -232,7 +233,12 @@ def _not_an_item(cell: Any, row: int) -> ValueError:
     )
 
 
-def _split_texts(texts: Sequence, markers: Markers) -> list[list]:
+def split_text(text: str) -> list[list[str]]:
+    """Return the names at each position, where ">" and ";" both end one."""
+    return split_order(text.rstrip("; \t\r\n").replace(";", " >"), ">")
+
+
+def _split_texts(texts: Sequence, markers: Markers, blanks: frozenset) -> list[list]:
     orderings: list[list] = []
     for row, text in enumerate(texts):
         if is_hole(text, markers):
@@ -242,21 +248,22 @@ def _split_texts(texts: Sequence, markers: Markers) -> list[list]:
                 f'Row {row} holds {text!r}, but source="text" needs a string such as '
                 '"C > A = B". Lists of items need source="ordering".'
             )
-        places = re.split("[>;]", text.rstrip(">; \t\r\n"))
-        orderings.append([_split_tie(place, row) for place in places])
+        places = [_as_place(names, row, blanks) for names in split_text(text)]
+        while places and not places[-1]:
+            places.pop()
+        orderings.append(places)
     return orderings
 
 
-def _split_tie(place: str, row: int) -> str | set[str]:
-    names = [name.strip() for name in place.split("=")]
+def _as_place(names: list[str], row: int, blanks: frozenset) -> str | set[str]:
     if len(names) == 1:
-        return names[0]
+        return "" if fold(names[0]) in blanks else names[0]
     if "" in names or len(set(names)) < len(names):
         raise ValueError(
-            f"Row {row} holds the tie {place.strip()!r}, in which an item is missing "
-            'or repeated. Write a tie as "A = B".'
+            f"Row {row} holds the tie {' = '.join(names)!r}, in which an item is "
+            'missing or repeated. Write a tie as "A = B".'
         )
-    return set(names)
+    return {name for name in names if fold(name) not in blanks}
 
 
 def _with_ids(mentions: Mentions) -> Mentions:

@@ -112,8 +112,9 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
           a hole (None, NaN or ``""``) takes one.
         - ``"score"``: a rating per item, larger is better: ``[4.5, nan, 5.0]``, or
           by name.
-        - ``"text"``: a string per ranking, with ``>`` or ``;`` between positions
-          and ``=`` between tied items: ``"C > A = B"``.
+        - ``"text"``: a string per ranking, with ``>``, ``->`` or ``;`` between
+          positions and ``=`` or ``~`` between tied items: ``"C > A = B"``. Marks such
+          as ``n/a`` and ``-`` are holes, unless `items` lists them.
     target : {"ranking", "ordering"}, default="ranking"
         The notation to return. Orderings are padded to the number of items.
     items : list of str or int, or a list of such lists, default=None
@@ -301,7 +302,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         return split_items(columns or ids, sizes)
 
     def _fit_mentions(self, X: Any, items: Items | None, sizes: Sizes) -> Items:
-        rankings = self._read_mentions(X, sizes)
+        rankings = self._read_mentions(X, sizes, items or [])
         # Lists have no fixed width, so only a frame's columns are held on to.
         if hasattr(X, "columns"):
             validate_data(self, X, skip_check_array=True)
@@ -323,10 +324,13 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
                 raise ValueError(
                     f"The item {item!r} is blank, or also in missing_values."
                 )
-            if self.source == "text" and parsing.SEPARATORS.search(str(item)):
+            if (
+                self.source == "text"
+                and sum(map(len, parsing.split_text(f"{item};x"))) > 2
+            ):
                 raise ValueError(
-                    f'The item {item!r} holds ">", ";" or "=", which separate items '
-                    'in text. Pass lists of items, with source="ordering".'
+                    f'The item {item!r} holds a mark such as ">", ";" or "=", which '
+                    'separate items in text. Pass lists, with source="ordering".'
                 )
 
     def _convert(self, X: Any) -> NDArray:
@@ -341,7 +345,7 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
         if self.source not in _COLUMN_PER_ITEM:
             if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
                 validate_data(self, X, reset=False, skip_check_array=True)
-            return self._place(self._read_mentions(X, self.n_items_))
+            return self._place(self._read_mentions(X, self.n_items_, self._items()))
         given = self._open(X)
         values = parsing.read_numbers(given.table, self._markers())
         if self._goes_by_name(given, self._items()):
@@ -372,10 +376,11 @@ class RankTransformer(_RecordOutput, _TableOutput, BaseEstimator):
                 ranks[gapped, columns] = writing.close_up(ranks[gapped, columns])
         return ranks
 
-    def _read_mentions(self, X: Any, sizes: Sizes) -> list[Mentions]:
+    def _read_mentions(self, X: Any, sizes: Sizes, items: Items) -> list[Mentions]:
         if self.source == "ordering":
             return parsing.read_orderings(X, sizes, self._markers())
-        rankings = parsing.read_texts(X, self._markers())
+        known = [item for ranking in items for item in ranking]
+        rankings = parsing.read_texts(X, self._markers(), known)
         if sizes is not None and len(rankings) != len(sizes):
             raise ValueError(
                 f"X has {len(rankings)} string(s) in a row, but there are "

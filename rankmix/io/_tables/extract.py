@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import fold
+from rankmix._data.notations.text import find_separator, split_order
 from rankmix._utils.chunks import row_chunks
 from rankmix.io._job import Job, literal, quote_some
 from rankmix.io._limits import MAX_CELLS, check_limit
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
 from rankmix.io._names import ItemNames
 from rankmix.io._repair import tie_spans
-from rankmix.io._tables.cells import canonical_name, find_separator, split_order
+from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.table import Question, Table
 
 _OVERVOTES = frozenset({"overvote", "over vote", "over"})

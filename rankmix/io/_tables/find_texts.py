@@ -8,7 +8,8 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from rankmix._data.names import fold
-from rankmix.io._tables.cells import find_separator, parse_number, split_order
+from rankmix._data.notations.text import find_separator, split_order
+from rankmix.io._tables.cells import parse_number
 from rankmix.io._tables.table import Question, Table
 
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)
@@ -37,11 +38,7 @@ def find_texts(table: Table, columns: list[int]) -> list[Question]:
 
 def peel(table: Table, question: Question) -> None:
     """Move the tags and counts around a ranking to columns of their own."""
-
-    def code(text: str) -> int:
-        table.words.append(text)
-        return len(table.words) - 1 if text else 0
-
+    code = table.code
     column = question.columns[0]
     affixes = _peeled(table.sample(column))[1] if question.layout == "text" else []
     for name, pattern, default in affixes:

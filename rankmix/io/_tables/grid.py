@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._core.cells import split_cells
+from rankmix._data.notations.text import find_separator
 from rankmix.io._decoding import split_lines
 from rankmix.io._job import Job
 from rankmix.io._limits import MAX_CELLS, check_limit, check_shape
-from rankmix.io._tables.cells import find_separator
 
 # In the order that settles a draw: commas also stand in names and decimals.
 _DELIMITERS = "\t;,|"

@@ -7,14 +7,9 @@ from itertools import pairwise, takewhile
 from typing import NamedTuple
 
 from rankmix._data.names import fold
+from rankmix._data.notations.text import find_separator, split_order
 from rankmix.io._job import Job, quote
-from rankmix.io._tables.cells import (
-    Lexicon,
-    find_separator,
-    parse_number,
-    split_order,
-    tidy,
-)
+from rankmix.io._tables.cells import Lexicon, parse_number, tidy
 from rankmix.io._tables.grid import Grid
 
 _DASHES = str.maketrans("\u2013\u2014", "--")

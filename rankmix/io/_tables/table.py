@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import fold
+from rankmix._data.notations.text import NO_ITEM
 from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, literal, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
@@ -67,6 +68,11 @@ class Table:
         self.columns.append(len(self.headings))
         self.headings.append(Heading(name, name))
         self.codes, self._samples = np.column_stack([self.codes, codes]), {}
+
+    def code(self, text: str) -> int:
+        """Return a code for a text that no cell need hold."""
+        self.words.append(text)
+        return len(self.words) - 1 if text else 0
 
     def name(self, column: int) -> str:
         """Return a column's heading, or its number if it has none."""
@@ -165,6 +171,19 @@ class Table:
         """Apply `read` to some cells, once for each distinct text."""
         texts, inverse = self.distinct(codes)
         return np.array([read(text) for text in texts])[inverse]
+
+    def item_labels(self, codes: NDArray) -> NDArray:
+        """Number the names in some cells from 1, as `labels` does; no name is 0."""
+        blanks = NO_ITEM.union(map(fold, self.job.missing_values))
+        seen = defaultdict(count(1).__next__, dict.fromkeys(blanks, 0))
+        return self.convert(codes, lambda text: seen[fold(canonical_name(text))])
+
+    def words_in(self, codes: NDArray) -> NDArray:
+        """Return cells as folded text, which is empty for every kind of blank."""
+        texts, inverse = self.distinct(codes)
+        is_blank = self.lexicon.is_blank
+        words = ["" if is_blank(t) else fold(canonical_name(t)) for t in texts]
+        return np.array(words, dtype=object)[inverse]
 
     def sample_rows(self, columns: Sequence[int]) -> NDArray:
         """Return rows of some columns, spread evenly over those with an entry."""

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from rankmix._data.tasks.frames import BEST, WORST
 from rankmix.io._tables.cells import parse_number
+from rankmix.io._tables.picks import pick_codes, read_codes
 from rankmix.io._tables.table import Table
 from rankmix.io._tasks.roles import (
     Answers,
@@ -14,8 +15,6 @@ from rankmix.io._tasks.roles import (
     folded,
     given,
     item_names,
-    pick_codes,
-    read_picks,
     texts,
 )
 from rankmix.io._tasks.slots import find_picks
@@ -61,11 +60,12 @@ def _answers(table: Table, taken: list) -> tuple[list[int], NDArray, str] | None
     choice = find_role(table, "choice", taken)
     if choice is not None and (not named or "choice" in named):
         cells = folded(texts(table, choice))
-        if named or len(pick_codes(cells)) <= 2:
-            return [choice], read_picks(table, [choice], cells), "long"
+        if len(pick_codes(cells)) <= 2:
+            best, worst = read_codes(table, [choice], cells)
+            return [choice], BEST * best + WORST * worst, "long"
     if len(picks := find_picks(table)) == 1 and "rank" not in named:
-        columns = [column for column in picks[0][1:] if column is not None]
-        best, worst = (_is_marked(table, column, taken[1]) for column in picks[0][1:])
+        columns = picks[0].columns
+        best, worst = (_is_marked(table, column, taken[1]) for column in picks[0][1:3])
         keys = np.where(best & worst, BOTH, BEST * best + WORST * worst)
         return columns, keys, "long"
     if (rank := find_role(table, "rank", taken)) is None:

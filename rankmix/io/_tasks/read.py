@@ -19,7 +19,6 @@ from rankmix.io._sources import read_grids, source_name
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.table import Table
-from rankmix.io._tasks.grids import read_grids_of_picks
 from rankmix.io._tasks.long import read_long
 from rankmix.io._tasks.roles import (
     ROLES,
@@ -29,7 +28,7 @@ from rankmix.io._tasks.roles import (
     given,
     texts,
 )
-from rankmix.io._tasks.slots import read_pairs, read_slots
+from rankmix.io._tasks.slots import read_grids_of_picks, read_pairs, read_slots
 
 
 def read_tasks(
@@ -104,6 +103,7 @@ def read_tasks(
         )
     words = () if missing_values is None else tuple(map(str, np.ravel(missing_values)))
     job = Job(columns=columns, count=count, weight=weight, best=best, sheet=sheet)
+    job.invalid = "raise"
     job.header, job.missing_values, job.encoding = header, words, encoding
     prefix = f"{name}: " if (name := source_name(source)) else ""
     try:

@@ -7,13 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import fold
-from rankmix._data.tasks.frames import BEST, NEITHER, WORST
-from rankmix.io._job import literal, quote_some
+from rankmix._data.notations.text import NO_ITEM
+from rankmix.io._job import literal
 from rankmix.io._tables.cells import canonical_name
-from rankmix.io._tables.picks import IS_BEST, IS_WORST
 from rankmix.io._tables.table import Table
 
-_NO_ITEM = ("", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", ".", "?", "-99")
 _ID = r"( ?(id|no|num|number|code))?"
 # The headings of each role, the surer ones first.
 _HEADINGS = {
@@ -100,7 +98,7 @@ def texts(table: Table, columns: int | list[int]) -> NDArray:
 
 def item_names(table: Table, columns: int | list[int]) -> NDArray:
     """Do the same, but keep words such as "none", which may well be on offer."""
-    blanks = {*_NO_ITEM, *map(fold, table.job.missing_values)}
+    blanks = {*NO_ITEM, *map(fold, table.job.missing_values)}
     return _read_cells(table, columns, lambda text: fold(text) in blanks)
 
 
@@ -113,38 +111,3 @@ def _read_cells(table: Table, columns: Any, is_blank: Callable[[str], bool]) -> 
 def folded(cells: NDArray) -> NDArray:
     words = {cell: fold(cell) for cell in set(cells.ravel().tolist())}
     return np.frompyfunc(words.__getitem__, 1, 1)(cells)
-
-
-def pick_codes(cells: NDArray) -> list[str]:
-    """Return the distinct codes of folded cells that mark a pick."""
-    return sorted(set(cells.ravel().tolist()) - {"", "0", "neither", "none", "false"})
-
-
-def read_picks(table: Table, columns: list[int], cells: NDArray) -> NDArray:
-    """Turn folded cells that hold at most two codes into picks."""
-    codes, names = pick_codes(cells), table.list_names(columns)
-    if len(codes) > 2:
-        raise ValueError(
-            f"{names} should hold a code for the best and one for the worst, but there "
-            f"are {quote_some(codes)}. Give those that mean no pick as missing_values."
-        )
-    if table.job.best is not None:
-        best = [fold(canonical_name(str(table.job.best)))]
-        if len(codes) == 2 and best[0] not in codes:
-            raise ValueError(
-                f"best={best[0]} is none of the codes, {quote_some(codes)}."
-            )
-    else:
-        best = [c for c in codes if c in ("b", "true", "+1") or IS_BEST.search(c)]
-        worst = [c for c in codes if c in ("w", "-1") or IS_WORST.search(c)]
-        best += ["1"] * (set(codes) <= {"1", "-1"})
-        if set(best) & set(worst) or set(codes) - {*best, *worst}:
-            shown = [code if code.isdecimal() else literal(code) for code in codes]
-            raise ValueError(
-                f"The best and worst picks in {names} do not say which code means the "
-                f"best. Pass {' or '.join(f'best={code}' for code in shown)}."
-            )
-    picks = np.full(cells.shape, NEITHER)
-    for code in codes:
-        picks[cells == code] = BEST if code in best else WORST
-    return picks

@@ -1,22 +1,18 @@
 """Rows that name the items shown, each in a *slot*, and then the picks among them."""
 
-from collections import defaultdict
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
 from rankmix._data.tasks.frames import BEST, NEITHER, WORST
 from rankmix.io._job import literal
-from rankmix.io._tables.picks import SLOT, Picks, named_slots, pair_picks
+from rankmix.io._tables import picks as finder
+from rankmix.io._tables.cells import canonical_name
+from rankmix.io._tables.picks import Picks, Task, pair_picks
 from rankmix.io._tables.table import Table
 from rankmix.io._tasks.roles import (
     Answers,
     find_role,
-    folded,
     given,
     item_names,
-    texts,
 )
 
 
@@ -25,9 +21,7 @@ def find_picks(table: Table) -> list[Picks]:
     if named := {r: given(table)[r] for r in ("best", "worst") if r in given(table)}:
         found = {role: table.find(name) for role, name in named.items()}
         return [Picks("", found.get("best"), found.get("worst"))]
-    picks = pair_picks(table, table.columns)
-    both = [pick for pick in picks if pick.worst is not None]
-    return both or [pick for pick in picks if not pick.title]
+    return pair_picks(table, table.columns)
 
 
 def read_pairs(table: Table, judge: int | None) -> Answers | None:
@@ -45,43 +39,24 @@ def read_slots(table: Table, judge: int | None) -> Answers | None:
     picks = find_picks(table)
     if not picks and (winner := find_role(table, "winner", [judge])) is not None:
         picks = [Picks("", winner, None)]
-    runs = _runs(table, {judge, *(column for pick in picks for column in pick[1:])})
-    if not picks or not runs:
-        return None
-    if len(runs) != len(picks):
-        picks = _one_question(table, picks)
-        # Of several runs, the items shown are those among which the picks are found.
-        runs = [max(runs, key=lambda run: _merit(table, run, picks[0]))]
-    n, entries = len(table.codes), []
-    for number, (pick, run) in enumerate(zip(picks, runs, strict=True)):
-        rows, items, keys, is_stray = _entries(table, run, pick)
-        label = np.full(len(rows), pick.title or str(number + 1), dtype=object)
-        entries.append((rows, rows + n * number, label, items, keys, is_stray))
-    rows, tasks, labels, items, keys, is_stray = map(
-        np.concatenate, zip(*entries, strict=True)
-    )
-    columns = [
-        c for own in (*runs, *(p[1:] for p in picks)) for c in own if c is not None
-    ]
-    titles, layout = (labels, "wide") if picks[1:] else (None, "task per row")
-    return Answers(rows, tasks, titles, items, keys, columns, layout, is_stray)
-
-
-def _runs(table: Table, taken: set) -> list[list[int]]:
-    """Return the runs of columns that are numbered alike and seldom repeat a name."""
     if "items" in given(table):
-        return [[table.find(name) for name in np.ravel(given(table)["items"]).tolist()]]
-    runs = defaultdict(list)
-    for column in table.columns:
-        if column not in taken and not table.headings[column].is_aside:
-            runs[SLOT.sub("#", table.spaced(column))].append(column)
+        slots = tuple(map(table.find, np.ravel(given(table)["items"]).tolist()))
+        picks = [pick._replace(slots=slots) for pick in picks]
+    else:
+        picks = finder.find_slots(
+            table, picks, [c for c in table.columns if c != judge]
+        )
+    if not picks:
+        return None
+    if len({pick.slots for pick in picks}) < len(picks):
+        picks = _one_question(table, picks)
+    tasks = [finder.read_slots(table, pick) for pick in picks]
+    return answers_of(table, tasks, "wide" if tasks[1:] else "task per row")
 
-    def repeats_rarely(run: list[int]) -> bool:
-        cells = np.sort(np.where(item_names(table, run) == "", -1, table.labels(run)))
-        repeats = (cells[:, 1:] == cells[:, :-1]) & (cells[:, 1:] >= 0)
-        return bool(repeats.any(axis=1).mean() <= 0.5)
 
-    return [run for run in runs.values() if len(run) > 1 and repeats_rarely(run)]
+def read_grids_of_picks(table: Table, judge: int | None) -> Answers | None:
+    grids = finder.find_grids(table, [c for c in table.columns if c != judge])
+    return answers_of(table, finder.read_grids(table, grids), "grid") if grids else None
 
 
 def _one_question(table: Table, picks: list[Picks]) -> list[Picks]:
@@ -99,56 +74,22 @@ def _one_question(table: Table, picks: list[Picks]) -> list[Picks]:
     return overall
 
 
-def _matches(
-    table: Table, run: list[int], pick: Picks
-) -> tuple[NDArray, NDArray, NDArray]:
-    """Return the picks' cells (n, 2), and the slots (n, 2, slots) that they name.
-
-    The first reading is by the items' names, and the second by the slots' own.
-    """
-    shown = folded(item_names(table, run))
-    cells = np.full((len(shown), 2), "", dtype=object)
-    for side, column in enumerate(pick[1:]):
-        if column is not None:
-            names = folded(item_names(table, column))
-            is_item = (names[:, None] == shown).any(axis=1)
-            cells[:, side] = np.where(is_item, names, folded(texts(table, column)))
-    by_name = cells[:, :, None] == shown[:, None]
-    by_slot = named_slots(table, run, cells)
-    is_shown = (shown != "")[:, None]
-    return cells, by_name & is_shown, by_slot & is_shown
-
-
-def _merit(table: Table, run: list[int], pick: Picks) -> tuple[int, bool, int]:
-    _, by_name, by_slot = _matches(table, run, pick)
-    n_found = max(by_name.any(axis=2).sum(), by_slot.any(axis=2).sum())
-    is_named = table.is_named(run[0], r".*(item|option|alt|variety|shown|product).*")
-    return int(n_found), is_named, -run[0]
-
-
-def _entries(table: Table, run: list[int], pick: Picks) -> tuple[NDArray, ...]:
-    """Return the rows, items and picks of the entries, and which of them are stray."""
-    cells, by_name, by_slot = _matches(table, run, pick)
-    n_by_name, n_by_slot = by_name.any(axis=2).sum(), by_slot.any(axis=2).sum()
-    picked = by_name if n_by_name >= n_by_slot else by_slot
-    if n_by_name == n_by_slot and (by_name != by_slot).any():
-        table.job.doubts.append(
-            f"The picks could name items or places in {table.list_names(run)}, and are "
-            "read as items."
-        )
-    shown, (n, width) = item_names(table, run), by_name.shape[::2]
-    best, worst = picked[:, 0], picked[:, 1]
-    keys = np.where(best, BEST, np.where(worst, WORST, NEITHER))
-    columns: Any = pick[1:]
-    # Further entries stand for the faults: an item picked twice, and a stray pick.
-    twice, stray = (
-        np.nonzero(best & worst),
-        np.nonzero((cells != "") & ~picked.any(axis=2)),
+def answers_of(table: Table, tasks: list[Task], layout: str) -> Answers:
+    n, entries = len(table.codes), []
+    for number, task in enumerate(tasks):
+        keys = np.where(task.best, BEST, np.where(task.worst, WORST, NEITHER))
+        # Further entries stand for the faults: an item picked twice, and a stray pick.
+        twice, stray = np.nonzero(task.best & task.worst), np.flatnonzero(task.strays)
+        rows = np.r_[np.tile(np.arange(n), keys.shape[1]), twice[0], stray]
+        items = np.r_[task.items.T.ravel(), task.items[twice], task.strays[stray]]
+        keys = np.r_[keys.T.ravel(), np.full(len(rows) - keys.size, WORST)]
+        label = np.full(len(rows), task.title or str(number + 1), dtype=object)
+        is_stray = np.arange(len(rows)) >= len(rows) - len(stray)
+        entries.append((rows, rows + n * number, label, items, keys, is_stray))
+    rows, numbers, labels, items, keys, is_stray = map(
+        np.concatenate, zip(*entries, strict=True)
     )
-    names = [texts(table, columns[side])[row] for row, side in np.transpose(stray)[:1]]
-    rows = np.r_[np.tile(np.arange(n), width), twice[0], stray[0]]
-    items = np.r_[
-        shown.T.ravel(), shown[twice], np.array(names * len(stray[0]), object)
-    ]
-    keys = np.r_[keys.T.ravel(), np.full(len(rows) - keys.size, WORST)]
-    return rows, items, keys, np.arange(len(rows)) >= len(rows) - len(stray[0])
+    names = table.convert(items, canonical_name).astype(object)
+    columns = [column for task in tasks for column in task.columns]
+    titles = labels if tasks[1:] else None
+    return Answers(rows, numbers, titles, names, keys, columns, layout, is_stray)
