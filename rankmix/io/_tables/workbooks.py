@@ -1,5 +1,6 @@
 """The sheets of an xlsx, xls or ods workbook, read by calamine."""
 
+import inspect
 import io
 import re
 import zipfile
@@ -40,9 +41,11 @@ def read_sheets(raw: bytes, kind: str, job: Job) -> dict[str, Grid]:
             raise ValueError(
                 f"{wanted} is none of {found}; pass sheet=0 for the first."
             )
-        grids = {}
+        # Newer versions warn unless they are told what to do with merged cells.
+        known = inspect.signature(book.get_sheet_by_name).parameters
+        grids, options = {}, dict.fromkeys({"load_merged_cells"} & {*known}, False)
         for name in names:
-            sheet = book.get_sheet_by_name(name)
+            sheet = book.get_sheet_by_name(name, **options)
             margin = [""] * sheet.start[1] if sheet.start else []
             rows = enumerate(sheet.iter_rows() if sheet.start else (), start=1)
             grids[name] = collect((n, [*margin, *map(spell, row)]) for n, row in rows)
