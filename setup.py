@@ -23,6 +23,10 @@ DIRECTIVES = {
     "wraparound": False,
     "cdivision": True,
 }
+NO_OPENMP = (
+    "this compiler has no OpenMP, so the kernels will run on one thread. On a Mac, "
+    "build with a compiler that has it, such as Homebrew's llvm or gcc."
+)
 OPENMP_PROBE = """\
 #include <omp.h>
 int main(void) { return omp_get_max_threads() < 1; }
@@ -39,7 +43,10 @@ class BuildKernels(build_ext):
             # Fused multiply-adds would make results depend on the processor.
             flags = ["-O3", "-ffp-contract=off", "-g1" if CHECKED else "-g0"]
             openmp = link = ["-fopenmp"]
-        if os.environ.get("RANKMIX_OPENMP") == "0" or not self.accepts(openmp, link):
+        if os.environ.get("RANKMIX_OPENMP") == "0":
+            openmp = link = []
+        elif not self.accepts(openmp, link):
+            self.warn(NO_OPENMP)
             openmp = link = []
         for extension in self.extensions:
             extension.extra_compile_args += flags + openmp

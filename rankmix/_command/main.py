@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,11 @@ import joblib
 
 from rankmix import io
 from rankmix._command import flags
-from rankmix._command.judges import joinable
+from rankmix._command.judges import ROW_BY_ROW, joinable
 from rankmix._utils.files import replacing
 from rankmix._utils.optional import import_extra
 from rankmix._utils.warning import held_warnings, warn
-from rankmix.io._tasks import NoTasksError
+from rankmix.io._job import NothingFoundError, quote_some
 from rankmix.model_selection import find_segments, select_components
 from rankmix.model_selection._contenders import enter_contenders
 from rankmix.report import SegmentReport
@@ -61,14 +62,18 @@ def run(arguments: argparse.Namespace) -> None:
     with held_warnings() as doubts, joblib.parallel_config(n_jobs=arguments.jobs):
         tell(f"Reading {arguments.file}")
         X = _read(arguments)
+        if not arguments.quiet:
+            print(flags.in_flags(_describe(X)), file=sys.stderr, flush=True)
         # A doubt about the reading is worth knowing before the long wait.
         show(shown := list(doubts))
         tell(f"Looking for segments among {X.counts.sum():,.0f} judges")
         model = _fit(X, arguments)
         call = flags.call_of(arguments)
+        # The page has no use for what only puts the rows of the table back in place.
+        facts = {k: v for k, v in X.report.items() if k not in ROW_BY_ROW}
         report = build_report(
             model,
-            X,
+            replace(X, report=facts),
             None,
             None,
             arguments.seed,
@@ -104,6 +109,8 @@ def _read(arguments: argparse.Namespace) -> Any:
     readers: list[Callable] = [io.read_tasks, io.read_rankings]
     if arguments.tasks is not None:
         readers = readers[:1] if arguments.tasks else readers[1:]
+    if given.get("invalid") == "repair" and not arguments.tasks:
+        readers = [io.read_rankings]
     suited = [r for r in readers if given.keys() <= flags.keywords_of(r).keys()]
     if not suited:
         strays = given.keys() - flags.keywords_of(readers[-1]).keys()
@@ -115,16 +122,47 @@ def _read(arguments: argparse.Namespace) -> Any:
     # Ballot files have no layouts of rankings to report, and hold no tasks.
     if isinstance(rankings, ValueError) or "rankings" in rankings.report:
         tasks, task_doubts = _attempt(io.read_tasks, path, given)
-        # A long table of ranks is better read as rankings, wherever it can be.
-        is_long = getattr(tasks, "report", {}).get("layout") == "long ranks"
-        is_ranked = is_long and not isinstance(rankings, ValueError)
-        if not isinstance(tasks, NoTasksError) and not is_ranked:
+        if _prefers_tasks(rankings, tasks):
             rankings, doubts = tasks, task_doubts
     if isinstance(rankings, ValueError):
         raise rankings
     for message, category in doubts.items():
         warn(message, category)
     return rankings
+
+
+def _prefers_tasks(rankings: Any, tasks: Any) -> bool:
+    """Choose between what the two readers made of a file: records, or errors."""
+    if isinstance(tasks, NothingFoundError):
+        return False
+    if isinstance(rankings, ValueError) or isinstance(tasks, ValueError):
+        return True
+    # Rows of rankings stay so, unless it is usual for a judge to have several.
+    if tasks.report["layout"] == "ranked rows":
+        return bool(tasks.report["tasks"] >= 1.5 * len(tasks))
+    return bool(tasks.report["layout"] != "long ranks")
+
+
+def _describe(X: Any) -> str:
+    """Say what was read, so that a wrong reading shows before the long wait."""
+    report = X.report
+    parts = report.get("rankings", [report] if "columns" in report else [])
+    tasks = f" with {report['tasks']:,} tasks" if "tasks" in report else ""
+    lines = [
+        f"Read {X.counts.sum():,.0f} judges{tasks} and {len(X.item_names):,} items: "
+        f"{quote_some(X.item_names)}.",
+        *(
+            f"Layout {p['layout']!r}, from {quote_some(p['columns'], 10)}."
+            for p in parts
+        ),
+        *(
+            f"{key.replace('_', ' ').capitalize()}: {report[key]:,}."
+            for key in ("draws", "skipped_tasks")
+            if report.get(key)
+        ),
+        *report["notes"],
+    ]
+    return "\n  ".join(lines)
 
 
 def _attempt(reader: Callable, path: Path, keywords: dict) -> tuple[Any, dict]:

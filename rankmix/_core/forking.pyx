@@ -2,9 +2,20 @@
 
 cdef extern from *:
     """
-    #if defined(_OPENMP) && !defined(__clang__) && __GNUC__ >= 9
+    #if defined(_OPENMP) && defined(__GNUC__) && !defined(__clang__) && !defined(_WIN32)
+    #include <dlfcn.h>
     #include <omp.h>
-    #define rankmix_release_threads() omp_pause_resource_all(omp_pause_soft)
+    /* The libgomp that runs may be older or newer than the compiler, so ask it. */
+    static int rankmix_release_threads(void) {
+        Dl_info where;
+        void *library = dladdr((void *) omp_get_max_threads, &where)
+            ? dlopen(where.dli_fname, RTLD_LAZY | RTLD_NOLOAD) : NULL;
+        if (!library) return -1;
+        int (*pause)(int) = (int (*)(int)) dlsym(library, "omp_pause_resource_all");
+        int status = pause ? pause(1 /* omp_pause_soft */) : -1;
+        dlclose(library);
+        return status;
+    }
     #else
     #define rankmix_release_threads() 0
     #endif

@@ -4,9 +4,11 @@ from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any
 
+import joblib
+import sklearn
+import sklearn.utils.parallel
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
-from sklearn.utils.parallel import Parallel, delayed
 from tqdm.auto import tqdm
 
 from rankmix._utils.threads import single_threaded_blas
@@ -32,8 +34,15 @@ def run_tasks(
     """
     workers = n_workers(n_jobs)
     shared = workers != 1 or _inside_task.get()
-    calls = (delayed(_run)(function, task, shared) for task in tasks)
-    results = _parallel(workers, lazy=bool(verbose))(calls)
+    # scikit-learn hands the filters of warnings to a worker by resetting them there,
+    # which in this process would undo what another thread sets meanwhile.
+    is_local = workers == 1 or getattr(get_active_backend()[0], "uses_threads", False)
+    library, config = (
+        joblib if is_local else sklearn.utils.parallel,
+        sklearn.get_config(),
+    )
+    calls = (library.delayed(_run)(function, task, shared, config) for task in tasks)
+    results = _parallel(library.Parallel, workers, lazy=bool(verbose))(calls)
     return list(
         tqdm(results, description, len(tasks), disable=not verbose, delay=delay)
     )
@@ -47,18 +56,18 @@ def n_workers(n_jobs: int | None) -> int:
     return effective_n_jobs(n_jobs)
 
 
-def _parallel(n_jobs: int | None, lazy: bool) -> Parallel:
+def _parallel(kind: type, n_jobs: int | None, lazy: bool) -> joblib.Parallel:
     try:
-        return Parallel(n_jobs, return_as="generator" if lazy else "list")
+        return kind(n_jobs, return_as="generator" if lazy else "list")
     except ValueError:
         # Some backends hand over their results only at the end.
-        return Parallel(n_jobs)
+        return kind(n_jobs)
 
 
-def _run(function: Callable[..., Any], task: tuple, shared: bool) -> Any:
+def _run(function: Callable[..., Any], task: tuple, shared: bool, config: dict) -> Any:
     token = _inside_task.set(shared)
     try:
-        with single_threaded_blas():
+        with single_threaded_blas(), sklearn.config_context(**config):
             return function(*task)
     finally:
         _inside_task.reset(token)

@@ -2,6 +2,6 @@
 
 from rankmix.io._formats.write_preflib import write_preflib
 from rankmix.io._read import read_rankings
-from rankmix.io._tasks import read_tasks
+from rankmix.io._read_tasks import read_tasks
 
 __all__ = ["read_rankings", "read_tasks", "write_preflib"]

@@ -12,7 +12,7 @@ from rankmix._data.validation import check_ranks
 from rankmix._data.weights import effective_weights
 from rankmix._utils.chunks import column_slices
 from rankmix._utils.optional import import_extra
-from rankmix.io._job import Job, quote, quote_some
+from rankmix.io._job import Job, offer, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, MAX_JUDGES, check_limit, check_shape
 from rankmix.io._marks import Ballots, Marks
 from rankmix.io._names import make_unique
@@ -26,9 +26,12 @@ def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
     ranks, faults = _ranks(ballots, sizes, keep_gaps=unranked == "gaps")
     lines, counts, covariates = ballots.lines, ballots.counts, ballots.covariates
     remarks = _describe_faults(faults, lines, job)
+    if 2 * faults.get("repeated_item", np.zeros(1)).sum() > len(ranks) > 5:
+        job.unexplained.append("Most rows repeat an item.")
     dropped = np.zeros(len(ranks), dtype=bool)
-    if job.invalid == "drop" and faults:
-        dropped = np.logical_or.reduce(list(faults.values()))
+    unwanted = [*faults.values(), *([] if ballots.trials is None else [ballots.trials])]
+    if job.invalid == "drop" and unwanted:
+        dropped = np.logical_or.reduce(unwanted)
         ranks, lines, counts = ranks[~dropped], lines[~dropped], counts[~dropped]
         if covariates is not None:
             job.facts["dropped_covariates"] = covariates[dropped].to_dict("list")
@@ -40,7 +43,7 @@ def assemble(ballots: Ballots, job: Job) -> tuple[RankingData, str]:
         job.facts["effective_size"] = float(counts.sum())
         job.notes.append("The weights are rescaled to Kish's effective sample size.")
     if unranked == "gaps":
-        _check_gaps(ranks, sizes, lines)
+        _check_gaps(ranks, sizes, lines, job)
     if unranked == "last" and job.unranked is None:
         question_last([ranks[:, own] for own in column_slices(sizes)], counts, job)
     names = _column_names(ballots.questions, job)
@@ -92,9 +95,11 @@ def _describe_faults(faults: dict[str, NDArray], lines: NDArray, job: Job) -> li
     if faults and job.invalid == "raise":
         fault = min(faults, key=lambda fault: faults[fault].argmax())
         raise ValueError(
-            f"Line {lines[faults[fault].argmax()]}: {FAULTS[fault][0]}. Pass "
-            f'invalid="drop" to leave such rows out, or invalid="repair": '
-            f"{FAULTS[fault][1]}."
+            f"Line {lines[faults[fault].argmax()]}: {FAULTS[fault][0]}."
+            + job.advise(
+                offer("to leave such rows out", invalid="drop"),
+                offer(f"to mend them: {FAULTS[fault][1]}", invalid="repair"),
+            )
         )
     return [
         f"In {rows.sum():,} row(s), first on line {lines[rows.argmax()]}, "
@@ -104,7 +109,9 @@ def _describe_faults(faults: dict[str, NDArray], lines: NDArray, job: Job) -> li
     ]
 
 
-def _check_gaps(ranks: NDArray, sizes: tuple[int, ...], lines: NDArray) -> None:
+def _check_gaps(
+    ranks: NDArray, sizes: tuple[int, ...], lines: NDArray, job: Job
+) -> None:
     """Apply the estimators' own check, and bisect to name the line that fails it."""
 
     def fails(n_rows: int) -> bool:
@@ -118,8 +125,8 @@ def _check_gaps(ranks: NDArray, sizes: tuple[int, ...], lines: NDArray) -> None:
         row = bisect_left(range(1, len(ranks)), True, key=fails)
         raise ValueError(
             f"Line {lines[row]}: under 'gaps' each rank is a whole position up to the "
-            "number of items, and a tie fills the next ones, as in 1, 2, 2, 4. If only "
-            'the order counts, pass unranked="last".'
+            "number of items, and a tie fills the next ones, as in 1, 2, 2, 4."
+            + job.advise(offer("if only the order counts", unranked="last"))
         )
 
 

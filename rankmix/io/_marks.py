@@ -41,6 +41,8 @@ class Ballots:
     unranked: str = "last"
     covariates: Any = None
     description: str = ""
+    # Which rows a survey tool marks as previews, tests or spam.
+    trials: NDArray | None = None
 
 
 class BallotBox:

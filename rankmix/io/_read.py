@@ -6,8 +6,6 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from rankmix._data.record import RankingData
 from rankmix._data.validation import READINGS
 from rankmix._utils.checks import check_choice
@@ -15,12 +13,11 @@ from rankmix._utils.optional import import_extra
 from rankmix._utils.warning import warn
 from rankmix.exceptions import RankRepairWarning
 from rankmix.io._assemble import assemble
-from rankmix.io._formats import abif, blt, condorcet, preflib
+from rankmix.io._formats import abif, blt, condorcet, preflib, votekit
 from rankmix.io._job import Job
-from rankmix.io._marks import Ballots
+from rankmix.io._readers import read_sheet
 from rankmix.io._sources import load, source_name
 from rankmix.io._tables.grid import read_delimited
-from rankmix.io._tables.layouts import read_table, read_workbook
 
 # Each format with its reader, its suffixes, and what shows it under any other suffix.
 _BALLOT_FILES = {
@@ -30,6 +27,8 @@ _BALLOT_FILES = {
     "abif": (abif.read_abif, ("abif",), abif.SIGNATURE),
 }
 _LAYOUTS = ("auto", "ranking", "score", "ordering", "text", "long", *_BALLOT_FILES)
+# Its first lines always show this one, so no layout names it.
+_BALLOT_FILES["votekit"] = (votekit.read_votekit, (), votekit.SIGNATURE)
 _FOR_TABLES = ("sheet", "columns", "count", "weight", "header", "missing_values")
 
 
@@ -83,7 +82,7 @@ def read_rankings(
     invalid : {"repair", "drop", "raise"}, default="repair"
         What happens to a row with a repeated item, a skipped position or an
         overvote. In repair the item keeps its best rank, later positions close up,
-        and the ballot is cut at the overvote.
+        and the ballot is cut at the overvote. "drop" also leaves out previews and spam.
     header : bool, default=None
         Whether the table has a header. None compares the first row with the others.
     missing_values : str, number or list of them, default=None
@@ -130,13 +129,13 @@ def read_rankings(
     if (source is None) == (path is None):
         raise TypeError("read_rankings takes one source.")
     source = path if source is None else source
-    words = () if missing_values is None else tuple(map(str, np.ravel(missing_values)))
-    job = Job(layout, columns, count, sheet, unranked, invalid, header, words, encoding)
+    job = Job(layout, columns, count, sheet, unranked, invalid, header, missing_values)
     job.weight, job.transpose, job.best = weight, transpose, best
+    job.encoding = encoding
     check_arguments(job)
     prefix = f"{name}: " if (name := source_name(source)) else ""
     try:
-        record, remarks = assemble(*_read(source, Path(name).suffix[1:].lower(), job))
+        record, remarks = _read(source, Path(name).suffix[1:].lower(), job)
     except ValueError as error:
         raise ValueError(f"{prefix}{error}") from error.__cause__
     if remarks:
@@ -167,7 +166,7 @@ def check_arguments(job: Job) -> None:
         raise ValueError(f"The encoding {job.encoding!r} is not known.") from None
 
 
-def _read(source: Any, suffix: str, job: Job) -> tuple[Ballots, Job]:
+def _read(source: Any, suffix: str, job: Job) -> tuple[RankingData, str]:
     content = load(source, job)
     if isinstance(content, str):
         if (kind := _text_format(content, suffix, job.layout)) in _BALLOT_FILES:
@@ -179,13 +178,13 @@ def _read(source: Any, suffix: str, job: Job) -> tuple[Ballots, Job]:
                 job.notes.append(
                     "The last line has no line break: it may be cut short."
                 )
-            return _BALLOT_FILES[kind][0](content, job), job
+            # With no table to read again, the advice on repairs stands untried.
+            job.offered = []
+            return assemble(_BALLOT_FILES[kind][0](content, job), job)
         content = {"": read_delimited(content, job)}
     elif job.layout in _BALLOT_FILES:
         raise ValueError(f"The layout {job.layout!r} does not apply to a table.")
-    if "" in content:
-        return read_table(content[""], job), job
-    return read_workbook(content, job)
+    return read_sheet(content, job)
 
 
 def _text_format(text: str, suffix: str, layout: str) -> str:

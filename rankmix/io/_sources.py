@@ -21,6 +21,11 @@ _SIGNATURES: dict[Any, str] = {
 }
 _REFUSED: dict[Any, str] = {
     b"\x1f\x8b": "compressed with gzip; unpack it first",
+    tuple(
+        b"BZh%d1AY&SY" % level for level in range(1, 10)
+    ): "compressed with bzip2; unpack it first",
+    b"\xfd7zXZ\0": "compressed with xz; unpack it first",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it first",
     b"%PDF": "a PDF document; export the data as CSV or xlsx",
     (b"<?xml", b"<html", b"<!DOCTYPE"): "XML or HTML; export the data as CSV or xlsx",
 }

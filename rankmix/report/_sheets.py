@@ -8,7 +8,14 @@ from rankmix._utils.optional import import_extra
 
 MAX_SHEET_ROWS = 1_048_575
 # What a spreadsheet takes for the start of a formula, unless the cell is a number.
-_FORMULA = re.compile(r"(?![+-]?[0-9.]+$)\s*[=+@-]|[\t\r]")
+_STARTS = "=+@\uff1d\uff0b\uff0d\uff20-"
+_FORMULA = re.compile(
+    rf"^(?![+-]?[0-9.]+$)(?=\s*[{_STARTS}]|[\t\r])"
+    # Where the delimiter is another than the comma, a cell also starts after these.
+    rf'|(?<=[;\t\r\n])(?=[ "]*[{_STARTS}])'
+)
+# A spreadsheet keeps 15 digits of a number.
+_MAX_NUMBER = 10**15
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -22,7 +29,12 @@ def write_workbook(path: Path, lines: list[str], tables: dict[str, Any]) -> None
     book = openpyxl.Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:
-        if pd.api.types.is_number(value) or value is pd.NA:
+        is_long = pd.api.types.is_integer(value) and abs(int(value)) >= _MAX_NUMBER
+        if (
+            value is None
+            or value is pd.NA
+            or (pd.api.types.is_number(value) and not is_long)
+        ):
             return None if pd.isna(value) else value
         text = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub("\ufffd", str(value)))
         # openpyxl would take "=1+1" for a formula, and "#N/A" for an error.
@@ -44,18 +56,18 @@ def write_workbook(path: Path, lines: list[str], tables: dict[str, Any]) -> None
 
 
 def write_csv(path: Path, table: Any) -> None:
-    """Write UTF-8, with an apostrophe before text that would be taken for a formula."""
+    """Write UTF-8 that Excel knows as such, and an apostrophe before a formula."""
 
     def defused(value: Any) -> Any:
-        return (
-            f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
-        )
+        return _FORMULA.sub("'", value) if isinstance(value, str) else value
 
-    table = table.rename(columns=defused)
+    pd, table = import_extra("pandas", "report"), table.rename(columns=defused)
     for j, dtype in enumerate(table.dtypes):
         if dtype.kind not in "iufb":
-            table.isetitem(j, table.iloc[:, j].astype(object).map(defused))
+            table.isetitem(
+                j, pd.Series(map(defused, table.iloc[:, j]), table.index, object)
+            )
     probabilities = [name for name in table if str(name).startswith("probability_")]
     table.round(dict.fromkeys(probabilities, 6)).to_csv(
-        path, index=False, errors="replace"
+        path, index=False, encoding="utf-8-sig", errors="replace"
     )

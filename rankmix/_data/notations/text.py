@@ -13,8 +13,8 @@ NO_ITEM = frozenset(
 
 _ARROW = re.compile("->|\u2192|\u227b")
 _TIE = re.compile("=| ~ ")
-_NUMBERED = re.compile(r"(?<![^\s,;])([0-9]{1,3})[.)](?![0-9])")
-_TWO_NUMBERED = re.compile(r"(?s)1[.)] ?\D.*[\s,;]2[.)]")
+_NUMBERED = re.compile(r"(?<![^\s,;])([0-9]{1,3})[.):](?![0-9])")
+_TWO_NUMBERED = re.compile(r"(?s)1[.):] ?\D.*[\s,;]2[.):]")
 
 
 def find_separator(texts: Iterable[str]) -> str:

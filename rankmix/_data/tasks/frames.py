@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,7 +45,7 @@ class Shown:
         self.task_of = np.unique(keys, return_inverse=True)[1]
         self.item_of, self.names = self._number_items(shown, items)
 
-    def refuse(self, rows: NDArray, fault: str) -> NoReturn:
+    def refuse(self, rows: NDArray, fault: str) -> None:
         """Name the first of the marked rows; "{item}" in `fault` becomes its item."""
         row, n_tasks = int(rows.argmax()), len(np.unique(self.task_of[rows]))
         judge, task = self.ids[[self.judge_of[row]]], self.labels[[row]]
@@ -96,13 +96,18 @@ class Shown:
                 both = " and ".join(repr(self.names[i]) for i in self.item_of[own][:2])
                 self.refuse(rows, f"there are two {word} picks, {both}")
 
-    def check_pairs(self) -> None:
-        """Check rows that list all the winners, and then their losers."""
-        first, second = self.item_of.reshape(2, -1)
-        if (rows := (first == second) & (first != FREE)).any():
-            self.refuse(np.tile(rows, 2), "{item} is both the winner and the loser")
-        if (rows := (first == FREE) != (second == FREE)).any():
-            self.refuse(np.tile(rows, 2), "only one item of the pair is named")
+    def check_pairs(self, n_pairs: int) -> None:
+        """Check rows that list the first item of every pair, and then the second."""
+        first, second = self.item_of[: 2 * n_pairs].reshape(2, -1)
+        for rows, fault in (
+            (
+                (first == second) & (first != FREE),
+                "{item} is both the winner and the loser",
+            ),
+            ((first == FREE) != (second == FREE), "only one item of the pair is named"),
+        ):
+            if rows.any():
+                self.refuse(np.pad(rows, (0, len(self.item_of) - n_pairs)), fault)
 
     def check_items(self, is_answered: NDArray) -> None:
         named = self.item_of != FREE
@@ -184,7 +189,7 @@ def pairs(
     numbers = judges.groupby(pd.factorize(judges)[0]).cumcount() + 1
     columns = ([judges] * 2, [numbers] * 2, [winners, losers])
     shown = Shown(*map(pd.concat, columns), items)  # type: ignore[call-arg]
-    shown.check_pairs()
+    shown.check_pairs(len(others))
     return shown.fields(np.repeat([0, 1], len(others)), others)
 
 

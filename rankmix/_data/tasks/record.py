@@ -40,6 +40,7 @@ class RankingTasks:
     report : dict
         The numbers of ``"judges"``, of ``"tasks"`` and of ``"skipped_tasks"`` that
         were read. A skipped task has no pick, or no two items that differ in rank.
+        `rankmix.io.read_tasks` adds ``"draws"``, ``"dropped_tasks"`` and its notes.
     is_partial_order : bool
         Whether the record came from `as_partial_orders`.
     DESCR : str

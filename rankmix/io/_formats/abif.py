@@ -53,7 +53,10 @@ def read_abif(text: str, job: Job) -> Ballots:
         )
     ballots = box.ballots(names, *map(metadata.get, ("title", "description")))
     claimed, counts = metadata.get("ballotcount", ""), ballots.counts
-    if claimed.isdecimal() and float(claimed) != counts.sum():
+    # Blank ballots may be counted, yet have no line.
+    empty = metadata.get("emptyballotcount", "")
+    totals = counts.sum(), counts.sum() + (float(empty) if empty.isdecimal() else 0)
+    if claimed.isdecimal() and float(claimed) not in totals:
         raise ValueError(
             f"The ballotcount line claims {claimed} ballots, but the file has "
             f"{counts.sum():.15g}. It is cut short, or that line needs mending."

@@ -18,6 +18,12 @@ def read_condorcet(text: str, job: Job) -> Ballots:
     """Read the votes; a weight multiplies the count where the file allows weights."""
     pairs = re.findall(r"(?m)^ *#/([^:\n]*):(.*)", text)
     settings = {key.strip().lower(): value.strip() for key, value in pairs}
+    for key in ("implicit ranking", "weight allowed"):
+        if settings.get(key, "true").lower() not in ("true", "false"):
+            raise ValueError(
+                f"The setting {key!r} must be true or false, with no comment after it; "
+                f"got {quote_some([settings[key]])}."
+            )
     declared = filter(None, map(str.strip, settings.get("candidates", "").split(";")))
     index = {name: item for item, name in enumerate(dict.fromkeys(declared))}
     is_weighted = settings.get("weight allowed", "").lower() == "true"

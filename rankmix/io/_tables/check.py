@@ -1,15 +1,16 @@
-"""Hold a reading against its table, before it is returned.
+"""Hold the rankings that were found against their own headings and cells.
 
 The finders propose columns. Here their headings, cells and neighbours are asked
 whether they tell another story. What the caller has declared is not questioned again.
-Item names are checked where they are numbered, in `_names`.
+Item names are checked where they are numbered, in `_names`, and what a reading leaves
+over in `explain`.
 """
 
 import re
 
 import numpy as np
 
-from rankmix.io._job import literal, quote
+from rankmix.io._job import Job, offer, quote
 from rankmix.io._tables import find_ranks as ranks
 from rankmix.io._tables.covariates import find_count
 from rankmix.io._tables.find_orders import fits_in, is_numeric, names_no_items
@@ -26,6 +27,8 @@ _SMALLER_IS_BETTER = re.compile(
 )
 _SCORE_WORD = re.compile(r"\b(?:(?<!pain )points|pts|scores?|stars)\b")
 _RATING_WORD = re.compile(r"\b(?:rate|ratings?|how much|how satisfied)\b")
+# Fewer rows than this may rank the same set of items by chance.
+_MIN_JUDGES = 3
 _JUDGE = r"(judge|rater|assessor|panell?ist|voter|expert|respondent|taster) ?\w{1,3}"
 
 
@@ -42,13 +45,17 @@ def check_reading(table: Table, questions: list[Question]) -> list[Question]:
         if sign := sign_of_scores(table, question.columns):
             problem = (
                 f"{table.list_names(question.columns)} seem to hold ratings or points, "
-                f'as the file says {quote(sign)}. Pass layout="score" if larger is '
-                'better, or layout="ranking" if 1 is best.'
+                f"as the file says {quote(sign)}."
+            ) + job.advise(
+                offer("if larger is better", layout="score"),
+                offer("if 1 is best", layout="ranking"),
             )
             if len(questions) == 1 or not is_found:
                 raise ValueError(problem)
             job.doubts.append(f"{problem} Until then they are covariates.")
             questions = [other for other in questions if other is not question]
+    if is_found:
+        questions = [part for q in questions for part in _split_versions(table, q)]
     used = {find_count(table, []), *(c for q in questions for c in q.columns)}
     for question in questions if is_found else ():
         if question.layout == "ranking":
@@ -57,13 +64,40 @@ def check_reading(table: Table, questions: list[Question]) -> list[Question]:
     return questions
 
 
-def ambiguity(table: Table, columns: list[int]) -> ValueError:
+def ambiguity(table: Table, columns: list[int], job: Job | None = None) -> ValueError:
     """Return the error for numbers that could be ranks or the ids of items."""
-    return ValueError(
-        f"The numbers in the columns {table.list_names(columns)} could be ranks or "
-        'items. Pass layout="ranking" if each column is an item and holds its rank, '
-        'or layout="ordering" if each column is a position and holds an item.'
+    advice = (job or table.job).advise(
+        offer("if each column is an item and holds its rank", layout="ranking"),
+        offer("if each column is a position and holds an item", layout="ordering"),
     )
+    names = table.list_names(columns)
+    return ValueError(
+        f"The numbers in the columns {names} could be ranks or items.{advice}"
+    )
+
+
+def _split_versions(table: Table, question: Question) -> list[Question]:
+    """Part the sets of items that each have their own judges, who rank all of them."""
+    run = question.columns
+    if question.layout != "ranking" or len(run) < 4:
+        return [question]
+    sets, uses = np.unique(
+        ~np.isnan(ranks.sampled_ranks(table, run)), axis=0, return_counts=True
+    )
+    # A row that stops early lies within the set of a complete one.
+    common = sets[(uses >= _MIN_JUDGES) & (sets.sum(axis=1) > 1)]
+    whole = [s for s in common[:50] if (common >= s).all(axis=1).sum() == 1]
+    if len(whole) < 2 or (np.sum(whole, axis=0) != 1).any():
+        return [question]
+    is_ranked = ~np.isnan(table.convert(table.codes[:, run], table.lexicon.rank))
+    if (np.sum([is_ranked[:, s].any(axis=1) for s in whole], axis=0) > 1).any():
+        return [question]
+    table.job.notes.append(
+        f"No judge ranks across the {len(whole)} sets of items in "
+        f"{table.list_names(run)}, so each set is a ranking of its own."
+    )
+    parts = sorted(np.compress(s, run).tolist() for s in whole)
+    return [ranks.ranking_question(table, part) for part in parts]
 
 
 def check_for_counts(table: Table) -> None:
@@ -89,13 +123,15 @@ def check_for_counts(table: Table) -> None:
             "candidates and seats, the file is cut short before their names."
         )
     if job.count is None and job.weight is None:
-        problem = (
-            "The first column seems to count the ballots in the others. Pass "
-            f"count={literal(table.key(first))}, or count=False if it does not."
+        problem, key = (
+            "The first column seems to count the ballots in the others.",
+            table.key(first),
         )
+        advice = job.advise(offer(count=key), offer("if it does not", count=False))
         if job.layout == "auto":
-            raise ValueError(f"{problem} {ambiguity(table, table.columns[1:])}")
-        job.doubts.append(problem)
+            layout = ambiguity(table, table.columns[1:], job.fresh(count=key))
+            raise ValueError(f"{problem}{advice} {layout}")
+        job.object_to(problem, advice)
 
 
 def sign_of_scores(table: Table, columns: list[int]) -> str:
@@ -129,7 +165,9 @@ def _check_orientation(table: Table, questions: list[Question]) -> None:
     if down >= 0.9 and (down > across or are_judges):
         problem = (
             f"The judges seem to be in the columns: {table.list_names(columns)} each "
-            "hold a ranking. Pass transpose=True, or transpose=False if they are items."
+            "hold a ranking."
+        ) + table.job.advise(
+            offer(transpose=True), offer("if they are items", transpose=False)
         )
         if table.job.layout == "auto":
             raise ValueError(problem)
@@ -142,13 +180,16 @@ def _check_cells(table: Table, run: list[int]) -> None:
     if rate < 0.7 and (rate or is_auto):
         table.job.doubts.append(
             f"{table.list_names(run)} are read as ranks, though only {rate:.0%} of "
-            'rows look so. If they are ratings, pass layout="score".'
+            "rows look so."
+            + table.job.advise(offer("if they are ratings", layout="score"))
         )
     empty = [column for column in (run[0], run[-1]) if not table.sample(column)]
     if empty and table.headings[run[0]].question is None:
         table.job.doubts.append(
-            f"No row ranks {table.list_names(empty)}, which is read as an item. If it "
-            f"is none, pass {table.advise(c for c in run if c not in empty)}."
+            f"No row ranks {table.list_names(empty)}, which is read as an item."
+            + table.job.advise(
+                table.choose([c for c in run if c not in empty], "if it is none")
+            )
         )
 
 
@@ -179,6 +220,10 @@ def _check_neighbours(table: Table, question: Question, others: set[int]) -> Non
 
     if beside := [*filter(fits, sorted(others & {*range(min(run) - 1, max(run) + 2)}))]:
         table.job.doubts.append(
-            f"{table.list_names(beside)} is left in covariates. If it belongs to the "
-            f"ranking beside it, pass {table.advise(sorted(run + beside))}."
+            f"{table.list_names(beside)} is left in covariates."
+            + table.job.advise(
+                table.choose(
+                    sorted(run + beside), "if it belongs to the ranking beside it"
+                )
+            )
         )

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rankmix._data.names import fold
 from rankmix._data.notations.text import find_separator, split_order
 from rankmix._utils.chunks import row_chunks
-from rankmix.io._job import Job, literal, quote_some
+from rankmix.io._job import Job, offer, quote, quote_some
 from rankmix.io._limits import MAX_CELLS, check_limit
 from rankmix.io._marks import OVERVOTE, UNREADABLE, Marks
 from rankmix.io._names import ItemNames
@@ -105,10 +105,13 @@ def settle_positions(rows: NDArray, positions: NDArray, job: Job) -> NDArray:
         # From 0 every row has a best item, and few rows have several.
         is_rank = n_zeros.all() and 2 * (n_zeros > 1).sum() < len(n_zeros)
         positions = positions + 1 if is_rank else np.where(zeros, np.nan, positions)
-        codes = literal([0, *job.missing_values] if job.missing_values else 0)
+        codes = [0, *job.missing_values] if job.missing_values else 0
         job.doubts.append(
-            f"0 is read as {'the best rank' if is_rank else 'no rank'}; pass "
-            f'missing_values={codes} if it means "not ranked".'
+            f"0 is read as {'the best rank' if is_rank else 'no rank'}."
+            + job.advise(
+                offer('if it means "not ranked"', missing_values=codes),
+                offer("if larger is better", layout="score"),
+            )
         )
     if (out := np.isinf(positions)).any():
         finished = np.isfinite(positions)
@@ -126,7 +129,13 @@ def name_reader(
 
     @cache
     def classify(name: str) -> int | None:
-        if not table.lexicon.is_blank(name):
+        if name in table.job.unlabelled and not table.lexicon.is_blank(name):
+            words = [*table.job.missing_values, name]
+            table.job.doubts.append(
+                f"The code {quote(name)} has no label, and is read as no item."
+                + table.job.advise(offer("if so it is", missing_values=words))
+            )
+        elif not table.lexicon.is_blank(name):
             return OVERVOTE if fold(name).lstrip("$") in _OVERVOTES else 0
         if name:
             table.job.notes.append(f"Read as not ranked: {quote_some([name])}.")

@@ -46,7 +46,16 @@ def find_orderings(table: Table, columns: list[int]) -> list[Question]:
         elif is_plain:
             unshared.append(question)
     # In a few rows no name need stand in two positions; but nor does it in comments.
-    return questions or unshared[:1] * (len(table.codes) < 10)
+    return [q for q in questions if _holds_two_names(table, q.columns)] or unshared[
+        :1
+    ] * (len(table.codes) < 10)
+
+
+def _holds_two_names(table: Table, run: list[int]) -> bool:
+    """Say whether a run is more than bookkeeping, which says one thing in each row."""
+    rows = table.sample_rows(run)
+    is_same = ((rows == rows[:, :1]) & (rows > 0)).all(axis=1)
+    return not (len(rows) > 2 and is_same.all())
 
 
 def _positions(table: Table, column: int) -> Iterator[tuple[int, str]]:

@@ -170,7 +170,7 @@ def _check_question(table: Table, columns: list[int]) -> list[list[int]]:
     if re.search(r"\brank", title, re.IGNORECASE):
         table.job.doubts.append(
             f"{table.list_names(columns)} hold no ranking in most rows, and are left "
-            f"in covariates; pass {table.advise(columns)} to read them."
+            "in covariates." + table.job.advise(table.choose(columns, "to read them"))
         )
     return []
 

@@ -9,10 +9,15 @@ import numpy as np
 
 from rankmix._data.names import fold
 from rankmix._data.notations.text import find_separator, split_order
+from rankmix.io._job import quote
 from rankmix.io._tables.cells import parse_number
 from rankmix.io._tables.table import Question, Table
 
 _ASKS_FOR_ORDER = re.compile(r"rank|order|prefer|priorit|ballot|vote", re.IGNORECASE)
+# In fewer distinct orders than this, two items may well be neighbours by chance.
+_MIN_ORDERS = 5
+# Survey tools keep their books in cells such as "fixed(0, [0])".
+_CALL = re.compile(r"\w+\([^()]*\)")
 _AFFIXES = (
     ("count", re.compile(r"\* ?([0-9]+)$|^([0-9]+) ?\* ?"), "1"),
     ("prefix", re.compile(r"^([^>;]*?)(?:\|\||:\s|:(?=[^\W\d]))"), ""),
@@ -30,10 +35,39 @@ def find_texts(table: Table, columns: list[int]) -> list[Question]:
         elif verdict == "unsure":
             table.job.doubts.append(
                 f"The lists in {table.list_names([column])} could be rankings or "
-                "ticked boxes, and are left in covariates; if they list items from "
-                f"best to worst, pass {table.advise([column])}."
+                "ticked boxes, and are left in covariates."
+                + table.job.advise(
+                    table.choose([column], "if they list items from best to worst")
+                )
             )
     return questions
+
+
+def check_lists(table: Table, column: int) -> None:
+    """Ask whether the pieces into which the cells of a column split are items."""
+    cells, name = table.sample(column), table.list_names([column])
+    separator = find_separator(cells)
+    lists = [
+        [name for place in split_order(cell, separator) for name in place if name]
+        for cell in cells
+    ]
+    parts = ([{*re.split(", ?", name)} for name in names] for names in lists)
+    n_echoes = sum(len(p) > 1 and len(p[0]) > 1 and p[-1] <= p[0] for p in parts)
+    if 2 * n_echoes > len(lists):
+        raise ValueError(
+            f"The cells of {name}, such as {quote(cells[0])}, name the same items on "
+            "both sides, which is no ranking. Give the items shown and the answer "
+            "columns of their own."
+        )
+    orders = set(map(tuple, lists)) if separator in ", " else set()
+    uses = Counter(name for order in orders for name in order)
+    for (one, two), n in Counter(p for o in orders for p in pairwise(o)).items():
+        if n == uses[one] == uses[two] >= _MIN_ORDERS:
+            table.job.doubts.append(
+                f"In {name}, {quote(one)} and {quote(two)} always adjoin, yet are read "
+                "as two items. If they are one, separate the items by semicolons."
+            )
+            return
 
 
 def peel(table: Table, question: Question) -> None:
@@ -72,6 +106,8 @@ def _judge_lists(table: Table, column: int) -> str:
     separator = find_separator(cells)
     if separator == "1.":
         return "ranking"
+    if separator == "," and table.columns[1:] and all(map(_CALL.fullmatch, cells)):
+        return ""
     if separator != " " and not any(re.search("[>;|,\u2192\u227b]", c) for c in cells):
         return ""
     is_asked = bool(_ASKS_FOR_ORDER.search(table.name(column)))

@@ -12,6 +12,7 @@ import numpy as np
 from rankmix._utils.optional import import_extra
 from rankmix.io._job import Job, library_errors
 from rankmix.io._limits import check_shape
+from rankmix.io._tables.cells import Lexicon
 from rankmix.io._tables.grid import Grid, Words, collect
 
 _ENDS_OF_SCALE = re.compile(r"(?i)\b(most|least|best|worst|not at all|very|strongly)\b")
@@ -35,7 +36,14 @@ def _built_in(value: Any) -> Any:
 def frame_grid(frame: Any) -> Grid:
     """Return the cells of a frame under its labels, which count as line 1."""
     pandas, words = import_extra("pandas", "io"), Words()
-    frame = frame if hasattr(frame, "iloc") else frame.to_pandas()
+    if hasattr(frame, "get_columns"):
+        # The way of polars to pandas would need pyarrow.
+        frame = pandas.DataFrame(
+            {s.name: _from_polars(s, pandas) for s in frame.get_columns()}
+        )
+    elif not hasattr(frame, "iloc"):
+        # Objects keep the digits of long ids that have blanks among them.
+        frame = frame.to_pandas(integer_object_nulls=True)
     is_named = list(frame.columns) != list(range(frame.shape[1]))
     if any(frame.index.names) or frame.index.dtype.kind not in "iu":
         frame = frame.reset_index(allow_duplicates=True)
@@ -53,10 +61,21 @@ def frame_grid(frame: Any) -> Grid:
     return grid
 
 
+def _from_polars(series: Any, pandas: Any) -> Any:
+    is_plain = series.dtype.is_float() or (
+        series.dtype.is_integer() and not series.null_count()
+    )
+    return (
+        series.to_numpy() if is_plain else pandas.Series(series.to_list(), dtype=object)
+    )
+
+
 def _flatten(label: Any, column: Any, pandas: Any) -> Iterator[tuple[str, Any]]:
     """Yield the plain columns in one that may hold mappings, as "label [key]"."""
     parts = [p for p in map(spell, label if isinstance(label, tuple) else [label]) if p]
     name = f"{' '.join(parts[:-1])} [{parts[-1]}]" if parts[1:] else "".join(parts)
+    if getattr(getattr(column.dtype, "pyarrow_dtype", None), "num_fields", 0):
+        column = pandas.Series(column.tolist(), dtype=object)
     if column.dtype != object:
         yield name, column
         return
@@ -73,6 +92,8 @@ def _flatten(label: Any, column: Any, pandas: Any) -> Iterator[tuple[str, Any]]:
 def _as_mapping(cell: Any) -> Any:
     """Read ``[{"item": "A", "rank": 1}, ...]`` as ``{"A": 1, ...}``."""
     entries = list(cell) if isinstance(cell, list | np.ndarray) else []
+    if entries and all(type(e) is tuple and len(e) == 2 for e in entries):
+        return dict(entries)  # Arrow's maps
     if not entries or not all(isinstance(e, dict) for e in entries):
         return cell
     rank = next((k for k in entries[0] if re.search("(?i)rank|position", str(k))), None)
@@ -93,14 +114,39 @@ def read_binary_frame(file: io.BytesIO, kind: str, job: Job) -> Grid:
         read = library.read_dta if kind == "Stata" else library.read_sav
         frame, about = read(file, encoding=job.encoding)
     for name, labels in about.variable_value_labels.items():
-        # A label names an item or a category; on a scale it only explains the number.
-        if any(_ENDS_OF_SCALE.search(label) for label in labels.values()):
-            labels = {code: f"{spell(code)} ({text})" for code, text in labels.items()}
-        if frame[name].dropna().isin(list(labels)).all():
-            frame[name] = frame[name].map(labels)
+        frame[name] = _labelled(frame[name], labels, job)
     grid = frame_grid(frame)
     grid.labels = [label or "" for label in about.column_labels]
     return grid
+
+
+def _labelled(column: Any, labels: dict, job: Job) -> Any:
+    """Put labels for codes: they name items or levels, or only explain a scale."""
+    lexicon, used = Lexicon(job), set(column.dropna())
+    labels = {c: text for c, text in labels.items() if not lexicon.is_blank(spell(c))}
+    bare = {code for code in used - labels.keys() if not lexicon.is_blank(spell(code))}
+    words = [
+        text
+        for code, text in sorted(labels.items())
+        # Codes for a refusal lie far outside the scale.
+        if lexicon.ranks(text) is None and (isinstance(code, str) or 0 <= code < 90)
+    ]
+    if words and all(_ENDS_OF_SCALE.search(word) for word in (words[0], words[-1])):
+        labels = {
+            c: f"{spell(c)} ({text})" if text in words else text
+            for c, text in labels.items()
+        }
+    elif column.isin(bare).sum() > column.isin(list(labels)).sum():
+        # Of a measure, only the codes that stand apart from its values mean words.
+        is_numeric = column.dtype.kind == "f"
+        labels = {
+            c: t
+            for c, t in labels.items()
+            if is_numeric and not min(bare) - 1 <= c <= max(bare) + 1
+        }
+    elif words:
+        job.unlabelled |= set(map(spell, bare))
+    return column.map(lambda code: labels.get(code, code), na_action="ignore")
 
 
 def read_json(text: str, job: Job, is_declared: bool) -> Grid | None:
@@ -152,5 +198,15 @@ def _json_rows(value: dict, job: Job) -> Any:
         return lists[key]
     if len(value) == 1 and isinstance(inner := next(iter(value.values())), dict):
         return _json_rows(inner, job)
+    # Judges are alike, so an object of nested entries beside plain values holds them.
+    tables = {
+        k: v
+        for k, v in value.items()
+        if type(v) is dict and len(v) > 1 and all(map(_is_nested, v.values()))
+    }
+    if tables and 2 * len(tables) <= len(value):
+        key = max(tables, key=lambda key: len(tables[key]))
+        job.notes.append(f"The rows are those under {key!r}.")
+        value = tables[key]
     rows = ((k, v if isinstance(v, dict) else {"ranking": v}) for k, v in value.items())
     return [{"id": key, **row} for key, row in rows]

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import compress, count, islice, repeat
 
 import numpy as np
@@ -39,6 +39,17 @@ class Grid:
     has_header: bool | None = None
     # What Stata and SPSS keep beside the name of each column.
     labels: list[str] | None = None
+    # The lines of the rows whose cells are all empty.
+    empty_lines: list[int] = field(default_factory=list)
+
+    def head(self, n_rows: int) -> "Grid":
+        """Return a copy of the first rows, which a reading is free to change."""
+        return replace(
+            self,
+            codes=self.codes[:n_rows].copy(),
+            lines=self.lines[:n_rows],
+            lengths=None if self.lengths is None else self.lengths[:n_rows],
+        )
 
     def row(self, index: int) -> list[str]:
         """Return the texts of one row."""
@@ -77,8 +88,10 @@ class Words(dict):
     def grid(self, codes: NDArray, lines: NDArray, lengths: NDArray | None) -> Grid:
         filled = codes.any(axis=1)
         kept = slice(None) if filled.all() else filled
+        # A line without a delimiter is no row, as it is none to pandas.
+        empty = lines[~filled if lengths is None else ~filled & (lengths > 1)].tolist()
         lengths = None if lengths is None else lengths[kept]
-        return Grid(codes[kept], self.texts, lines[kept], lengths)
+        return Grid(codes[kept], self.texts, lines[kept], lengths, empty_lines=empty)
 
 
 def _trim(word: str) -> str:
@@ -91,15 +104,20 @@ def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     """Make a grid of numbered rows."""
     raw: defaultdict[str, int] = defaultdict(count().__next__)
     cells, lengths, lines = array("i"), array("i"), array("i")
+    empty = []
     for line, row in rows:
         if any(row):
             cells.extend(map(raw.__getitem__, row))
             lengths.append(len(row))
             lines.append(line)
             check_limit(len(cells), MAX_CELLS, "The table has {} cells or more")
+        elif len(row) > 1:
+            empty.append(line)
     words = Words()
     codes = _pad(words.encode(list(raw))[np.asarray(cells)], lengths)
-    return words.grid(codes, np.asarray(lines), np.asarray(lengths))
+    grid = words.grid(codes, np.asarray(lines), np.asarray(lengths))
+    grid.empty_lines += empty
+    return grid
 
 
 def read_delimited(text: str, job: Job) -> Grid:
@@ -128,6 +146,13 @@ def _split(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
             yield line, row
             line = reader.line_num + 1
     except csv.Error as error:
+        if "field limit" in str(error):
+            # The limit belongs to the whole process, so it is not ours to raise.
+            raise ValueError(
+                f"Line {line} starts a cell of more than {csv.field_size_limit():,} "
+                "characters, the limit of Python's csv module. A quotation mark may be "
+                "missing; else shorten the cell, or read the file into a data frame."
+            ) from None
         raise ValueError(
             f"Line {line} is not valid CSV ({error}). A quotation mark may be "
             "missing, or the file cut short."

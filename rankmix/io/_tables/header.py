@@ -164,7 +164,32 @@ def _is_header(top: _Top, index: int) -> bool:
     if row == [str(number) for number in range(len(row))] and top.row(index + 1):
         # pandas numbers unnamed columns from 0.
         return not any("0" in other for other in top.rows[index + 1 :])
-    return not top.evidence(index).is_data
+    if any(_is_import_row(top.row(index + step)) for step in (1, 2)):
+        return True
+    return not top.evidence(index).is_data or _is_foreign(top, index)
+
+
+def _is_foreign(top: _Top, index: int) -> bool:
+    """Say whether no word of a row comes back in its column, and one not at all.
+
+    The cells under "left, right, winner" may say "left" and "right".
+    """
+    row, below = top.row(index), top.rows[index + 1 :]
+    columns = [{fold(cell) for cell in column} for column in zip(*below, strict=True)]
+    if len(below) < 3 or any(top.kinds[cell] not in ("text", "") for cell in row):
+        return False
+    words = [(fold(cell), own) for cell, own in zip(row, columns, strict=True) if cell]
+    if any(word in own for word, own in words):
+        return False
+    known = set().union(*columns)
+    # Such a column only ever names others, where orderings share all their names.
+    points = any(
+        len(own & {word for word, _ in words}) > 1
+        and all(own.isdisjoint(o) for o in columns if o is not own)
+        for own in columns
+    )
+    recur = 2 * sum(len(own) for _, own in words) <= len(below) * len(words)
+    return any(word not in known for word, _ in words) and (points or recur)
 
 
 def _is_title(top: _Top, index: int) -> bool:

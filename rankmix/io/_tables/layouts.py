@@ -2,14 +2,14 @@
 
 import contextlib
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from rankmix._data.names import fold
-from rankmix.io._job import Job, literal, quote
+from rankmix.io._job import Job, NothingFoundError, Offer, offer
 from rankmix.io._marks import Ballots
 from rankmix.io._tables import find_orders as orders
 from rankmix.io._tables import find_ranks as ranks
@@ -20,8 +20,9 @@ from rankmix.io._tables.check import (
     sign_of_scores,
 )
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
+from rankmix.io._tables.explain import explain, find_trials
 from rankmix.io._tables.extract import extract
-from rankmix.io._tables.find_texts import find_texts, peel
+from rankmix.io._tables.find_texts import check_lists, find_texts, peel
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.long import find_roles, read_long, suggest_roles
 from rankmix.io._tables.shown import find_picked_grids, find_shown
@@ -30,37 +31,8 @@ from rankmix.io._tables.ticks import find_ticks
 
 _GENERAL_ADVICE = (
     "`layout` and `columns` can say where the rankings are, `transpose` that each "
-    "column is a judge, and `missing_values` what means no rank. Pairs and best-worst "
-    "picks are for read_tasks."
+    "column is a judge, and `missing_values` what means no rank."
 )
-
-
-class NoRankingsError(ValueError):
-    """Nothing in a table looks like a ranking; another sheet may hold one."""
-
-
-def read_workbook(sheets: dict[str, Grid], job: Job) -> tuple[Ballots, Job]:
-    """Read the one sheet that holds rankings."""
-    found, errors, unsettled = {}, {}, []
-    for name in sorted(sheets, key=lambda name: -sheets[name].codes.size):
-        attempt = replace(job, facts={**job.facts, "sheet": name}, notes=[], doubts=[])
-        try:
-            found[name] = read_table(sheets[name], attempt), attempt
-        except ValueError as error:
-            errors[name] = error
-            is_table = min(sheets[name].codes.shape) > 1 and job.columns is None
-            unsettled += [name] * (is_table and not isinstance(error, NoRankingsError))
-    if len(found) > 1:
-        choices = " or ".join(f"sheet={literal(name)}" for name in list(found)[:6])
-        raise ValueError(f"Several sheets hold rankings; pass {choices}.")
-    for ballots, attempt in found.values():
-        attempt.doubts += [
-            f"A sheet is left out; sheet={literal(name)} would say: {errors[name]}"
-            for name in unsettled
-        ]
-        return ballots, attempt
-    name = [*unsettled, *errors][0]
-    raise ValueError(f"Sheet {quote(name)}: {errors[name]}")
 
 
 def read_table(grid: Grid, job: Job) -> Ballots:
@@ -69,27 +41,43 @@ def read_table(grid: Grid, job: Job) -> Ballots:
     if roles := find_roles(table):
         table.doubt_short_rows()
         return read_long(table, roles)
-    found = _find_questions(table) if job.columns is None else _given_questions(table)
-    if not (questions := check_reading(table, found)):
-        advice = [*job.doubts, *(_advise(table, grid) if job.layout == "auto" else ())]
-        raise NoRankingsError(
-            f"Found no rankings in the columns {table.list_names(table.columns)}. "
-            + " ".join([*advice, _GENERAL_ADVICE])
-        )
+    last = table.columns[-1]
+    if not (questions := find_questions(table)):
+        problem = f"Found no rankings in the columns {table.list_names(table.columns)}."
+        problem = " ".join([problem, *job.doubts])
+        advice = _advise(table, grid) if job.layout == "auto" else ""
+        raise NothingFoundError(f"{problem}{advice} {_GENERAL_ADVICE}")
     used = {column: q.layout for q in questions for column in q.columns}
     # An ordering at the end of a row may well stop early.
-    if used.get(table.columns[-1]) != "ordering":
+    if used.get(last) != "ordering":
         table.doubt_short_rows()
-    for question in questions:
-        peel(table, question)
     others = [column for column in table.columns if column not in used]
     if (count := find_count(table, others)) in used:
         raise ValueError(f"{table.list_names([count])} is also a column of a ranking.")
+    others = [column for column in others if column != count]
+    explain(table, others, questions)
     marks = [extract(table, question) for question in questions]
-    is_partial = "non_finishers" in job.facts or "shown" in used.values()
-    covariates = read_covariates(table, [c for c in others if c != count])
-    unranked = "anywhere" if is_partial else "last"
-    return Ballots(marks, table.lines, read_counts(table, count), unranked, covariates)
+    covariates = read_covariates(table, {c: table.codes[:, c] for c in others})
+    unranked = implied_reading(table, questions)
+    counts, trials = read_counts(table, count), find_trials(table)
+    return Ballots(marks, table.lines, counts, unranked, covariates, trials=trials)
+
+
+def find_questions(table: Table) -> list[Question]:
+    """Return the rankings in the rows of a table: as given, or else as found."""
+    find = _find_questions if table.job.columns is None else _given_questions
+    questions = check_reading(table, find(table))
+    for question in questions:
+        if question.layout == "text":
+            check_lists(table, question.columns[0])
+        peel(table, question)
+    return questions
+
+
+def implied_reading(table: Table, questions: list[Question]) -> str:
+    """Say what an unranked item means, once the marks have been read."""
+    is_shown = any(question.layout == "shown" for question in questions)
+    return "anywhere" if is_shown or "non_finishers" in table.job.facts else "last"
 
 
 def _find_questions(table: Table) -> list[Question]:
@@ -158,32 +146,32 @@ def _naming_columns(table: Table, texts: list[int], columns: list[int]) -> list[
     return [column for column in columns if sharing[0] <= column <= sharing[-1]]
 
 
-def _advise(table: Table, grid: Grid) -> Iterator[str]:
+def _advise(table: Table, grid: Grid) -> str:
     """Name the arguments under which rankings are found."""
     job, columns = table.job, _answers(table, table.columns)
     if job.transpose is None and len(grid.codes) < 500:
         with contextlib.suppress(ValueError):
-            trial = replace(job, transpose=True, facts={}, notes=[], doubts=[])
-            if any(
-                marks.layout != "text" for marks in read_table(grid, trial).questions
-            ):
-                yield "Pass transpose=True if each column is a judge."
-                return
-    if roles := suggest_roles(table):
-        yield f"Pass {roles} if a row gives one judge's rank for one item."
-        return
-    n_doubts = len(job.doubts)
+            ballots = read_table(grid, job.fresh(transpose=True, offered=[]))
+            if any(marks.layout != "text" for marks in ballots.questions):
+                return job.advise(offer("if each column is a judge", transpose=True))
+    if advice := job.advise(*suggest_roles(table)):
+        return advice
+    n_doubts, offers = len(job.doubts), list[Offer]()
     runs = [q.columns for q in _find_scores(table, columns) if q.title or q.columns[2:]]
     is_scale = (
         runs and np.nanmedian([0, *ranks.sampled_ranks(table, runs[0]).flat]) <= 100
     )
     if is_scale and len(job.doubts) == n_doubts:
-        yield 'Pass layout="score" if the numbers are ratings, and larger is better.'
+        offers += [
+            offer("if the numbers are ratings, and larger is better", layout="score")
+        ]
     texts = [column for column in columns if not orders.is_numeric(table, [column])]
-    if (run := _naming_columns(table, texts, columns)) and orders.repeats_rarely(
-        table, run
-    ):
-        yield f'Pass layout="ordering" if {table.list_names(run)} are positions.'
+    run = _naming_columns(table, texts, columns)
+    if run and orders.repeats_rarely(table, run):
+        offers += [
+            offer(f"if {table.list_names(run)} are positions", layout="ordering")
+        ]
+    return job.advise(*offers)
 
 
 def _given_questions(table: Table) -> list[Question]:
@@ -227,8 +215,8 @@ def _layout_of(table: Table, columns: list[int]) -> str:
         return "ranking"
     if table.has_header:
         raise ValueError(
-            f"The words in {table.list_names(columns)} could be items or ranks. Pass "
-            'layout="ordering" if each column is a position.'
+            f"The words in {table.list_names(columns)} could be items or ranks."
+            + table.job.advise(offer("if each column is a position", layout="ordering"))
         )
     return "ordering"
 

@@ -10,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._utils.optional import import_extra
-from rankmix.io._job import literal
+from rankmix.io._job import Offer, offer
 from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import Ballots, Marks
 from rankmix.io._names import ItemNames
 from rankmix.io._repair import tie_spans
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
+from rankmix.io._tables.explain import explain, find_trials, per_judge
 from rankmix.io._tables.extract import name_reader, read_ranks, settle_positions
 from rankmix.io._tables.find_orders import is_numeric
 from rankmix.io._tables.table import Table
@@ -67,7 +68,7 @@ def find_roles(table: Table) -> Roles | None:
     return None
 
 
-def suggest_roles(table: Table) -> str:
+def suggest_roles(table: Table) -> list[Offer]:
     """Return the argument that reads a table as long, whatever its headings."""
     numeric = [c for c in table.columns if table.sample(c) and is_numeric(table, [c])]
     # Any factor of a crossed design looks like a rank, so its name or place must agree.
@@ -75,8 +76,13 @@ def suggest_roles(table: Table) -> str:
     for rank in named[:3] or (numeric if len(table.columns) <= 4 else []):
         with contextlib.suppress(ValueError):
             if roles := _roles_for(table, rank):
-                return _advise(table, roles.judge + roles.question, roles.item, rank)
-    return ""
+                found = _offer(table, roles.judge + roles.question, roles.item, rank)
+                return [
+                    found._replace(
+                        remark="if a row gives one judge's rank for one item"
+                    )
+                ]
+    return []
 
 
 def _given_roles(table: Table, given: Any) -> Roles:
@@ -116,16 +122,16 @@ def _roles_for(table: Table, rank: int) -> Roles | None:
         return None
     item = min(items, key=lambda column: is_numeric(table, [column]))
     if not all(_is_constant(labels[item], labels[other]) for other in items):
-        choices = " or ".join(_advise(table, key, c, rank) for c in items[:4])
-        raise ValueError(f"Several columns could hold the items. Pass {choices}.")
+        advice = table.job.advise(*(_offer(table, key, c, rank) for c in items[:4]))
+        raise ValueError(f"Several columns could hold the items.{advice}")
     # A table about one question has no use for its name in the key.
     asked = [c for c in key if table.is_named(c, _QUESTION) and len(key) > 1][:1]
     return Roles([c for c in sorted(key) if c not in asked], item, rank, asked)
 
 
-def _advise(table: Table, judge: list[int], item: int, rank: int) -> str:
+def _offer(table: Table, judge: list[int], item: int, rank: int) -> Offer:
     keys = [*map(table.key, judge)], table.key(item), table.key(rank)
-    return f"columns={literal(dict(zip(Roles._fields, keys, strict=False)))}"
+    return offer(columns=dict(zip(Roles._fields, keys, strict=False)))
 
 
 def _labels(table: Table, column: int) -> NDArray:
@@ -173,8 +179,10 @@ def _find_key(table: Table, labels: dict, named: list[int], rank: int) -> list[i
         for other in exact if table.job.layout != "long" else ():
             if other[0] == merit and not np.array_equal(other[2], lists):
                 rivals = (best, other[1]), (other[1], best)
-                choices = " or ".join(_advise(table, a, b[-1], rank) for a, b in rivals)
-                raise ValueError(f"Either could identify the judges: pass {choices}.")
+                advice = table.job.advise(
+                    *(_offer(table, a, b[-1], rank) for a, b in rivals)
+                )
+                raise ValueError(f"Either could identify the judges.{advice}")
         return best
     return fair
 
@@ -207,16 +215,20 @@ def read_long(table: Table, roles: Roles) -> Ballots:
             raise ValueError(f"{place}, but every row must name its judge and item.")
     judges = _combine(*(_labels(table, column) for column in roles.judge))
     asked = _combine(judges * 0, *(_labels(table, column) for column in roles.question))
+    judges = _keep_apart(table, roles, judges, asked)
     check_limit(asked.max() + 1, MAX_ITEMS // 2, "The table has {} questions")
     lists = _combine(judges, asked)
     _fill_ties(table, roles.rank, lists)
     first_rows = np.unique(judges, return_index=True)[1]
     others = [c for c in table.columns if c not in (*keys, roles.item, roles.rank)]
-    constant = [c for c in others if _is_constant(judges, _labels(table, c))]
-    if (count := find_count(table, constant)) is not None and count not in constant:
+    cells = per_judge(table, others, judges, roles.judge)
+    if (count := find_count(table, list(cells))) is not None and not (
+        count in cells and _is_constant(judges, _labels(table, count))
+    ):
         raise ValueError(f"{table.list_names([count])} is not one number per judge.")
-    if varying := [column for column in others if column not in constant]:
-        job.notes.append(f"Not one per judge, so left out: {table.list_names(varying)}")
+    explain(table, [column for column in others if column != count])
+    trials = find_trials(table)
+    cells |= {column: table.codes[first_rows, column] for column in roles.judge}
     questions, lists_all = _read_questions(table, roles, judges, asked, lists)
     is_weekly = any(table.is_named(column, "w(ee)?k") for column in roles.judge)
     is_top = is_ballot or (is_weekly and np.ptp(np.bincount(lists)) <= 1)
@@ -226,8 +238,25 @@ def read_long(table: Table, roles: Roles) -> Ballots:
         table.lines[first_rows],
         read_counts(table, count, first_rows),
         "last" if is_last else "anywhere",
-        read_covariates(table, sorted({*roles.judge, *constant} - {count}), first_rows),
+        read_covariates(table, {c: cells[c] for c in sorted(cells) if c != count}),
+        trials=None if trials is None else trials[first_rows],
     )
+
+
+def _keep_apart(table: Table, roles: Roles, judges: NDArray, asked: NDArray) -> NDArray:
+    """Take "aB" and "Ab" for two people, if as one they would rank an item twice."""
+    codes = table.codes[:, roles.judge]
+    texts, inverse = table.distinct(codes)
+    if not codes.all() or "".join(texts).isdecimal():
+        return judges
+    typed = import_extra("pandas", "io").factorize(np.array(texts, object))[0][inverse]
+    if (exact := _combine(*typed.T)).max() == judges.max():
+        return judges
+    items = table.labels(roles.item)
+    if _combine(exact, asked, items).max() > _combine(judges, asked, items).max():
+        return exact
+    table.job.notes.append("Ids that differ only in case or spacing are one judge.")
+    return judges
 
 
 def _fill_ties(table: Table, column: int, lists: NDArray) -> None:

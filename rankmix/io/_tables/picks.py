@@ -5,7 +5,7 @@ A row names the items shown, each in a *slot*, and then its picks among them. Or
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import fold
-from rankmix.io._job import literal, quote_some
+from rankmix.io._job import Offer, offer, quote_some
 from rankmix.io._names import natural_key
 from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.find_orders import share_names
@@ -147,22 +147,25 @@ def _matches(
     return (cells != "") | by_name.any(axis=2), by_name, by_heading & is_shown
 
 
-def read_slots(table: Table, pick: Picks) -> Task:
-    """Read picks that name their items, or else their slots."""
-    run, columns = list(pick.slots), pick.columns
-    filled, by_name, by_slot = _matches(table, columns, run, slice(None))
-    n_by_name, n_by_slot = by_name.any(axis=2).sum(), by_slot.any(axis=2).sum()
-    picked = by_name if n_by_name >= n_by_slot else by_slot
-    if n_by_name == n_by_slot and (by_name != by_slot).any():
+def read_slots(table: Table, picks: list[Picks]) -> list[Task]:
+    """Read picks that name their items, or else their slots, all in the same way."""
+    found = [_matches(table, p.columns, list(p.slots), slice(None)) for p in picks]
+    n_by_name, n_by_slot = (sum(f[i].any(axis=2).sum() for f in found) for i in (1, 2))
+    if n_by_name == n_by_slot and any((f[1] != f[2]).any() for f in found):
         table.job.doubts.append(
-            f"The picks could name items or places in {table.list_names(run)}, and are "
-            "read as items."
+            f"The picks could name items or places in "
+            f"{table.list_names(picks[0].slots)}, and are read as items."
         )
-    items = table.codes[:, run] * (table.item_labels(table.codes[:, run]) > 0)
-    strays = (table.codes[:, columns] * (filled & ~picked.any(axis=2))).max(axis=1)
-    best = picked[:, 0] & (pick.best is not None)
-    worst = picked[:, -1] & (pick.worst is not None)
-    return Task(pick.title, run + columns, items, best, worst, strays)
+    tasks = []
+    for pick, (filled, by_name, by_slot) in zip(picks, found, strict=True):
+        run, columns = list(pick.slots), pick.columns
+        picked = by_name if n_by_name >= n_by_slot else by_slot
+        items = table.codes[:, run] * (table.item_labels(table.codes[:, run]) > 0)
+        strays = (table.codes[:, columns] * (filled & ~picked.any(axis=2))).max(axis=1)
+        best = picked[:, 0] & (pick.best is not None)
+        worst = picked[:, -1] & (pick.worst is not None)
+        tasks.append(Task(pick.title, run + columns, items, best, worst, strays))
+    return tasks
 
 
 def pick_codes(cells: NDArray) -> list[str]:
@@ -170,8 +173,39 @@ def pick_codes(cells: NDArray) -> list[str]:
     return sorted(set(cells.ravel().tolist()) - _NO_PICK)
 
 
+def common_codes(cells: NDArray) -> list[str]:
+    """Return those codes that are no slip of the pen beside two words for the picks."""
+    uses, codes = Counter(cells.ravel().tolist()), pick_codes(cells)
+    words = [code for code in codes if is_pick_word(code)]
+    n_picks = sum(uses[code] for code in codes)
+    is_clear = len(words) <= 2 and sum(uses[word] for word in words) >= 0.8 * n_picks
+    return words if is_clear else codes
+
+
 def is_pick_word(code: str) -> bool:
     return code in ("1", "-1") or bool(_BEST.search(code) or _WORST.search(code))
+
+
+def offer_best(code: str) -> Offer:
+    return offer(best=int(code) if re.fullmatch("0|-?[1-9][0-9]*", code) else code)
+
+
+def refuse_third_code(table: Table, columns: list[int], cells: NDArray) -> NDArray:
+    """Refuse folded cells with more codes than two, or return those to be dropped."""
+    uses = Counter(cells.ravel().tolist())
+    codes = sorted(pick_codes(cells), key=lambda c: (not is_pick_word(c), -uses[c]))
+    # Beside the word "best", a rare "bset" is no code for the worst.
+    is_slip = (
+        len(codes) == 2
+        and is_pick_word(codes[0])
+        and not is_pick_word(codes[1])
+        and 5 * uses[codes[1]] < uses[codes[0]]
+    )
+    is_odd = np.isin(cells, codes[2 - is_slip :])
+    if is_odd.any() and table.job.invalid != "drop":
+        row, slot = np.argwhere(is_odd)[0]
+        table.refuse_cell(row, columns[slot], "the best or the worst")
+    return is_odd
 
 
 def read_codes(table: Table, columns: list[int], cells: NDArray) -> list[NDArray]:
@@ -189,12 +223,14 @@ def read_codes(table: Table, columns: list[int], cells: NDArray) -> list[NDArray
         worst = [c for c in codes if c in ("w", "-1") or _WORST.search(c)]
         best += ["1"] * (set(codes) <= {"1", "-1"})
         if set(best) & set(worst) or set(codes) - {*best, *worst}:
-            shown = [code if code.isdecimal() else literal(code) for code in codes]
-            first_two = ', or layout="ranking"' * (table.job.invalid == "repair")
+            offers = list(map(offer_best, codes))
+            if table.job.reader == "rankings":
+                offers += [
+                    offer("if they are a first and a second choice", layout="ranking")
+                ]
             raise ValueError(
                 f"The best and worst picks in {names} do not say which code means the "
-                f"best. Pass {' or '.join(f'best={code}' for code in shown)}"
-                f"{first_two}."
+                f"best.{table.job.advise(*offers)}"
             )
     return [np.isin(cells, best), np.isin(cells, [c for c in codes if c not in best])]
 
@@ -249,7 +285,7 @@ def _is_grid(table: Table, title: str, run: list[int]) -> bool:
     """Tell picks from ticks, ratings and the first two places of a ranking."""
     if len(run) < 3 or len({cell for c in run for cell in table.sample(c)}) > 10:
         return False
-    codes = pick_codes(table.words_in(table.sample_rows(run)))
+    codes = common_codes(table.words_in(table.sample_rows(run)))
     if not 1 <= len(codes) <= 2 or _picks_twice(table, run) > 0.5:
         return False
     words = " ".join([title, table.headings[run[0]].wording, *codes]).casefold()
@@ -267,17 +303,15 @@ def read_grids(table: Table, grids: list[tuple[str, list[int]]]) -> list[Task]:
     columns, tasks, whole = [column for _, run in grids for column in run], [], []
     for title, run in grids:
         cells = table.words_in(table.codes[:, run])
-        if len(codes := pick_codes(cells)) > 2:
-            rare = min(codes, key=lambda code: (cells == code).sum())
-            row, slot = np.argwhere(cells == rare)[0]
-            table.refuse_cell(row, run[slot], "the best or the worst")
+        is_odd = refuse_third_code(table, run, cells)
+        cells[is_odd] = ""
         best, worst = read_codes(table, columns, cells)
         names, piped = _grid_items(table, run)
         if (shown := _displayed(table, title, run)) is None:
             shown = (cells != "") | ~np.isin(cells, [*_NO_PICK - {""}]).any()
         if shown.all() and not piped:
             whole.append(frozenset(table.headings[column].label for column in run))
-        strays = (names * ((best | worst) & ~shown)).max(axis=1)
+        strays = (names * ((best | worst) & ~shown | is_odd)).max(axis=1)
         used = run + _display_order(table, title) + piped
         tasks.append(Task(title, used, names * shown, best, worst, strays))
     if len(whole) == len(grids) and len(set(whole)) == 1 and any(t for t, _ in grids):

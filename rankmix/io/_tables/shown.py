@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from rankmix.io._job import offer
 from rankmix.io._marks import UNREADABLE
 from rankmix.io._names import ItemNames
 from rankmix.io._tables import picks
@@ -14,7 +15,7 @@ from rankmix.io._tables.table import Question, Table
 def find_shown(table: Table, columns: list[int]) -> list[Question]:
     """Return the rankings of rows that name the items they were shown."""
     both = [pick for pick in picks.pair_picks(table, columns) if pick.worst is not None]
-    tasks = [picks.read_slots(table, p) for p in picks.find_slots(table, both, columns)]
+    tasks = picks.read_slots(table, picks.find_slots(table, both, columns))
     # Where the first slot always holds the best, the slots are positions.
     tasks = [task for task in tasks if task.best[:, 1:].any()]
     runs = picks.numbered_runs(table, columns)
@@ -39,7 +40,7 @@ def find_picked_grids(table: Table, columns: list[int]) -> list[Question]:
     grids = [
         (title, run)
         for title, run in grids
-        if len(picks.pick_codes(table.words_in(table.sample_rows(run)))) == 2
+        if len(picks.common_codes(table.words_in(table.sample_rows(run)))) == 2
     ]
     for (_, run), task in zip(grids, picks.read_grids(table, grids), strict=True):
         names = [table.headings[column].label for column in run]
@@ -84,7 +85,8 @@ def _of_picks(
                 table.refuse_cell(row, column, "among the items shown")
         raise ValueError(
             f"{table.place(row, task.columns[-1])}, but the best and the worst are "
-            'two of the items shown. Pass invalid="drop" to leave such rows out.'
+            "two of the items shown."
+            + table.job.advise(offer("to leave such rows out", invalid="drop"))
         )
     is_answered = (best | worst).any(axis=1) | clash
     rows, at = np.nonzero((items >= 0) & is_answered[:, None])

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from rankmix._data.names import fold
 from rankmix._data.notations.text import NO_ITEM
 from rankmix._utils.optional import import_extra
-from rankmix.io._job import Job, literal, quote, quote_some
+from rankmix.io._job import Job, NothingFoundError, Offer, offer, quote, quote_some
 from rankmix.io._limits import MAX_ITEMS, check_limit
-from rankmix.io._tables.cells import Lexicon, canonical_name
+from rankmix.io._tables.cells import Lexicon, canonical_name, parse_number
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.header import Heading, read_header
 
@@ -41,7 +41,7 @@ class Table:
 
     def __init__(self, grid: Grid, job: Job) -> None:
         if not len(grid.codes):
-            raise ValueError("The file is empty.")
+            raise NothingFoundError("The file is empty.")
         width = next(
             w for w in count(grid.codes.shape[1], -1) if grid.codes[:, w - 1].any()
         )
@@ -55,6 +55,9 @@ class Table:
         part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
         self.codes, self.lines = grid.codes[part], grid.lines[part]
         self.short_lines = _check_lengths(grid, rows, start if headings else 0)
+        self.is_ragged = grid.lengths is not None and bool(np.ptp(grid.lengths[part]))
+        if job.reader == "rankings":
+            _note_empty_rows(grid, start, rows, job)
         self._samples: dict[int, list[str]] = {}
         self._uses = Counter(heading.name for heading in self.headings)
         # Margins hold nothing, and neither does the room that a title took.
@@ -68,6 +71,10 @@ class Table:
         self.columns.append(len(self.headings))
         self.headings.append(Heading(name, name))
         self.codes, self._samples = np.column_stack([self.codes, codes]), {}
+
+    def take(self, rows: NDArray) -> None:
+        """Keep these rows, each as often as it is listed."""
+        self.codes, self.lines, self._samples = self.codes[rows], self.lines[rows], {}
 
     def code(self, text: str) -> int:
         """Return a code for a text that no cell need hold."""
@@ -83,15 +90,27 @@ class Table:
         name = self.headings[column].name
         return name if self._uses[name] <= 1 and 0 < len(name) <= 30 else column
 
-    def advise(self, columns: Iterable[int]) -> str:
-        """Write the argument that chooses some columns."""
-        return f"columns={literal([self.key(column) for column in columns])}"
+    def choose(self, columns: Iterable[int], remark: str = "") -> Offer:
+        """Offer the argument that chooses some columns."""
+        return offer(remark, columns=[self.key(column) for column in columns])
+
+    def assign(self, remark: str = "", /, **roles: int | list[int]) -> Offer:
+        """Offer `columns` with the roles that the caller has given, and these."""
+        keys = {
+            role: [*map(self.key, c)]
+            if isinstance(c, list)
+            else c
+            if c is False
+            else self.key(c)
+            for role, c in roles.items()
+        }
+        return offer(remark, columns={**(self.job.columns or {}), **keys})
 
     def list_names(self, columns: Iterable[int]) -> str:
         """Name some columns in a message."""
         return quote_some(map(self.name, columns))
 
-    def place(self, row: int, column: int) -> str:
+    def place(self, row: Any, column: int) -> str:
         """Say where a cell is and what it holds, to start a message."""
         name = self.headings[column].name
         return (
@@ -102,15 +121,29 @@ class Table:
 
     def refuse_cell(self, row: Any, column: int, what: str) -> None:
         """Raise the error for a cell that is not `what`."""
-        words = [*self.job.missing_values, self.words[self.codes[row, column]][:100]]
+        text = self.words[self.codes[row, column]]
+        offers = [
+            offer(
+                "if it means no answer",
+                missing_values=[*self.job.missing_values, text[:100]],
+            ),
+            offer("to leave such rows out", invalid="drop"),
+        ]
+        if what == "a rank" and parse_number(text) is not None:
+            offers.insert(0, offer("if larger is better", layout="score"))
         raise ValueError(
-            f"{self.place(row, column)}, which is not {what}. For no rank, pass "
-            f'missing_values={literal(words)}; invalid="drop" leaves such rows out.'
+            f"{self.place(row, column)}, which is not {what}.{self.job.advise(*offers)}"
         )
 
     def doubt_short_rows(self) -> None:
         """Point out the rows of a text that end early."""
-        if len(lines := self.short_lines):
+        lines = self.short_lines
+        if len(lines) == len(self.codes) > 1 and not self.is_ragged:
+            raise ValueError(
+                f"The header ({self.list_names(self.columns)}) is wider than every "
+                "row. A name with the delimiter in it needs quotation marks."
+            )
+        if len(lines):
             self.job.doubts.append(
                 f"{len(lines):,} row(s), first on line {lines[0]}, have fewer cells "
                 "than the table; the cells at the end are read as empty."
@@ -222,9 +255,8 @@ def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
     rows = np.arange(start, stop)
     if not len(rows):
         line = grid.lines[start - 1]
-        raise ValueError(
-            f"No data follows line {line}; if that is data, pass header=False."
-        )
+        advice = job.advise(offer("if that is data", header=False))
+        raise NothingFoundError(f"No data follows line {line}.{advice}")
     # A row of dashes is a rule, unless later rows use them for "not ranked".
     is_dashed = (
         has_header and len(rows) > 1 and not "".join(grid.row(start)).strip("-=_:")
@@ -242,6 +274,19 @@ def _data_rows(grid: Grid, start: int, has_header: bool, job: Job) -> NDArray:
             job.notes.append(f"Line {grid.lines[repeats[0]]} repeats the header.")
             rows = np.setdiff1d(rows, repeats)
     return rows
+
+
+def _note_empty_rows(grid: Grid, start: int, rows: NDArray, job: Job) -> None:
+    """Record the places of the rows that hold no data, so that others keep theirs."""
+    top = grid.lines[start - 1] if start else 0
+    lines = [line for line in grid.empty_lines if line > top]
+    if rows[-1] + 1 - start > len(rows):
+        lines += grid.lines[np.setdiff1d(np.arange(start, rows[-1]), rows)].tolist()
+    if lines:
+        places = np.searchsorted(grid.lines[rows], sorted(lines)) + np.arange(
+            len(lines)
+        )
+        job.facts["empty_rows"] = places.tolist()
 
 
 def _is_summary(grid: Grid, index: int) -> bool:

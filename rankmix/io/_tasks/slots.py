@@ -1,95 +1,146 @@
-"""Rows that name the items shown, each in a *slot*, and then the picks among them."""
+"""Tables with a row for each task, or for each judge with the tasks side by side."""
+
+import re
 
 import numpy as np
 
-from rankmix._data.tasks.frames import BEST, NEITHER, WORST
-from rankmix.io._job import literal
+from rankmix._data.names import fold
+from rankmix.io._job import Offer
 from rankmix.io._tables import picks as finder
-from rankmix.io._tables.cells import canonical_name
-from rankmix.io._tables.picks import Picks, Task, pair_picks
+from rankmix.io._tables.pairs import ITEM, words_of
+from rankmix.io._tables.picks import Picks, Task
 from rankmix.io._tables.table import Table
+from rankmix.io._tasks.design import join_design
 from rankmix.io._tasks.roles import (
+    AVAILABLE,
     Answers,
+    answers_of,
+    find_columns,
+    find_picks,
     find_role,
+    free_columns,
     given,
-    item_names,
+    is_off,
+    numbered,
 )
 
-
-def find_picks(table: Table) -> list[Picks]:
-    """Return the columns whose headings differ only in best and worst."""
-    if named := {r: given(table)[r] for r in ("best", "worst") if r in given(table)}:
-        found = {role: table.find(name) for role, name in named.items()}
-        return [Picks("", found.get("best"), found.get("worst"))]
-    return pair_picks(table, table.columns)
+# An attribute of a conjoint study has no more levels than this.
+_MAX_LEVELS = 12
 
 
-def read_pairs(table: Table, judge: int | None) -> Answers | None:
-    winner = find_role(table, "winner", [judge])
-    loser = find_role(table, "loser", [judge, winner])
-    if winner is None or loser is None:
-        return None
-    rows, items = np.arange(len(table.codes)), item_names(table, [winner, loser])
-    keys, rows = np.repeat([BEST, WORST], len(rows)), np.tile(rows, 2)
-    return Answers(rows, rows, None, items.T.ravel(), keys, [winner, loser], "pairs")
-
-
-def read_slots(table: Table, judge: int | None) -> Answers | None:
-    """Read one task from each row, or several that stand side by side."""
-    picks = find_picks(table)
-    if not picks and (winner := find_role(table, "winner", [judge])) is not None:
+def read_slots(table: Table, judge: list[int]) -> Answers | None:
+    """Read picks among the items that the row names, or that the design gives it."""
+    picks, free = find_picks(table), free_columns(table, judge)
+    if not picks and (winner := find_role(table, "winner", judge)) is not None:
         picks = [Picks("", winner, None)]
-    if "items" in given(table):
-        slots = tuple(map(table.find, np.ravel(given(table)["items"]).tolist()))
+    if picks and table.job.design:
+        picks = join_design(table, picks, judge)
+    elif "items" in given(table):
+        slots = tuple(find_columns(table, "items"))
         picks = [pick._replace(slots=slots) for pick in picks]
     else:
-        picks = finder.find_slots(
-            table, picks, [c for c in table.columns if c != judge]
-        )
+        picks = finder.find_slots(table, picks, free)
     if not picks:
         return None
+    others = []
     if len({pick.slots for pick in picks}) < len(picks):
-        picks = _one_question(table, picks)
-    tasks = [finder.read_slots(table, pick) for pick in picks]
-    return answers_of(table, tasks, "wide" if tasks[1:] else "task per row")
+        others, picks = picks, _one_question(table, picks)
+    tasks = [_without_absent(table, task) for task in finder.read_slots(table, picks)]
+    if not (table.job.design or others or tasks[1:]):
+        refuse_attributes(table, list(picks[0].slots), tasks[0].columns)
+    return answers_of(tasks, "wide" if tasks[1:] else "task per row")
 
 
-def read_grids_of_picks(table: Table, judge: int | None) -> Answers | None:
-    grids = finder.find_grids(table, [c for c in table.columns if c != judge])
-    return answers_of(table, finder.read_grids(table, grids), "grid") if grids else None
+def _without_absent(table: Table, task: Task) -> Task:
+    """Take out the items that a flag for each slot marks as not available."""
+    flags = [c for c in table.columns if table.is_named(c, rf"{AVAILABLE} ?\w")]
+    if len(flags) != task.items.shape[1] or {*flags} & {*task.columns}:
+        return task
+    absent = is_off(table, finder.numbered_runs(table, flags)[0])
+    strays = (task.items * (absent & (task.best | task.worst))).max(axis=1)
+    return task._replace(
+        columns=task.columns + flags,
+        items=task.items * ~absent,
+        best=task.best & ~absent,
+        worst=task.worst & ~absent,
+        strays=np.maximum(task.strays, strays),
+    )
+
+
+def read_grids_of_picks(table: Table, judge: list[int]) -> Answers | None:
+    if not (grids := finder.find_grids(table, free_columns(table, judge))):
+        return None
+    layout = "grid" if grids[0][0] else "task per row"
+    return answers_of(finder.read_grids(table, grids), layout)
+
+
+def read_offers(table: Table, judge: list[int]) -> Answers | None:
+    """Read a choice by name, beside a flag of availability for each item."""
+    flag = re.compile(rf"^{AVAILABLE} | {AVAILABLE}$")
+    run = [column for column in table.columns if flag.search(table.spaced(column))]
+    if len(run) < 2 or (choice := find_role(table, "winner", judge)) is None:
+        return None
+    names = [flag.sub("", table.spaced(column)) for column in run]
+    cells = table.convert(
+        table.codes[:, choice], lambda t: fold(re.sub("[_.-]", " ", t))
+    )
+    picked, shown = cells[:, None] == np.array(names), ~is_off(table, run)
+    if 2 * picked.sum() <= len(picked):
+        return None
+    # A pick spells its item better than a heading does.
+    codes = (table.codes[:, [choice]] * picked).max(axis=0)
+    items = np.array(
+        [code or table.code(n) for code, n in zip(codes, names, strict=True)]
+    )
+    best = picked & shown
+    strays = table.codes[:, choice] * ~best.any(axis=1)
+    task = Task("", [*run, choice], items * shown, best, np.zeros_like(best), strays)
+    return answers_of([task], "task per row")
 
 
 def _one_question(table: Table, picks: list[Picks]) -> list[Picks]:
     """Choose among questions, such as yield and taste, on the same items."""
-    if len(picks) == 1:
-        return picks
     overall = [pick for pick in picks if "overall" in pick.title]
-    other = next(pick for pick in picks if pick not in overall[:1])
-    names = {role: table.name(getattr(other, role)) for role in ("best", "worst")}
-    way_out = f"Choose one, as in columns={literal({**given(table), **names})}."
-    text = f"There are {len(picks)} questions on the same items"
+    offers = (
+        table.assign(**dict(zip(("best", "worst"), pick.columns, strict=False)))
+        for pick in picks[:4]
+        if pick not in overall[:1]
+    )
+    text, advice = (
+        f"There are {len(picks)} questions on the same items",
+        table.job.advise(*offers),
+    )
     if len(overall) != 1:
-        raise ValueError(f"{text}. {way_out}")
-    table.job.doubts.append(f"{text}, and the overall one is read. {way_out}")
+        raise ValueError(f"{text}; choose one.{advice}")
+    table.job.doubts.append(f"{text}, and the overall one is read.{advice}")
     return overall
 
 
-def answers_of(table: Table, tasks: list[Task], layout: str) -> Answers:
-    n, entries = len(table.codes), []
-    for number, task in enumerate(tasks):
-        keys = np.where(task.best, BEST, np.where(task.worst, WORST, NEITHER))
-        # Further entries stand for the faults: an item picked twice, and a stray pick.
-        twice, stray = np.nonzero(task.best & task.worst), np.flatnonzero(task.strays)
-        rows = np.r_[np.tile(np.arange(n), keys.shape[1]), twice[0], stray]
-        items = np.r_[task.items.T.ravel(), task.items[twice], task.strays[stray]]
-        keys = np.r_[keys.T.ravel(), np.full(len(rows) - keys.size, WORST)]
-        label = np.full(len(rows), task.title or str(number + 1), dtype=object)
-        is_stray = np.arange(len(rows)) >= len(rows) - len(stray)
-        entries.append((rows, rows + n * number, label, items, keys, is_stray))
-    rows, numbers, labels, items, keys, is_stray = map(
-        np.concatenate, zip(*entries, strict=True)
+def conjoint(table: Table, attributes: list[int], *offers: Offer) -> ValueError:
+    return ValueError(
+        "The alternatives are described by attributes, as in a conjoint study: "
+        f"{table.list_names(attributes)}. rankmix needs items that stay the same from "
+        f"task to task.{table.job.advise(*offers)}"
     )
-    names = table.convert(items, canonical_name).astype(object)
-    columns = [column for task in tasks for column in task.columns]
-    titles = labels if tasks[1:] else None
-    return Answers(rows, numbers, titles, names, keys, columns, layout, is_stray)
+
+
+def refuse_attributes(table: Table, slots: list[int], used: list[int]) -> None:
+    """Refuse slots that hold one attribute of the alternatives among several."""
+    if "items" in given(table) or (slots and re.search(ITEM, table.spaced(slots[0]))):
+        return
+    runs = [
+        run
+        for run in finder.numbered_runs(table, free_columns(table, used))
+        if len(run) == len(slots or run)
+        and 1 < len({cell for c in run for cell in table.sample(c)}) <= _MAX_LEVELS
+    ]
+    if slots:
+        # What the item settles, such as its price, only describes it.
+        n_items = numbered(table, slots[:1]).max()
+        runs = [r for r in runs if numbered(table, [slots[0], r[0]]).max() > n_items]
+        is_bare = len(words_of(table.spaced(slots[0]))) == 1
+        if runs and not is_bare:
+            named = table.assign("if those are the items", items=slots)
+            raise conjoint(table, [run[0] for run in (slots, *runs)], named)
+    elif len(runs) > 1:
+        raise conjoint(table, [run[0] for run in runs])

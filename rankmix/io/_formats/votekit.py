@@ -1,0 +1,47 @@
+"""Read VoteKit's CSV: a preamble, and then a set of candidates in each position."""
+
+import csv
+import re
+
+from rankmix.io._decoding import numbered_lines
+from rankmix.io._job import Job
+from rankmix.io._marks import BallotBox, Ballots, unexpected
+
+SIGNATURE = re.compile(r"\A[^\n]*Profile,*\n+Candidates,*\n+\"?\(")
+_CANDIDATE = re.compile(r"\((.+):([^:]+)\)")
+_MEMBER = re.compile(r"'([^']*)'|\"([^\"]*)\"")
+
+
+def read_votekit(text: str, job: Job) -> Ballots:
+    """Read the ranked ballots, each with its weight as a count."""
+    rows = ((n, _cells(n, line)) for n, line in numbered_lines(text))
+    number, cells = [next(rows) for _ in range(3)][-1]
+    names = {}
+    for cell in filter(None, cells):
+        if not (match := _CANDIDATE.fullmatch(cell)):
+            raise unexpected(number, "a candidate such as (Ada:A)", cell)
+        names[match[2]] = match[1]
+    header = next((cells for _, cells in rows if "Weight" in cells), [])
+    positions = [i for i, name in enumerate(header) if name.startswith("Ranking_")]
+    if not positions:
+        raise ValueError("The profile has no rankings: no header starts Ranking_1.")
+    known = {
+        key: item for keys in (names.values(), names) for item, key in enumerate(keys)
+    }
+    box, weight = BallotBox(), header.index("Weight")
+    for number, cells in rows:
+        try:
+            sets = ([a or b for a, b in _MEMBER.findall(cells[i])] for i in positions)
+            ties = [[known[name] for name in tie if name != "~"] for tie in sets]
+            box.add(number, cells[weight], ties)
+        except (KeyError, IndexError):
+            what = "sets of the candidates, and a weight"
+            raise unexpected(number, what, ",".join(cells)) from None
+    return box.ballots(list(names.values()))
+
+
+def _cells(number: int, line: str) -> list[str]:
+    try:
+        return [cell.strip() for cell in next(csv.reader([line]))]
+    except csv.Error:
+        raise unexpected(number, "a row of CSV", line) from None
