@@ -1,6 +1,7 @@
 """Work that is shared out gives the results of work that is not."""
 
 import os
+import warnings
 from pathlib import Path
 
 import joblib
@@ -11,7 +12,7 @@ from sklearn.model_selection import GridSearchCV
 from threadpoolctl import threadpool_info
 
 from rankmix import ISRMixture, MallowsMixture
-from rankmix._utils.parallel import n_workers
+from rankmix._utils.parallel import n_workers, run_tasks
 from rankmix.inference import bootstrap, sample_posterior
 from rankmix.model_selection import select_components
 from tests.estimators.models import two_groups
@@ -92,3 +93,13 @@ def test_a_grid_search_does_not_oversubscribe(monkeypatch):
     )
     per_worker = grid.fit(X).cv_results_["mean_test_score"]
     assert (2 * per_worker <= max(joblib.cpu_count(), 2)).all()
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_a_filter_that_is_set_during_a_task_stays(n_jobs):
+    with warnings.catch_warnings(), joblib.parallel_config("threading"):
+        task = ("ignore", "set meanwhile")
+        run_tasks(
+            warnings.filterwarnings, [task], n_jobs=n_jobs, verbose=0, description=""
+        )
+        assert warnings.filters[0][1].pattern == "set meanwhile"

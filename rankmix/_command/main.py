@@ -135,8 +135,10 @@ def _prefers_tasks(rankings: Any, tasks: Any) -> bool:
     """Choose between what the two readers made of a file: records, or errors."""
     if isinstance(tasks, NothingFoundError):
         return False
-    if isinstance(rankings, ValueError) or isinstance(tasks, ValueError):
+    if isinstance(rankings, ValueError):
         return True
+    if isinstance(tasks, ValueError):
+        return bool(rankings.report["doubts"])
     # Rows of rankings stay so, unless it is usual for a judge to have several.
     if tasks.report["layout"] == "ranked rows":
         return bool(tasks.report["tasks"] >= 1.5 * len(tasks))

@@ -79,7 +79,8 @@ class Job:
         blank: dict[str, Any] = {
             name: [] for name in ("notes", "doubts", "unexplained")
         }
-        return replace(self, **(blank | {"facts": {**self.facts}} | changes))
+        blank["facts"] = {**self.facts}
+        return replace(self, **(blank | changes))
 
     def object_to(self, problem: str, advice: str = "") -> None:
         """Warn of something that the reading leaves unexplained."""
@@ -109,7 +110,7 @@ class Job:
         try:
             self.retry(trial)
         except ValueError as error:
-            if "reader" in arguments and isinstance(error, NothingFoundError):
+            if isinstance(error, NothingFoundError):
                 return error
             further = (
                 trial.obstacle(depth - 1, **one.arguments)

@@ -1,6 +1,7 @@
 """Write a small file and read it back."""
 
-import json
+import ast
+import contextlib
 import re
 import tempfile
 import warnings
@@ -76,10 +77,11 @@ def advice(message):
     found = []
     for match in re.finditer(r"(?<![\w'])([a-z_]+)=(?=\S)", message):
         rest = message[match.end() :]
-        if word := re.match("True|False", rest):
-            found.append({match[1]: word[0] == "True"})
-        else:
-            found.append({match[1]: json.JSONDecoder().raw_decode(rest)[0]})
+        ends = (end.end() for end in re.finditer(r'[]}"]|\w\b', rest))
+        for end in ends:
+            with contextlib.suppress(SyntaxError, ValueError):
+                found.append({match[1]: ast.literal_eval(rest[:end])})
+                break
     return found
 
 

@@ -6,12 +6,14 @@ import subprocess
 import sys
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
 from rankmix import MallowsMixture
 from rankmix._command import flags
 from rankmix._command import main as command
+from rankmix.report._sheets import write_csv, write_workbook
 from tests.report.test_report import Page, few_draws  # noqa: F401
 
 ITEMS = ["tea", "milk", "cola", "gin"]
@@ -151,3 +153,41 @@ def test_a_failure_leaves_nothing_half_written(error, status, tmp_path, monkeypa
     left = sorted(str(path.relative_to(tmp_path)) for path in tmp_path.rglob("*"))
     assert left == ["in.csv", "old", "old/report.html"]
     assert (tmp_path / "old/report.html").read_text() == "earlier"
+
+
+def test_judges_csv_has_each_row_with_its_id_and_weight_as_typed(tmp_path):
+    rows = [
+        f"1.{n},{'' if n == 2 else 1000 + n},{n}.50,{'1,2,3' if n % 3 else '3,2,1'}"
+        for n in range(1, 13)
+    ]
+    rows.insert(4, ",,,,,")
+    (tmp_path / "in.csv").write_text("\n".join(["id,user_id,wt,tea,milk,gin", *rows]))
+    assert run("in.csv", "--weight", "wt", "-k", "1", *QUICK) == 0
+    judges = pd.read_csv("out/judges.csv", dtype=str, keep_default_na=False)
+    assert judges[["id", "user_id", "weight"]].to_numpy().tolist() == [
+        row.split(",")[:3] for row in rows
+    ]
+    assert (judges["segment"] == "").tolist() == [row == 4 for row in range(13)]
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [("model_a,model_b,winner", "tea,gin,model_{}"), ("tea,gin,milk", "{}")],
+)
+def test_the_command_says_what_it_read(header, cells, tmp_path):
+    answers = "ab" if "winner" in header else ("1,2,3", "3,1,2")
+    rows = [f"j{n // 4},{cells.format(answers[n % 2])}" for n in range(12)]
+    (tmp_path / "in.csv").write_text("\n".join([f"judge,{header}", *rows]))
+    X = command._read(flags.make_parser().parse_args(["in.csv", "--out", "out"]))
+    assert command._describe(X).startswith("Read 3 judges with 12 tasks and")
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    texts = ["x;=1+1", "\uff1d1+1", "\uff20a", "-3.5", "Zo\u00eb; Bo"]
+    write_csv(tmp_path / "x.csv", pd.DataFrame({"id": texts}))
+    lines = (tmp_path / "x.csv").read_text("utf-8").split("\n")
+    assert lines[:-1] == ["\ufeffid", "x;'=1+1", "'\uff1d1+1", "'\uff20a", *texts[3:]]
+    ids = [10**18 + 1, 10**18 + 2]
+    write_workbook(tmp_path / "x.xlsx", [], {"judges": pd.DataFrame({"id": ids})})
+    sheet = openpyxl.load_workbook(tmp_path / "x.xlsx")["judges"]
+    assert [cell.value for cell in sheet["A"]] == ["id", *map(str, ids)]

@@ -19,12 +19,12 @@ _COUNT = r"counts?|((n|no|num|number)( of)? )(votes|voters|ballots|judges|respon
 _COUNT_IF_ALONE = r"n|freq(uency)?|votes|voters|ballots|multiplicity|qty"
 _WEIGHT = r"(.* )?weights?"
 JUDGE = (
-    r"(sys )?(judge|resp|respondent|response(?= ?id)|assessor|subj(ect)?|participant|"
+    r"(sys )?(judge|resp|respondent|assessor|subj(ect)?|participant|"
     r"person|user|rater|annotator|worker|voter|farmer|panel+ist|consumer|viewer|observer|"
     r"listener|evaluator|reviewer|performer|labell?er|taster)"
     r"( ?(id|no|nr|num|number|code|name))?"
 )
-ID = rf"(.* )?(uu)?id|{JUDGE}"
+ID = rf"(.* |response)?(uu)?id|{JUDGE}"
 # A column of numbers may hold this share of other cells, or one among a few.
 _MAX_ODD, _FEW = 0.05, 5
 # More levels than this are free text, which is kept as typed.

@@ -18,15 +18,15 @@ from rankmix.io._tables.pairs import find_pairs
 from rankmix.io._tables.table import Question, Table
 
 # What may number its people anew, and what else belongs to a person.
-PLACE = r"country|site|market|study|sample|panel|city|school|lab|language|survey|cohort"
+PLACE = "country|site|market|study|sample|panel|city|school|lab|language|survey|cohort"
 _PERSONAL = rf"{PLACE}|age|gender|sex"
-_BEARS = (
+BEARS = (
     r"((is|\w+) )?(winner|won|loser|chosen|selected|avail(able|ability)?|outcome)"
-    r"( (id|side|\w|[0-9]+))?|(av|avail|available) \w+|(best|worst)( (choice|item))?"
+    r"( (id|name|side|\w|[0-9]+))?|(av|avail|available) \w+|(best|worst)( (choice|item))?"
     r"|(is )?(tie|tied|draw)"
 )
 # Among rankings these are ordinary answers to other questions.
-_BEARS_ON_TASKS = (
+BEARS_ON_TASKS = (
     r"choice|preference|wins?|result|anchor|criteri(on|a)|dimension|aspect|trait|"
     r"category|attribute"
 )
@@ -45,7 +45,7 @@ def explain(table: Table, left: list[int], questions: Sequence[Question] = ()) -
     for question in questions:
         _check_for_pairs(table, question, left)
         _check_first_row(table, question)
-    pattern = _BEARS + f"|{_BEARS_ON_TASKS}" * (job.reader == "tasks")
+    pattern = BEARS + f"|{BEARS_ON_TASKS}" * (job.reader == "tasks")
     named = [column for column in left if table.is_named(column, pattern)]
     if unused := [column for column in named if _says_more(table, column, used)]:
         job.object_to(
@@ -109,7 +109,9 @@ def _check_first_row(table: Table, question: Question) -> None:
 
 def _check_judges(table: Table, left: list[int]) -> None:
     """Point out an id that stands on several rows, each of which counts as a judge."""
-    ids = [column for column in left if table.is_named(column, f"{JUDGE}|id")]
+    ids = [
+        column for column in left if table.is_named(column, f"{JUDGE}|(response ?)?id")
+    ]
     repeated = []
     for column in ids:
         codes = table.codes[:_MAX_ID_ROWS, column]
@@ -143,11 +145,14 @@ def warn_of_rows(table: Table, rows: NDArray, what: str, start: str = "") -> Non
 def find_trials(table: Table) -> NDArray | None:
     """Return the rows that a survey tool marks as previews, tests or spam."""
     for column in table.columns:
-        if not table.is_named(column, "status|response type"):
+        if table.is_named(column, "(is )?(spam|preview)|is test"):
+            marks = ["1", "true", "yes"]
+        elif table.is_named(column, "status|response type"):
+            is_coded = fold(table.headings[column].wording) == "response type"
+            marks = [*_TRIALS, *_TRIAL_CODES * is_coded]
+        else:
             continue
-        has_bits = fold(table.headings[column].wording) == "response type"
-        cells = table.words_in(table.codes[:, column])
-        if (rows := np.isin(cells, [*_TRIALS, *_TRIAL_CODES * has_bits])).any():
+        if (rows := np.isin(table.words_in(table.codes[:, column]), marks)).any():
             warn_of_rows(table, rows, "are previews, tests or spam")
             return rows
     return None

@@ -100,7 +100,8 @@ def holds_ranks(table: Table, column: int, largest: float | None = None) -> bool
     ranks = {cell: table.lexicon.ranks(cell) for cell in set(cells)}
     texts = [cell for cell in cells if ranks[cell] is None]
     numbers = [min(rank) for rank in ranks.values() if rank]
-    if not numbers:
+    is_labelled = texts and all(c in table.job.unlabelled for c in ranks if ranks[c])
+    if not numbers or is_labelled:
         return not texts
     largest = largest or max(10, 2 * len(table.columns))
     is_numeric = 2 * len(texts) <= len(cells) or len(set(texts)) <= 2

@@ -39,6 +39,8 @@ _PLACES = (
 )
 _SECOND_SIDES = _PLACES[1] | {"1", "j", "y", "away", "visitor", "black", "opponent"}
 _MAX_COLUMNS = 80
+# Among more columns than this, any of several flags could be the outcome.
+_FEW = 3
 
 
 class Pairs(NamedTuple):
@@ -59,8 +61,6 @@ class Pairs(NamedTuple):
 def find_pairs(table: Table, columns: list[int]) -> Pairs | None:
     """Return the likeliest reading of some columns as pairs, if there is any."""
     columns = [c for c in columns if table.sample(c) and not table.is_named(c, JUDGE)]
-    if not table.has_header:
-        return None
     draws = next((c for c in columns if table.is_named(c, _DRAW)), None)
     columns = [column for column in columns if column != draws][:_MAX_COLUMNS]
     found = [
@@ -133,13 +133,16 @@ def _find_sides(table: Table, columns: list[int]) -> list[tuple[int, int]]:
     found = []
     for sides in combinations(sorted(set(columns).difference(*longer)), 2):
         (one, two), are_numbers = sides, sides[0] in numeric
-        names, is_shared = values[one] | values[two], bool(values[one] & values[two])
+        names, n_shared = values[one] | values[two], len(values[one] & values[two])
+        # Among many items, two samples have few in common.
+        is_sparse = 2 * len(values[one]) > len(table.sample(one))
+        is_shared = n_shared > 0 and (is_sparse or 4 * n_shared >= len(names))
         heading, marks = _heading(table, one), side_marks(table, sides)
         is_named = all(re.search(ITEM, _heading(table, column)) for column in sides)
         is_twin = len(marks[0]) == len(marks[1]) == 1
         is_placed = is_twin and any(mark <= _SECOND_SIDES for mark in marks)
         if are_numbers != (two in numeric) or not (
-            is_shared or (is_named and is_placed)
+            is_shared or (is_placed and (is_named or n_shared))
         ):
             continue
         # Any two columns of numbers share some, so here the headings have to agree.
@@ -155,7 +158,7 @@ def _find_sides(table: Table, columns: list[int]) -> list[tuple[int, int]]:
             continue
         recur = len(names) < len(table.sample(one)) + len(table.sample(two))
         is_plain = is_named or " " not in heading
-        merit = recur, is_twin, is_plain, not are_numbers, len(names), -one
+        merit = recur, is_placed, is_twin, is_plain, not are_numbers, len(names), -one
         is_reversed = marks[0] & _PLACES[1] and marks[1] & _PLACES[0]
         found.append((merit, (two, one) if is_reversed else sides))
     return [sides for _, sides in sorted(found, reverse=True)]
@@ -206,12 +209,7 @@ def find_outcome(
             found.append(
                 ((1, is_exact), Pairs(sides, (column,), is_sure=not is_ordered))
             )
-        elif (
-            is_coded
-            and len(columns) <= 2
-            and not is_ordered
-            and len(_values(table, column)) <= 3
-        ):
+        elif not is_ordered and len(columns) <= _FEW and _is_flag(table, column):
             found.append(((0, False), Pairs(sides, (column,), is_sure=False)))
     numeric = [column for column in columns if _are_numbers(_values(table, column))]
     for both in combinations(numeric, 2):
@@ -234,6 +232,14 @@ def find_outcome(
                 )
             )
     return max(found, key=lambda entry: entry[0])[1] if found else None
+
+
+def _is_flag(table: Table, column: int) -> bool:
+    """Say whether a column that is not headed as an outcome holds codes for one."""
+    values = _values(table, column)
+    # Without a header, ones and twos are likelier counts.
+    is_count = not table.has_header and values <= {"1", "2"}
+    return not is_count and len(values) > 1 and values <= {"-1", "0", "0.5", "1", "2"}
 
 
 def _is_coded(values: set[str]) -> bool:
@@ -259,9 +265,16 @@ def _names_a_side(
     rows = table.sample_rows([column, *sides])
     labels, cells = table.item_labels(rows), table.words_in(rows[:, 0])
     by_name = ((labels[:, :1] == labels[:, 1:]).any(axis=1) & (labels[:, 0] > 0)).sum()
-    said = Counter[int | None]()
+    # Only under a heading that speaks of winning is "A is better" taken for "A".
+    is_said = _WINNER.search(heading := _heading(table, column)) or re.fullmatch(
+        _OUTCOME, heading
+    )
+    said, n_words = Counter[int | None](), 6 if is_said else 1
+    headings = [words_of(table.spaced(side)) for side in sides]
     for cell, n in Counter(cells[cells != ""].tolist()).items():
-        is_word = parse_number(cell) is None and len(words_of(cell)) <= 6
+        is_word = parse_number(cell) is None and (
+            len(words_of(cell)) <= n_words or words_of(cell) in headings
+        )
         said[side_named(cell, marks) if is_word else None] += n
     n_decided = said.total() - said[DRAW]
     if _are_numbers(values := _values(table, column)):

@@ -13,7 +13,16 @@ from rankmix.io._job import Job, NothingFoundError, offer
 from rankmix.io._limits import MAX_JUDGES, check_limit
 from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
-from rankmix.io._tables.explain import explain, find_trials, per_judge, warn_of_rows
+from rankmix.io._tables.explain import (
+    BEARS,
+    BEARS_ON_TASKS,
+    PLACE,
+    explain,
+    find_trials,
+    per_judge,
+    warn_of_rows,
+)
+from rankmix.io._tables.find_ranks import BACKGROUND
 from rankmix.io._tables.grid import Grid
 from rankmix.io._tables.table import Table
 from rankmix.io._tasks import keys, roles, slots
@@ -24,6 +33,7 @@ from rankmix.io._tasks.roles import Answers, find_columns, free_columns, given
 
 # In these a row is a judge by nature, and needs no id.
 _ROW_PER_JUDGE = ("grid", "wide")
+_NO_JUDGE = rf"{BACKGROUND}|{BEARS}|{BEARS_ON_TASKS}|{PLACE}|location|day"
 
 
 class _Faults(Shown):
@@ -161,6 +171,7 @@ def _judges(table: Table, judge: list[int], answers: Answers) -> NDArray:
             column
             for column in free_columns(table, answers.columns)[:20]
             if table.codes[:, column].all()
+            and not table.is_named(column, _NO_JUDGE)
             and 3 <= roles.numbered(table, [column]).max() + 1 <= n_rows / 2
         ]
         offers = [table.assign("if that is the judge", judge=c) for c in spare[:2]]
@@ -200,8 +211,8 @@ def _checked_fields(
         raise ValueError(copies[0] if copies else shown.first + advice)
     if n_dropped:
         job.doubts.append(f"{n_dropped:,} task(s) are dropped. {shown.first}")
-        if 3 * n_dropped > shown.task_of.max() + 1 > 10:
-            job.unexplained.append("A third of the tasks cannot be so.")
+        if 5 * n_dropped > shown.task_of.max() + 1 > 10:
+            job.unexplained.append("Over a fifth of the tasks cannot be so.")
         if answers.is_draw is not None:
             answers.is_draw[answers.rows[shown.is_faulty]] = False
         names[shown.is_faulty] = ""

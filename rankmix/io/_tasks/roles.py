@@ -17,7 +17,7 @@ _ID = r"( ?(id|no|nr|num|number|code|index))?"
 HEADINGS = {
     "judge": (
         rf"(\w+ )?({JUDGE})",
-        rf"(student|individual|indiv|session|sid|pid|uid){_ID}",
+        rf"response ?(id|no|num|number|code)|(student|individual|indiv|session|sid|pid|uid){_ID}",
         r"(case|record|serial|uu|p)? ?id|record|uuid",
     ),
     "task": (

@@ -7,6 +7,7 @@ import numpy as np
 from rankmix._data.names import fold
 from rankmix.io._job import Offer
 from rankmix.io._tables import picks as finder
+from rankmix.io._tables.find_orders import is_numeric
 from rankmix.io._tables.pairs import ITEM, words_of
 from rankmix.io._tables.picks import Picks, Task
 from rankmix.io._tables.table import Table
@@ -39,7 +40,7 @@ def read_slots(table: Table, judge: list[int]) -> Answers | None:
         slots = tuple(find_columns(table, "items"))
         picks = [pick._replace(slots=slots) for pick in picks]
     else:
-        picks = finder.find_slots(table, picks, free)
+        picks = finder.find_slots(table, picks, free) or _beside_the_rest(table, picks)
     if not picks:
         return None
     others = []
@@ -49,6 +50,28 @@ def read_slots(table: Table, judge: list[int]) -> Answers | None:
     if not (table.job.design or others or tasks[1:]):
         refuse_attributes(table, list(picks[0].slots), tasks[0].columns)
     return answers_of(tasks, "wide" if tasks[1:] else "task per row")
+
+
+def _beside_the_rest(table: Table, picks: list[Picks]) -> list[Picks]:
+    """Find a best and a worst by name, where the slots hold only the other items."""
+    runs = finder.numbered_runs(table, table.columns)
+    runs = [r for r in runs if re.match("option|item|other", table.spaced(r[0]))]
+    found = [
+        pick._replace(slots=(*pick.columns, *run))
+        for pick in picks
+        for run in runs
+        if len(pick.columns) == 2 and not is_numeric(table, pick.columns)
+        # Letters for places are few.
+        if len(set(table.sample(pick.columns[0]))) > len(run) + 2
+        if finder.repeat_rate(table, [*pick.columns, *run]) == 0
+    ]
+    if len(found) != 1:
+        return []
+    table.job.doubts.append(
+        f"{table.list_names(found[0].slots[2:])} never name the picks, and are read as "
+        "the items shown beside them."
+    )
+    return found
 
 
 def _without_absent(table: Table, task: Task) -> Task:
