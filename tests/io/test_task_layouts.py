@@ -100,7 +100,8 @@ def test_counts_of_wins_are_games():
 def test_a_column_for_each_pair():
     record, _ = read("id,ant vs bee,bee vs cat\nu,ant,cat\nv,bee,bee\n")
     assert {key[:3] for key in said(record)} == {
-        ("u", "ant", "bee"), ("u", "cat", "bee"), ("v", "bee", "ant"), ("v", "bee", "cat")
+        ("u", "ant", "bee"), ("u", "cat", "bee"),
+        ("v", "bee", "ant"), ("v", "bee", "cat")
     }  # fmt: skip
 
 
@@ -277,3 +278,17 @@ def test_two_people_never_become_one_judge(ids):
 def test_rankings_point_to_their_own_reader():
     assert "read_rankings" in complaint("tea,milk,rum\n1,2,3\n3,1,2\n")
     assert "read_rankings" not in complaint("town,name\nRome,Ann\nOslo,Bo\n")
+
+
+@pytest.mark.parametrize("name", ["flag", "scores", "two flags", "side"])
+def test_an_odd_cell_among_the_winners_is_named(name):
+    text = write(WINNERS[name][0], PAIRS, WINNERS[name][1])
+    odd = text + text.split("\n")[1].rpartition(",")[0] + ",#REF!\n"
+    assert "'#REF!'" in complaint(odd)
+    assert said(read(odd, invalid="drop")[0]) == truth(PAIRS)
+
+
+def test_slips_in_names_and_in_the_numbers_of_tasks_are_pointed_out():
+    text = per_item(TRIPLES)
+    assert "read as two items" in complaint(text.replace("bee", "bee.", 1))
+    assert "only one row" in complaint(text.replace("j0,1,", "j0,11,", 1))

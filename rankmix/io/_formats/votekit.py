@@ -7,15 +7,19 @@ from rankmix.io._decoding import numbered_lines
 from rankmix.io._job import Job
 from rankmix.io._marks import BallotBox, Ballots, unexpected
 
-SIGNATURE = re.compile(r"\A[^\n]*Profile,*\n+Candidates,*\n+\"?\(")
+SIGNATURE = re.compile(r'\A.*Profile\W+?^"?Candidates\W+?^"?\(', re.MULTILINE)
 _CANDIDATE = re.compile(r"\((.+):([^:]+)\)")
 _MEMBER = re.compile(r"'([^']*)'|\"([^\"]*)\"")
 
 
 def read_votekit(text: str, job: Job) -> Ballots:
     """Read the ranked ballots, each with its weight as a count."""
-    rows = ((n, _cells(n, line)) for n, line in numbered_lines(text))
-    number, cells = [next(rows) for _ in range(3)][-1]
+    rule = re.search(r'="?([,;\t])"?=', text)
+    lines = (
+        (n, _cells(n, s, rule[1] if rule else ",")) for n, s in numbered_lines(text)
+    )
+    rows = (row for row in lines if any(row[1]))
+    number, cells = next((r for r in rows if r[1][0].startswith("(")), (3, ["none"]))
     names = {}
     for cell in filter(None, cells):
         if not (match := _CANDIDATE.fullmatch(cell)):
@@ -40,8 +44,8 @@ def read_votekit(text: str, job: Job) -> Ballots:
     return box.ballots(list(names.values()))
 
 
-def _cells(number: int, line: str) -> list[str]:
+def _cells(number: int, line: str, delimiter: str) -> list[str]:
     try:
-        return [cell.strip() for cell in next(csv.reader([line]))]
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))]
     except csv.Error:
         raise unexpected(number, "a row of CSV", line) from None

@@ -60,9 +60,10 @@ def find_count(table: Table, columns: list[int]) -> int | None:
             key = table.key(column)
             offers = [offer("if it holds survey weights", weight=key)] * is_weight
             offers += [offer("if it holds the number of judges", count=key)]
+            none = offer("if it counts nothing", count=False)
             job.doubts.append(
                 f"Each row counts once, and column {table.list_names([column])} is a "
-                f"covariate.{job.advise(*offers, offer('if so it is', count=False))}"
+                f"covariate.{job.advise(*offers, none)}"
             )
             break
     return None

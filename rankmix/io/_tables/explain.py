@@ -21,9 +21,9 @@ from rankmix.io._tables.table import Question, Table
 PLACE = "country|site|market|study|sample|panel|city|school|lab|language|survey|cohort"
 _PERSONAL = rf"{PLACE}|age|gender|sex"
 BEARS = (
-    r"((is|\w+) )?(winner|won|loser|chosen|selected|avail(able|ability)?|outcome)"
-    r"( (id|name|side|\w|[0-9]+))?|(av|avail|available) \w+|(best|worst)( (choice|item))?"
-    r"|(is )?(tie|tied|draw)"
+    r"(\w+ )?(winner|won|loser|chosen|selected|avail(able|ability)?|outcome)"
+    r"( (id|name|side|\w|[0-9]+))?|(av|avail|available) \w+|(is )?(tie|tied|draw)"
+    r"|(best|worst)( (choice|item))?"
 )
 # Among rankings these are ordinary answers to other questions.
 BEARS_ON_TASKS = (

@@ -85,7 +85,12 @@ def _heading(table: Table, column: int) -> str:
 
 
 def _values(table: Table, column: int) -> set[str]:
-    return {fold(canonical_name(cell)) for cell in set(table.sample(column))}
+    """Return what a column holds, without the one odd cell among its numbers."""
+    uses = Counter(table.sample(column))
+    words = [cell for cell in uses if parse_number(cell) is None]
+    if len(words) == 1 and 4 * uses[words[0]] < uses.total():
+        del uses[words[0]]
+    return {fold(canonical_name(cell)) for cell in uses}
 
 
 def _are_numbers(values: set[str]) -> bool:
@@ -271,11 +276,14 @@ def _names_a_side(
     )
     said, n_words = Counter[int | None](), 6 if is_said else 1
     headings = [words_of(table.spaced(side)) for side in sides]
+    # An item may be called "A" or "left".
+    items = _values(table, sides[0]) | _values(table, sides[1])
     for cell, n in Counter(cells[cells != ""].tolist()).items():
         is_word = parse_number(cell) is None and (
             len(words_of(cell)) <= n_words or words_of(cell) in headings
         )
-        said[side_named(cell, marks) if is_word else None] += n
+        is_side = is_word and cell not in items
+        said[side_named(cell, marks) if is_side else None] += n
     n_decided = said.total() - said[DRAW]
     if _are_numbers(values := _values(table, column)):
         return len(values) > 2 and by_name >= 0.9 * n_decided

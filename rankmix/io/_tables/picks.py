@@ -176,9 +176,9 @@ def pick_codes(cells: NDArray) -> list[str]:
 def common_codes(cells: NDArray) -> list[str]:
     """Return those codes that are no slip of the pen beside two words for the picks."""
     uses, codes = Counter(cells.ravel().tolist()), pick_codes(cells)
-    words = [code for code in codes if is_pick_word(code)]
+    words = sorted(filter(is_pick_word, codes), key=lambda code: -uses[code])[:2]
     n_picks = sum(uses[code] for code in codes)
-    is_clear = len(words) <= 2 and sum(uses[word] for word in words) >= 0.8 * n_picks
+    is_clear = sum(uses[word] for word in words) >= 0.8 * n_picks
     return words if is_clear else codes
 
 

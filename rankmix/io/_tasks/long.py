@@ -56,6 +56,12 @@ def read_long(table: Table, judge: list[int]) -> Answers | None:
     _check_alternatives(
         table, [*judge, *task], item, [c for c in spare if c not in task]
     )
+    lists = numbered(table, [*judge, *task])
+    if (is_alone := np.bincount(lists)[lists] == 1).any():
+        table.job.doubts.append(
+            f"{is_alone.sum():,} task(s), first on line {table.lines[is_alone.argmax()]}, "
+            "have only one row, and say nothing."
+        )
     rows, items = np.arange(len(best)), table.codes[:, item]
     items = items * (table.item_labels(items) > 0)
     absent = is_off(table, flags[0]) if flags else np.zeros(len(rows), dtype=bool)

@@ -246,8 +246,11 @@ def read_pair_columns(table: Table, judge: list[int]) -> Answers | None:
         if not (match := _VERSUS.fullmatch(table.headings[column].label)):
             continue
         names = np.array([fold(name) for name in match.groups()], dtype=object)
-        if 2 * sum(fold(c) in names for c in table.sample(column)) <= len(
-            table.sample(column)
+        sample = table.sample(column)
+        # The 1 in a column "Q_1" is a code.
+        is_numbered = any(name.isdecimal() for name in names)
+        if is_numbered or 2 * sum(fold(cell) in names for cell in sample) <= len(
+            sample
         ):
             continue
         cells = table.words_in(table.codes[:, column])

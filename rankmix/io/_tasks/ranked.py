@@ -5,6 +5,7 @@ from copy import copy
 import numpy as np
 
 from rankmix.io._assemble import assemble
+from rankmix.io._job import offer
 from rankmix.io._marks import Ballots
 from rankmix.io._tables.extract import extract
 from rankmix.io._tables.layouts import find_questions, implied_reading
@@ -27,16 +28,20 @@ def read_ranked_rows(table: Table, judge: list[int]) -> Answers | None:
     own.columns = free_columns(table, judge)
     own.codes, own.headings = table.codes.copy(), [*table.headings]
     try:
-        if not own.columns or len(questions := find_questions(own)) != 1:
-            return None
-        if own.headings != table.headings:
-            return None  # Tags and counts in the cells would be lost.
-        marks = [extract(own, questions[0])]
-        unranked = implied_reading(own, questions)
-        ballots = Ballots(marks, table.lines, np.ones(n_rows), unranked)
-        record, remarks = assemble(ballots, own.job)
+        questions = find_questions(own) if own.columns else []
     except ValueError:
         return None
+    # Tags and counts that were split off the cells would be lost.
+    if len(questions) != 1 or own.headings != table.headings:
+        return None
+    try:
+        marks = [extract(own, questions[0])]
+    except ValueError as error:
+        advice = job.advise(offer("to leave such rows out", invalid="drop"))
+        raise ValueError(f"{error}{advice}") from None
+    unranked = implied_reading(own, questions)
+    ballots = Ballots(marks, table.lines, np.ones(n_rows), unranked)
+    record, remarks = assemble(ballots, own.job)
     job.doubts += filter(None, [remarks])
     ranks, dropped = (
         np.full((n_rows, *record.n_items), np.nan),

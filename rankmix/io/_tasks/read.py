@@ -11,6 +11,7 @@ from rankmix._data.tasks.record import RankingTasks
 from rankmix._data.weights import effective_weights
 from rankmix.io._job import Job, NothingFoundError, offer
 from rankmix.io._limits import MAX_JUDGES, check_limit
+from rankmix.io._names import check_names
 from rankmix.io._tables.cells import canonical_name
 from rankmix.io._tables.covariates import find_count, read_counts, read_covariates
 from rankmix.io._tables.explain import (
@@ -218,6 +219,7 @@ def _checked_fields(
         names[shown.is_faulty] = ""
         shown = _Faults(ids[answers.rows], answers.tasks, names, None, labels)
     fields = shown.fields(values, None)
+    check_names(list(shown.names), job)
     report = fields["report"]
     if report["skipped_tasks"] == report["tasks"]:
         job.object_to("No task puts one item ahead of another.")

@@ -17,7 +17,8 @@ _ID = r"( ?(id|no|nr|num|number|code|index))?"
 HEADINGS = {
     "judge": (
         rf"(\w+ )?({JUDGE})",
-        rf"response ?(id|no|num|number|code)|(student|individual|indiv|session|sid|pid|uid){_ID}",
+        r"response ?(id|no|num|number|code)|"
+        rf"(student|individual|indiv|session|sid|pid|uid){_ID}",
         r"(case|record|serial|uu|p)? ?id|record|uuid",
     ),
     "task": (

@@ -151,6 +151,10 @@ def refuse_attributes(table: Table, slots: list[int], used: list[int]) -> None:
     """Refuse slots that hold one attribute of the alternatives among several."""
     if "items" in given(table) or (slots and re.search(ITEM, table.spaced(slots[0]))):
         return
+    names = {cell for column in slots for cell in table.sample(column)}
+    answers = [c for c in used if c not in slots and not is_numeric(table, [c])]
+    if any(names.intersection(table.sample(column)) for column in answers):
+        return  # What an answer calls by name is an item.
     runs = [
         run
         for run in finder.numbered_runs(table, free_columns(table, used))
