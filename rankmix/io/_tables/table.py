@@ -195,10 +195,12 @@ class Table:
 
     def labels(self, columns: int | list[int]) -> NDArray:
         """Number the values in the order met, whatever their case and spacing."""
-        seen: defaultdict[str, int] = defaultdict(count().__next__)
-        return self.convert(
-            self.codes[:, columns], lambda t: seen[fold(canonical_name(t))]
-        )
+        texts, inverse = self.distinct(self.codes[:, columns])
+        # Ids are as many as the judges, and plain digits have one spelling.
+        if not ((joined := "".join(texts)).isascii() and joined.isdecimal()):
+            texts = [fold(canonical_name(text)) for text in texts]
+        factorize = import_extra("pandas", "io").factorize
+        return factorize(np.array(texts, dtype=object))[0][inverse]
 
     def convert(self, codes: NDArray, read: Callable[[str], Any]) -> NDArray:
         """Apply `read` to some cells, once for each distinct text."""

@@ -59,8 +59,8 @@ def read_long(table: Table, judge: list[int]) -> Answers | None:
     lists = numbered(table, [*judge, *task])
     if (is_alone := np.bincount(lists)[lists] == 1).any():
         table.job.doubts.append(
-            f"{is_alone.sum():,} task(s), first on line {table.lines[is_alone.argmax()]}, "
-            "have only one row, and say nothing."
+            f"{is_alone.sum():,} task(s), first on line "
+            f"{table.lines[is_alone.argmax()]}, have only one row, and say nothing."
         )
     rows, items = np.arange(len(best)), table.codes[:, item]
     items = items * (table.item_labels(items) > 0)
