@@ -292,3 +292,11 @@ def test_slips_in_names_and_in_the_numbers_of_tasks_are_pointed_out():
     text = per_item(TRIPLES)
     assert "read as two items" in complaint(text.replace("bee", "bee.", 1))
     assert "only one row" in complaint(text.replace("j0,1,", "j0,11,", 1))
+
+
+def test_a_third_code_is_never_taken_for_a_side_in_silence():
+    text = write("judge,item1,item2,winner", PAIRS, side(1, 2)) + "j0,ant,bee,-9\n"
+    record, warning = read(text)
+    assert said(record) == truth(PAIRS)
+    assert "-9 is read as a draw" in warning
+    assert "best=" in complaint(write("judge,item_x,item_y,y", PAIRS, side(1, 0)))

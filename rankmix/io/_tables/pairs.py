@@ -158,7 +158,8 @@ def _find_sides(table: Table, columns: list[int]) -> list[tuple[int, int]]:
             continue
         thirds = (c for c in columns if c not in sides and values[c] & values[two])
         if repeat_rate(table, sides) > 0.25 or (
-            not is_placed and any(repeat_rate(table, [*sides, c]) == 0 for c in thirds)
+            (are_numbers or not is_placed)
+            and any(repeat_rate(table, [*sides, c]) == 0 for c in thirds)
         ):
             continue
         recur = len(names) < len(table.sample(one)) + len(table.sample(two))

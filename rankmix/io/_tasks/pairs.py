@@ -10,6 +10,7 @@ from rankmix._data.names import fold
 from rankmix.io._job import quote_some
 from rankmix.io._limits import MAX_CELLS, check_limit
 from rankmix.io._tables.cells import canonical_name, parse_number
+from rankmix.io._tables.explain import warn_of_rows
 from rankmix.io._tables.pairs import (
     DRAW,
     FIRST,
@@ -20,6 +21,7 @@ from rankmix.io._tables.pairs import (
     find_pairs,
     side_marks,
     side_named,
+    words_of,
 )
 from rankmix.io._tables.picks import Task, offer_best
 from rankmix.io._tables.table import Table
@@ -109,12 +111,9 @@ def _read_winner(table: Table, pairs: Pairs) -> NDArray:
     meanings = {cell: side_named(cell, marks) for cell in uses}
     n_sides = sum(uses[c] for c, side in meanings.items() if side in (FIRST, SECOND))
     n_named = by_name.any(axis=1).sum()
-    # Ids of items would match a few codes by chance, and codes are few.
-    is_named = (
-        n_named >= (uses.total() if len(coded) <= 3 else 0.8 * uses.total())
-        if is_coded
-        else n_named >= n_sides
-    )
+    # Where the ids of items are numbers, a few codes would match them by chance.
+    share = 1 if len(coded) <= 3 else 0.8
+    is_named = n_named >= (share * uses.total() if is_coded else n_sides)
     if is_named and n_named:
         meanings = {cell: DRAW for cell, side in meanings.items() if side == DRAW}
     elif is_coded:
@@ -134,64 +133,50 @@ def _decode(
     table: Table, pairs: Pairs, coded: dict[str, float], uses: Counter
 ) -> dict[str, int | None]:
     """Say which side each number stands for, or ask where nothing settles it."""
-    marks, job, values = side_marks(table, pairs.sides), table.job, set(coded.values())
-    name, sides = table.list_names(pairs.outcome), table.list_names(pairs.sides)
-    if min(values) < 0 < max(values):
+    job, values = table.job, set(coded.values())
+    holds = f"{table.list_names(pairs.outcome)} holds {quote_some(sorted(uses))}"
+    if min(values) == -max(values) < 0:
         # Of a graded preference only the direction counts.
         coded = {cell: float(np.sign(number)) for cell, number in coded.items()}
         values = set(coded.values())
-    weight = Counter[float]()
-    for cell, number in coded.items():
-        weight[number] += uses[cell]
-    ends = (
-        {-1.0, 1.0} if -1 in values else {0.0, 1.0} if values <= {0, 0.5, 1} else set()
-    )
-    own = [
-        float(min(mark)) for mark in marks if len(mark) == 1 and min(mark).isdecimal()
-    ]
-    flagged = (
-        side_named(table.spaced(pairs.outcome[0]).removeprefix("is "), marks)
-        if LOSER.search(table.spaced(pairs.outcome[0])) is None
-        else None
-    )
+    if len(values) > 3:
+        raise ValueError(f"{holds}, but a pair ends in one of three ways.")
+    # On these scales a draw lies in the middle.
+    scales = ([0.0, 0.5, 1.0], [-1.0, 0.0, 1.0])
+    ends = next((scale[::2] for scale in scales if values <= {*scale}), [])
     if job.best is not None:
         text = fold(canonical_name(str(job.best)))
         first = _FLAGS.get(text, parse_number(text))
         if first is None or first not in (ends or values):
-            raise ValueError(f"best={text} is none of the codes, {quote_some(coded)}.")
-        rest = sorted((ends or values) - {first}, key=weight.__getitem__)
-        codes = [first, *rest[-1:]]
-    elif ends and flagged in (FIRST, SECOND):
-        codes = sorted(ends, reverse=flagged == FIRST)
-    elif (
-        len(own) == 2
-        and (values <= {*own} or {*own} <= values)
-        and pairs.is_sure
-        and len(values) <= 3
-    ):
-        codes = own
-    elif values == {1, 2} and pairs.is_sure:
-        codes = [1, 2]
-    else:
-        choices = [
-            c
-            for c, n in sorted(coded.items())
-            if n in (ends or values)
-            and abs(n) == abs(_FLAGS.get(c, parse_number(c) or 0))
-        ]
-        advice = job.advise(*map(offer_best, choices)) if len(values) <= 3 else ""
+            raise ValueError(f"best={text} is none of the codes: {holds}.")
+        # Of two other codes, the draw is the rarer.
+        common = [coded[cell] for cell, _ in uses.most_common() if cell in coded]
+        codes = [first, *(code for code in ends or common if code != first)][:2]
+    elif not (codes := _evident_codes(table, pairs, values, ends)):
+        offers = (offer_best(f"{code:g}") for code in ends or sorted(values))
         raise ValueError(
-            f"{name} holds {quote_some(sorted(uses))}, and does not say which code "
-            f"means that the first of {sides} won.{advice}"
-        )
-    if len(values - {*codes}) > 1:
-        raise ValueError(
-            f"{name} holds {quote_some(sorted(uses))}, but a pair ends in one of "
-            "three ways."
+            f"{holds}, and does not say which code means that the first of "
+            f"{table.list_names(pairs.sides)} won.{job.advise(*offers)}"
         )
     if not ends and (third := values - {*codes}):
-        job.doubts.append(f"In {name}, {min(third):g} is read as a draw.")
+        job.doubts.append(f"{holds}, and {min(third):g} is read as a draw.")
     return {c: codes.index(n) if n in codes else DRAW for c, n in coded.items()}
+
+
+def _evident_codes(
+    table: Table, pairs: Pairs, values: set[float], ends: list[float]
+) -> list[float]:
+    """Return the codes for the first side and the second, if the headings tell them."""
+    marks, heading = side_marks(table, pairs.sides), table.spaced(pairs.outcome[0])
+    if not pairs.is_sure:
+        return []
+    is_flag = ends and len(words_of(heading)) > 1 and not LOSER.search(heading)
+    if is_flag and (side := side_named(heading, marks)) in (FIRST, SECOND):
+        return ends if side == SECOND else ends[::-1]
+    own = [float(word) for mark in marks for word in mark if word.isdecimal()]
+    if len(own) == 2 and (values <= {*own} or {*own} <= values):
+        return own
+    return [1, 2] if values == {1, 2} else []
 
 
 def _compare(
@@ -211,7 +196,10 @@ def _compare(
         table.refuse_cell(
             row, columns[side], "a score" if pairs.are_scores else "a number of wins"
         )
-    wins = np.nan_to_num(np.where(is_odd, 0, values))
+    if (is_dropped := is_odd.any(axis=1)).any():
+        warn_of_rows(table, np.asarray(is_dropped), "have no number for a side")
+    values[is_dropped] = np.nan
+    wins = np.nan_to_num(values)
     if pairs.are_scores or wins.sum(axis=1).max() <= 1:
         results = np.select(
             [wins[:, 0] > wins[:, 1], wins[:, 0] < wins[:, 1]], [FIRST, SECOND], DRAW
@@ -222,7 +210,7 @@ def _compare(
             else ~wins.any(axis=1)
         )
         results[is_blank] = BLANK
-        results[is_odd.any(axis=1)] = BLANK
+        results[is_dropped] = STRAY
         return results, None
     rows, results = np.nonzero(wins)
     counts = wins[rows, results]
