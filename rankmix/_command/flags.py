@@ -12,6 +12,7 @@ from typing import Any
 
 import rankmix
 from rankmix import io
+from rankmix.io._job import literal
 
 MODELS = {
     "plackett-luce": rankmix.PlackettLuceMixture,
@@ -115,7 +116,9 @@ def as_flag(name: str, value: Any) -> str:
     values = value if is_flat and name in _LISTS else [value]
     # Text that would be read as something else keeps its Python quotes.
     is_plain = [isinstance(v, str) and _value(v) == v and v[:1] != "-" for v in values]
-    words = (v if plain else repr(v) for v, plain in zip(values, is_plain, strict=True))
+    # Double quotes inside a list or a dict spare the shell's quoting of single ones.
+    spelt = (literal(v) if isinstance(v, dict | list) else repr(v) for v in values)
+    words = (v if p else s for v, s, p in zip(values, spelt, is_plain, strict=True))
     return " ".join([flag(name), *map(shlex.quote, words)])
 
 

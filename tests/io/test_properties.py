@@ -158,7 +158,7 @@ def assert_record_or_clear_error(content, name, **options):
     else:
         return
     last = origin.traceback[-1]
-    assert origin.type.__name__ in ("ValueError", "NoRankingsError")
+    assert origin.type.__name__ in ("ValueError", "NothingFoundError")
     assert Path(last.path).is_relative_to(IO_FOLDER), origin.value
     assert (
         linecache.getline(str(last.path), last.lineno + 1).lstrip().startswith("raise")

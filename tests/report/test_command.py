@@ -116,6 +116,7 @@ def test_an_ambiguous_file_names_the_flag_that_mends_it(tmp_path, capsys):
     [
         ('Pass layout="text", or header=False.', "Pass --layout text, or --no-header."),
         ("columns=['a b', 'c'] does", "--columns 'a b' c does"),
+        ('columns={"judge": ["a", "b"]}', """--columns '{"judge": ["a", "b"]}'"""),
         ("count=False or sheet=2.", "--count False or --sheet 2."),
         ("sheet='2020'", "--sheet \"'2020'\""),
         ("use RankTransformer(missing_values=-99).", "use --missing-values -99."),

@@ -122,10 +122,11 @@ class Table:
     def refuse_cell(self, row: Any, column: int, what: str) -> None:
         """Raise the error for a cell that is not `what`."""
         text = self.words[self.codes[row, column]]
+        word = int(text) if re.fullmatch("-[1-9][0-9]{0,8}", text) else text[:100]
         offers = [
             offer(
                 "if it means no answer",
-                missing_values=[*self.job.missing_values, text[:100]],
+                missing_values=[*self.job.missing_values, word],
             ),
             offer("to leave such rows out", invalid="drop"),
         ]
