@@ -48,6 +48,9 @@ class Header(NamedTuple):
 
     def check(self, source: Source) -> None:
         """Raise scikit-learn's errors, also for labels that are not text."""
+        is_bare = type(source.table) is np.ndarray and not self.has_features
+        if is_bare and source.table.shape[1:] == (self.width,):
+            return
         stand_in, table, labels = _stand_in(self.owner)(), source.table, source.labels
         stand_in.n_features_in_ = self.width
         compare = bool(self.labels and labels) and hasattr(table, "columns")

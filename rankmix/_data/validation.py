@@ -17,6 +17,7 @@ from rankmix._utils.warning import Doubts
 READINGS = ("last", "gaps", "anywhere")
 # Far above any population, and far below where sums of squares would overflow.
 MAX_WEIGHT = 1e100
+_RANK_TYPES = (np.float64, np.float32, np.int64, np.int32, np.int16, np.int8)
 
 
 def check_n_items(n_items: Any, n_columns: int) -> tuple[int, ...]:
@@ -84,13 +85,17 @@ def refuse_strays(X: Any) -> None:
 
 def as_ranks(X: Any, owner: str, min_columns: int = 1) -> NDArray:
     """Return a table of numbers; refuse item names and ragged lists with advice."""
+    # On one row, scikit-learn's checks would take longer than the model.
+    is_plain = type(X) is np.ndarray and X.ndim == 2 and X.dtype in _RANK_TYPES
+    if is_plain and len(X) and X.shape[1] >= min_columns:
+        return X
     refuse_strays(X)
     dtypes = X.dtypes if hasattr(X, "columns") and hasattr(X, "dtypes") else [None]
     if not all(getattr(dtype, "kind", "O") in "iuf" for dtype in dtypes):
         X = _without_objects(X)
     return check_array(
         X,
-        dtype=(np.float64, np.float32, np.int64, np.int32, np.int16, np.int8),
+        dtype=_RANK_TYPES,
         ensure_all_finite=False,
         ensure_min_features=min_columns,
         estimator=owner,

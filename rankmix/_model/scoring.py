@@ -15,6 +15,9 @@ from rankmix._utils.threads import single_threaded_blas
 
 # From encoded rows to their weights (K, n) or (K, 1), with a last line for any noise.
 Shares = Callable[[NDArray], NDArray]
+# BLAS starts no threads for one row of so few cells, and limiting them takes longer
+# than the score.
+SHORT_ROW = 100
 
 
 class RowScores(NamedTuple):
@@ -38,6 +41,8 @@ class Totals(NamedTuple):
 def score_rows(
     family: Product, mixture: Mixture, encoded: NDArray, seed: int, shares: Shares
 ) -> RowScores:
+    if len(encoded) == 1 and encoded.size <= SHORT_ROW and encoded.dtype != object:
+        return _score(family, mixture, encoded, seed, shares)
     with single_threaded_blas():
         chunks = row_chunks(*encoded.shape)
         return concatenate(

@@ -19,6 +19,8 @@ from scipy.special import gammaln
 from rankmix._utils.chunks import row_chunks
 
 FREE = -1
+# Up to so many cells, comparing all pairs is quicker than setting up a sort.
+FEW_KEYS = 100
 
 
 def encode(values: NDArray, unranked: str) -> NDArray:
@@ -35,6 +37,8 @@ def encode(values: NDArray, unranked: str) -> NDArray:
 
 def lowest_positions(keys: NDArray) -> NDArray:
     """Rank each row from 0, giving equal keys their lowest position."""
+    if keys.size <= FEW_KEYS and not np.isnan(keys).any():
+        return (keys[:, None] < keys[:, :, None]).sum(axis=2, dtype=np.int16)
     order = np.argsort(keys, axis=1)
     codes = np.empty(keys.shape, dtype=np.int16)
     starts = tie_starts(np.take_along_axis(keys, order, axis=1))

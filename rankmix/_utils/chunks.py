@@ -24,5 +24,7 @@ def row_chunks(n_rows: int, n_columns: int) -> Iterator[slice]:
 
 def cost_chunks(costs: NDArray, limit: float) -> Iterator[slice]:
     """Cut rows of unequal cost into runs that each cost about `limit`."""
+    if len(costs) == 1:
+        return iter([slice(0, 1)])
     starts = np.flatnonzero(np.diff(costs.cumsum() // limit, prepend=-1))
     return map(slice, starts, [*starts[1:], len(costs)])

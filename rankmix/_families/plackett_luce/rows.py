@@ -1,6 +1,6 @@
 """Rows in the form that the Plackett-Luce kernels read, with what each one costs."""
 
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -88,6 +88,9 @@ class RaceRows(Rows):
     def _count_work(self) -> tuple[NDArray, NDArray]:
         """Return each row's number of sets of free items, and its cost."""
         n, m = self.codes.shape
+        plain = 4 + 0.5 * (self.n_fixed + self.n_chosen)
+        if self.is_plain.all():
+            return np.zeros(n), plain
         n_holes = self.holes.max(axis=1)
         n_free = m - self.n_fixed
         # The last block is free of charge, unless free items follow it.
@@ -95,7 +98,6 @@ class RaceRows(Rows):
         places = np.arange(m, dtype=np.int16)
         steps = _step_costs(m)[places - self.starts]
         steps[places >= seen[:, None]] = 0
-        plain = 4 + 0.5 * (self.n_fixed + self.n_chosen)
         costs = np.where(self.is_plain, plain, 40 + 3 * m + steps.sum(axis=1))
         n_sets = np.zeros(n)
         gaps = np.flatnonzero(n_holes)
@@ -112,6 +114,7 @@ class RaceRows(Rows):
         return n_sets, costs
 
 
+@lru_cache(maxsize=8)
 def _step_costs(m: int) -> NDArray:
     """Return what the first, second, ... member of a block adds to its cost."""
     sizes = np.arange(m + 1)
