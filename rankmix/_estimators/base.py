@@ -24,6 +24,8 @@ from rankmix._data.observations import Known, Observations
 from rankmix._data.sections.base import Attributes, Variable
 from rankmix._data.source import Source, open_source
 from rankmix._estimators.migration import STATE_VERSION, migrate
+from rankmix._estimators.prediction import PredictionMixin
+from rankmix._estimators.recent import recent_model
 from rankmix._fitting.problem import Mixture, Settings
 from rankmix._fitting.weights import FIRST_NOISE
 from rankmix._model.evidence import warn_of_blank_rows, warn_of_weak_evidence
@@ -47,6 +49,7 @@ OUTCOME = (
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class BaseMixture(
+    PredictionMixin,
     ClassNamePrefixFeaturesOutMixin,
     TransformerMixin,
     DensityMixin,
@@ -55,8 +58,8 @@ class BaseMixture(
 ):
     """Keywords in, attributes out; a `FittedMixture` does the work.
 
-    That object is built from plain attributes on every call, so a pickle holds nothing
-    private. The fields, here and in subclasses, are the constructor's keywords.
+    That object is built from plain attributes and kept elsewhere, so a pickle holds
+    nothing private. The fields, here and in subclasses, are the constructor's keywords.
     """
 
     noise: bool = False
@@ -105,6 +108,9 @@ class BaseMixture(
         return self._design(layout), data
 
     def __rankmix_fitted__(self) -> FittedMixture:
+        return recent_model(self, self._frozen)
+
+    def _frozen(self) -> FittedMixture:
         check_is_fitted(self)
         features = getattr(self, "feature_names_in_", None)
         labels = self._labels if features is None else tuple(features)

@@ -4,9 +4,9 @@ from typing import Any, Self
 
 from numpy.typing import ArrayLike
 
-from rankmix._estimators.given import check_worths
-from rankmix._estimators.ranking import RankingMixture
+from rankmix._estimators.given import as_matrix, check_worths
 from rankmix._estimators.shared_text import with_shared_text
+from rankmix._estimators.worths import WorthMixture, given_loadings
 from rankmix._families.best_worst.family import BestWorst
 from rankmix._families.ranking import RankingFamily
 from rankmix._utils.public import public
@@ -14,7 +14,7 @@ from rankmix._utils.public import public
 
 @public("rankmix")
 @with_shared_text
-class BestWorstMixture(RankingMixture):
+class BestWorstMixture(WorthMixture):
     """Mixture of sequential best-worst models: latent class MaxDiff.
 
     Among the items shown, a judge picks the best in proportion to its worth, then the
@@ -27,6 +27,7 @@ class BestWorstMixture(RankingMixture):
     ----------
     n_components : int, default=1
         The number of groups.
+    %(factor_keywords)s
     %(ranking_keywords)s
     %(fitting_keywords)s
 
@@ -37,6 +38,7 @@ class BestWorstMixture(RankingMixture):
         each ranking, and their logs are the utilities of a MaxDiff study.
     centers_ : ndarray of shape (n_components, n_features)
         The most probable ranking, as ranks from 1: the items by decreasing worth.
+    %(factor_attributes)s
     %(fitted_attributes)s
 
     See Also
@@ -60,7 +62,11 @@ class BestWorstMixture(RankingMixture):
 
     @classmethod
     def from_parameters(
-        cls, weights: ArrayLike, worths: ArrayLike, **keywords: Any
+        cls,
+        weights: ArrayLike,
+        worths: ArrayLike,
+        loadings: ArrayLike | None = None,
+        **keywords: Any,
     ) -> Self:
         """Build a fitted model, as `PlackettLuceMixture.from_parameters` does.
 
@@ -72,11 +78,12 @@ class BestWorstMixture(RankingMixture):
         >>> np.exp(model.score_samples([[1, 2, 3]]))
         array([0.45])
         """
+        attributes = given_loadings(loadings, as_matrix(worths, "worths"), keywords)
         model, layout, shares, values = cls._blank(weights, worths, "worths", keywords)
-        attributes = {"": {"worths": check_worths(values)}}
-        return model._filled(layout, shares, layout.from_attributes(attributes))
+        attributes["worths"] = check_worths(values)
+        return model._filled(layout, shares, layout.from_attributes({"": attributes}))
 
     def _ranking_families(
         self, sizes: tuple[int, ...], unranked: str
     ) -> list[RankingFamily]:
-        return [BestWorst(size, unranked) for size in sizes]
+        return self._with_factors([BestWorst(size, unranked) for size in sizes])

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 # Stored in every pickle, so that a later release can tell what it is opening.
-STATE_VERSION = 2
+STATE_VERSION = 3
 _RANKING_ATTRIBUTES = (
     "centers",
     "reliabilities",
@@ -28,6 +29,8 @@ def migrate(estimator: Any, rankings: Mapping[str, Any]) -> None:
         )
     if version == 1:
         _from_format_1(state, rankings)
+    if version <= 2 and "worths_" in state:
+        state["loadings_"] = np.empty((0, state["n_features_in_"]))
 
 
 def _from_format_1(state: dict[str, Any], rankings: Mapping[str, Any]) -> None:

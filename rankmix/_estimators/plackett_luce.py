@@ -1,16 +1,14 @@
 """The mixture of Plackett-Luce models."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from rankmix._data.sections.base import Attributes
-from rankmix._estimators.given import check_stages, check_worths
-from rankmix._estimators.ranking import RankingMixture
+from rankmix._estimators.given import as_matrix, check_stages, check_worths
 from rankmix._estimators.shared_text import with_shared_text
+from rankmix._estimators.worths import WorthMixture, given_loadings
 from rankmix._families.plackett_luce.family import PlackettLuce
 from rankmix._families.ranking import RankingFamily
 from rankmix._families.stages.benter import MAX_DAMPENING, Benter
@@ -22,7 +20,7 @@ from rankmix._utils.public import public
 @public("rankmix")
 @with_shared_text
 @dataclass(eq=False, repr=False, kw_only=True)
-class PlackettLuceMixture(RankingMixture):
+class PlackettLuceMixture(WorthMixture):
     """Mixture of Plackett-Luce models.
 
     A judge fills the places from first to last, each time choosing among the items
@@ -39,6 +37,7 @@ class PlackettLuceMixture(RankingMixture):
         care: position t goes in proportion to ``worths_ ** dampening_[t]``. It is
         exact for complete and top-k rows of up to 250 items and for any row of up to
         14. A longer row that leaves too much open is refused.
+    %(factor_keywords)s
     %(ranking_keywords)s
     %(fitting_keywords)s
 
@@ -53,6 +52,7 @@ class PlackettLuceMixture(RankingMixture):
         Only with `dampening`: the power at each position but the last, which all
         components share. The first is 1, 0 is a blind choice, and the cap is 5. A
         position that no row reaches has the value of the one before it.
+    %(factor_attributes)s
     %(fitted_attributes)s
 
     Examples
@@ -73,6 +73,7 @@ class PlackettLuceMixture(RankingMixture):
         weights: ArrayLike,
         worths: ArrayLike,
         dampening: ArrayLike = False,
+        loadings: ArrayLike | None = None,
         **keywords: Any,
     ) -> Self:
         """Build a fitted model from its parameters.
@@ -86,6 +87,8 @@ class PlackettLuceMixture(RankingMixture):
             columns of a data frame give the item names.
         dampening : array-like of shape (n_features - n_rankings,), default=False
             The powers of Benter's model, from 0 to 5. Each ranking's first is 1.
+        loadings : array-like of shape (n_factors, n_features), default=None
+            The factors along which judges vary. `loadings_` has their principal axes.
         **keywords
             Passed to the constructor.
 
@@ -101,8 +104,9 @@ class PlackettLuceMixture(RankingMixture):
         array([[3, 1, 2]])
         """
         keywords["dampening"] = dampening is not False
+        attributes = given_loadings(loadings, as_matrix(worths, "worths"), keywords)
         model, layout, shares, values = cls._blank(weights, worths, "worths", keywords)
-        attributes = {"worths": check_worths(values)}
+        attributes["worths"] = check_worths(values)
         if model.dampening:
             sizes = layout.rankings[0].sizes
             attributes["dampening"] = _check_dampening(dampening, len(shares), sizes)
@@ -113,21 +117,12 @@ class PlackettLuceMixture(RankingMixture):
     ) -> list[RankingFamily]:
         check_flag(self.dampening, "dampening")
         family = Benter if self.dampening else PlackettLuce
-        return [family(size, unranked) for size in sizes]
-
-    def _get_attributes(self) -> dict[str, Attributes]:
-        attributes = super()._get_attributes()
-        if "dampening" in attributes[""]:
-            attributes[""]["dampening"] = np.tile(
-                self.dampening_, (len(self.weights_), 1)
+        if self.dampening and self.n_factors != 0:
+            raise ValueError(
+                "dampening and n_factors cannot be combined: the integral over the "
+                "factors takes the same worths at every position. Choose one."
             )
-        return attributes
-
-    def _set_attributes(self, attributes: Mapping[str, Attributes]) -> None:
-        super()._set_attributes(attributes)
-        if "dampening" in attributes[""]:
-            # Inside, every component holds a copy.
-            self.dampening_: NDArray = attributes[""]["dampening"][0]
+        return self._with_factors([family(size, unranked) for size in sizes])
 
 
 def _check_dampening(given: Any, n_components: int, sizes: tuple[int, ...]) -> NDArray:

@@ -18,6 +18,7 @@ from rankmix._data.source import Source, open_source
 from rankmix._estimators.base import BaseMixture
 from rankmix._estimators.given import as_matrix, check_centers, check_spreads
 from rankmix._families.ranking import RankingFamily
+from rankmix._model.axes import axis_ends
 from rankmix._model.imputation import Imputer, repeated
 from rankmix._model.summary import Summary, summarize
 from rankmix._utils.checks import check_count
@@ -65,7 +66,9 @@ class RankingMixture(BaseMixture):
         n_draws : int, default=None
             None gives each row's most probable completion. It is exact where a
             ranking has up to 720 completions that can be scored exactly, and else a
-            guess near the centres. A number gives that many draws from the model.
+            guess near the centres. With `n_factors` the limit is 24, and the guess,
+            as for any tasks, follows the judge's expected log-worths. A number gives
+            that many draws from the model.
         random_state : int, RandomState, Generator or None, default=None
             The seed of the draws. The default is the estimator's own.
         component : int or "assigned", default=None
@@ -111,6 +114,9 @@ class RankingMixture(BaseMixture):
     def summary(self, item_names: Sequence[str] | None = None) -> Summary:
         """Describe each component: its share, spread and consensus.
 
+        The first three of any factors follow, each with the items at its ends and its
+        share of the variation within a component.
+
         Parameters
         ----------
         item_names : sequence of str, default=None
@@ -129,7 +135,12 @@ class RankingMixture(BaseMixture):
             items = [names[position] for position in positions]
             pairs = zip(spreads, attributes["centers"], strict=True)
             lines.append([[f"{s:.3f}", consensus_text(c, items)] for s, c in pairs])
-        return summarize(model, [heading, "consensus"], list(zip(*lines, strict=True)))
+        notes = [
+            f"Factor {j}: {', '.join(high)} against {', '.join(low)} ({share:.0%})"
+            for j, (low, high, share) in enumerate(axis_ends(model, names))
+        ]
+        by_component = list(zip(*lines, strict=True))
+        return summarize(model, [heading, "consensus"], by_component, notes)
 
     def _learn(self, X: Any, sample_weight: ArrayLike | None) -> tuple[Layout, Source]:
         owner = type(self).__name__

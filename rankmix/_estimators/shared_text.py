@@ -14,6 +14,18 @@ n_items : tuple of int, default=None
     noise : bool, default=False
         Add a component of judges who answer uniformly at random. Its label is -1, and
         it is the last column of `predict_proba`.""",
+    "factor_keywords": """\
+n_factors : int or "full", default=0
+        Let the judges of a component differ. A judge's log-worths are the component's
+        plus normal variation along this many axes, which all components share, and
+        stay the same in all the judge's tasks. "full" is any covariance, the model of
+        "hierarchical Bayes". The likelihood is then a numerical integral, whose error
+        is `log_likelihood_error_`. It needs one ranking in a row, or tasks.""",
+    "factor_attributes": """\
+loadings_ : ndarray of shape (n_factors, n_features)
+        How the log-worths change for one standard deviation along each principal axis,
+        largest first. Each sums to 0, and its largest entry in size is positive.
+        `worths_` and `centers_` are then those of each component's central judge.""",
     "fitting_keywords": """\
 membership : list of str, default=None
         Columns of the data frame, or covariates of the record, that predict the
@@ -60,13 +72,14 @@ weights_ : ndarray of shape (n_components,)
     log_likelihood_ : float
         The total over the training rows.
     log_likelihood_error_ : float
-        Its Monte Carlo standard error; 0.0 when it is exact.
+        Its Monte Carlo standard error, or the error of a quadrature; 0.0 when it is
+        exact.
     labels_ : ndarray of shape (n_samples,)
         The most probable component of each training row.
     n_parameters_ : int
         The number of continuous parameters.
-    algorithm_ : {"em", "sem"}
-        The algorithm of the winning run.
+    algorithm_ : {"em", "sem", "lbfgs"}
+        The algorithm of the winning run; the last is that of `n_factors`.
     history_ : ndarray of shape (n_iter_,)
         That run's log-likelihood, plus any prior, after each iteration. Under SEM
         it is that of the rows with their simulated state: noisy, and level once

@@ -66,6 +66,13 @@ def declared_variables(variables: Any, labels: Sequence) -> list[Variable]:
                     f"The estimator of {name!r} only names a family, so it cannot have "
                     "membership. Give that to the MixedMixture."
                 )
+            if getattr(kind, "n_factors", 0) != 0:
+                raise ValueError(
+                    f"The estimator of {name!r} cannot have n_factors: a MixedMixture "
+                    "takes its variables to be independent within a component, and a "
+                    "judge's factors would bear on them all. Fit the ranking alone, "
+                    "with the other variables as its membership."
+                )
             kind = "ranking"
         elif not isinstance(kind, str) or kind not in COLUMN_KINDS:
             raise ValueError(

@@ -220,6 +220,10 @@ class RankingFamily(Family):
         """Return how many complete rankings are worth scoring for one row's sake."""
         return MAX_LISTED_COMPLETIONS
 
+    def is_worth_climbing(self, data: Any) -> NDArray:
+        """Mark the rows for which swaps may lead from `mode` to a likelier one."""
+        return np.full(len(data), self.max_listed_completions() > 1)
+
     def completed(self, encoded: NDArray, ranks: NDArray) -> NDArray:
         """Return encoded rows with these completions in place of their codes."""
         return ranks

@@ -16,11 +16,21 @@ MIN_WORTH = 1e-100
 class Worths(NamedTuple):
     worths: NDArray  # (C, m), each row summing to 1
 
+    @property
+    def utilities(self) -> NDArray:
+        """The log-worths, centred on 0."""
+        logs = np.log(self.worths)
+        return logs - logs.mean(axis=1, keepdims=True)
+
 
 def normalized(worths: NDArray) -> Worths:
     """Scale positive numbers to worths that the kernels can take."""
     worths = np.maximum(worths / worths.sum(axis=1, keepdims=True), MIN_WORTH)
     return Worths(np.ascontiguousarray(worths))
+
+
+def worths_of(utilities: NDArray) -> Worths:
+    return normalized(np.exp(utilities - utilities.max(axis=1, keepdims=True)))
 
 
 class WorthFamily(RankingFamily):
@@ -29,6 +39,10 @@ class WorthFamily(RankingFamily):
     @abstractmethod
     def maximize(self, parameters: Worths, totals: NDArray) -> Worths:
         """End a minorise-maximise step, given the totals of `picks_exposure`."""
+
+    @abstractmethod
+    def log_prior_gradient(self, parameters: Worths) -> NDArray:
+        """Return the gradient (C, m) of `log_prior` in the log-worths."""
 
     def kernel_model(self, parameters: Worths) -> KernelModel:
         assert self.kernel_kind is not None
@@ -54,4 +68,4 @@ class WorthFamily(RankingFamily):
         return np.log(parameters.worths)
 
     def with_coordinates(self, parameters: Worths, values: NDArray) -> Worths:
-        return normalized(np.exp(values - values.max(axis=1, keepdims=True)))
+        return worths_of(values)

@@ -59,7 +59,7 @@ def _options(
         others = np.repeat(np.flatnonzero(~few), n_components)
         labels = np.tile(np.arange(n_components), (~few).sum())
         modes = family.mode(encoded[others], parameters, labels)
-        active = np.arange(len(modes) if family.max_listed_completions() > 1 else 0)
+        active = np.flatnonzero(family.is_worth_climbing(rows)[others])
         for _ in range(MAX_CLIMBING_STEPS):
             if not active.size:
                 break

@@ -153,6 +153,18 @@ class FittedMixture(Design):
     def noise_weight(self) -> float:
         return float(max(1 - self.weights.sum(), 0)) if self.noise else 0.0
 
+    @property
+    def loadings(self) -> NDArray:
+        """The factors (d, m) that the components share; d is 0 without any."""
+        none = np.empty((1, 0, self.layout.header.width))
+        return self.attributes.get("", {}).get("loadings", none)[0]
+
+    @property
+    def n_agreeing(self) -> int | None:
+        """The searches that ended at this fit, if any were compared."""
+        is_searched = len(self.weights) > 1 or not len(self.loadings)
+        return self.outcome.get("n_agreeing") if is_searched else None
+
     def labels(self, indices: NDArray) -> NDArray:
         """Turn indices of `mixture` into the user's labels, where noise is -1."""
         return np.where(indices == len(self.weights), -1, indices)
@@ -236,6 +248,8 @@ class FittedMixture(Design):
 
     def score_each(self, encoded: NDArray) -> RowScores:
         """Score rows that may repeat."""
+        if len(encoded) == 1:
+            return self.score(encoded)
         distinct, inverse = distinct_rows(encoded)
         return take(self.score(distinct), inverse)
 

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_scalar
 
 from rankmix._data.observations import Observations
+from rankmix._families.factors.family import Factors
 from rankmix._fitting.logit import Logit
 from rankmix._fitting.problem import (
     Mixture,
@@ -20,6 +21,7 @@ from rankmix._fitting.problem import (
     is_too_small,
     twins,
 )
+from rankmix._model.factor_search import fit_with_factors
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.scoring import add_up
 from rankmix._model.stand_in import stand_in_starts
@@ -147,6 +149,10 @@ def _search(
     explore: bool,
 ) -> tuple[Run, dict]:
     given = [] if start is None else [start]
+    if isinstance(problem.family.factors[0], Factors):
+        return _search_factors(problem, settings, rng, start, explore), {
+            "algorithm": "lbfgs"
+        }
     if isinstance(problem.rule, Logit):
         problem = with_carrier(problem, settings.n_components)
         run, algorithm = fit_with_logit(problem, settings, rng, given, explore)
@@ -158,6 +164,19 @@ def _search(
         "algorithm": algorithm,
         **({"search_results": tables} if tables else {}),
     }
+
+
+def _search_factors(
+    problem: Problem,
+    settings: Settings,
+    rng: Generator,
+    start: Mixture | None,
+    explore: bool,
+) -> Run:
+    def search_plain(plain: Problem, brief: Settings) -> Mixture:
+        return _search(plain, brief, rng, None, True)[0].mixture
+
+    return fit_with_factors(problem, settings, rng, start, explore, search_plain)
 
 
 def tiny_components(model: FittedMixture, total: float) -> NDArray:

@@ -26,6 +26,8 @@ class Parameter(NamedTuple):
             self.values[0].size == 1 and self.axis not in ("category", "feature")
         ):
             return name
+        if self.key == "loadings":
+            return f"{name}[{index[0]}, {self.entries[index[1]]}]"
         entries = (self.entries[i] if self.entries else str(i) for i in index)
         return f"{name}[{', '.join(entries)}]"
 

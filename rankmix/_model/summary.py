@@ -1,5 +1,6 @@
 """The table that `summary` returns."""
 
+from collections.abc import Sequence
 from html import escape
 
 from rankmix._model.fitted import FittedMixture
@@ -27,7 +28,9 @@ def component_name(model: FittedMixture, k: int) -> str:
     return str(k if model.classes is None else model.classes[k])
 
 
-def summarize(model: FittedMixture, headings: list[str], lines: list) -> Summary:
+def summarize(
+    model: FittedMixture, headings: list[str], lines: list, notes: Sequence[str] = ()
+) -> Summary:
     """List each component's `lines` after its name and its share."""
     blanks, lines = [""] * (len(headings) - 1), [list(own) for own in lines]
     if model.membership:
@@ -43,20 +46,24 @@ def summarize(model: FittedMixture, headings: list[str], lines: list) -> Summary
         rows.append(
             ["noise", f"{model.noise_weight:.1%}", *blanks, "answers at random"]
         )
-    return format_table(model, ["component", "share", *headings], rows)
+    return format_table(model, ["component", "share", *headings], rows, notes)
 
 
-def format_table(model: FittedMixture, headings: list[str], rows: list) -> Summary:
+def format_table(
+    model: FittedMixture, headings: list[str], rows: list, notes: Sequence[str] = ()
+) -> Summary:
     """Set rows under a title; the last column is text, the others are numbers."""
     plural = "s" if len(model.weights) > 1 else ""
     title = f"{model.name} with {len(model.weights)} component{plural}"
+    if n_factors := len(model.loadings):
+        title += f", {n_factors} factor{'s' * (n_factors > 1)}"
     if model.noise:
         title += " and noise"
     if model.outcome:
         title += f", log-likelihood {model.outcome['log_likelihood']:.2f}"
         if error := model.outcome["log_likelihood_error"]:
             title += f" (estimated, standard error {error:.2g})"
-    notes = [LONE_SEARCH] * (model.outcome.get("n_agreeing") == 1)
+    notes = [*notes, *[LONE_SEARCH] * (model.n_agreeing == 1)]
     table = [headings, *rows]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     widths[-1] = 0
@@ -66,7 +73,7 @@ def format_table(model: FittedMixture, headings: list[str], rows: list) -> Summa
     summary.html = (
         f"<table><caption>{escape(title)}</caption>"
         f"<thead>{_html_row(headings, 'th')}</thead><tbody>{body}</tbody></table>"
-    ) + "".join(f"<p>{note}</p>" for note in notes)
+    ) + "".join(f"<p>{escape(note)}</p>" for note in notes)
     return summary
 
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import orthogonal_procrustes
 
 from rankmix._fitting.problem import Problem
 from rankmix._model.evidence import unconnected_sets, warn_of_other_rows
@@ -107,6 +108,10 @@ def _replicate(
         values = align(
             values, membership_costs(reference[drawn], memberships, sample.counts)
         )
+    if "loadings" in values:
+        # The axes of a refit may have changed their signs, or their order.
+        axes, own = parameters_of(model)["loadings"].values[0], values["loadings"]
+        values["loadings"] = orthogonal_procrustes(own[0].T, axes.T)[0].T @ own
     if model.membership:
         # Another component may be the first now.
         for key in ("membership_intercept", "membership_coef"):

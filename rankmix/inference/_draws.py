@@ -27,7 +27,8 @@ class Draws(Mapping):
     ``(n_chains, n_draws, *shape of the attribute)``; the bootstrap has one chain.
     Read it as ``draws.weights`` or ``draws["weights"]``. The parameters of a
     `MixedMixture` are named ``variable__key``, as in ``draws["age__means"]``. What
-    the components share, as ``dampening``, is repeated for each of them.
+    the components share, as ``dampening`` and ``loadings``, is repeated for each of
+    them. Each draw of the loadings is turned to lie closest to the model's axes.
 
     Attributes
     ----------
@@ -176,7 +177,8 @@ class Draws(Mapping):
             coords["component"] = model.classes.tolist()
         for name, found in parameters_in(model, self).items():
             dims[name] = ["component"][: found.values.ndim]
-            if found.axis and found.values.ndim == 2:
+            dims[name] += ["factor"] * (found.key == "loadings")
+            if found.axis and found.values.ndim == len(dims[name]) + 1:
                 # Items and rankings belong to a variable; categories to one parameter.
                 owner = name if found.axis == "category" else found.variable
                 dims[name].append(key_of(owner, found.axis))

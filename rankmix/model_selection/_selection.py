@@ -255,7 +255,8 @@ def learn_from(
     """Return the best fit of `alone`'s size that is at least as likely as `smaller`."""
     floor, patience = smaller.outcome["log_likelihood"], alone.settings.patience
     if alone.outcome["log_likelihood"] >= floor:
-        full = plan(problem, alone.outcome["algorithm"], alone.settings).patience
+        algorithm = "sem" if alone.outcome["algorithm"] == "sem" else "em"
+        full = plan(problem, algorithm, alone.settings).patience
         patience = int(SHARE_OF_PATIENCE * full)
         if not patience:
             return alone

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 import rankmix
+from rankmix._model.axes import axis_ends
 from rankmix._model.unwrapping import peel
 from rankmix.model_selection._finding import (
     LEVEL,
@@ -148,6 +149,15 @@ def _some(names: list[str]) -> str:
 
 def _others(subject: Subject) -> list[str]:
     sentences = []
+    if ends := axis_ends(subject.model, _quoted(subject.model.column_names())):
+        axes = "; ".join(
+            f"from {listing(low)} to {listing(high)} ({percent(share)})"
+            for low, high, share in ends
+        )
+        sentences.append(
+            "Within a segment tastes vary by degrees. The main axes, with their shares "
+            f"of that variation, run {axes}."
+        )
     if subject.model.noise:
         sentences.append(
             f"Another {percent(subject.model.noise_weight)} answer at random."
@@ -165,9 +175,10 @@ def _on_the_test(subject: Subject, evidence: Evidence) -> list[str]:
         return []
     sentences = on_the_test(evidence.pvalue)
     is_split = len(subject.names) > 1 and subject.model.classes is None
+    is_alike = len(subject.names) == 1 and not len(subject.model.loadings)
     if is_split and evidence.pvalue > LEVEL:
         sentences.append("So these segments may be an artefact of the model.")
-    elif len(subject.names) == 1 and evidence.pvalue <= LEVEL and not subject.found:
+    elif is_alike and evidence.pvalue <= LEVEL and not subject.found:
         sentences.append("So one segment may be too few; find_segments tries more.")
     return sentences
 
@@ -293,7 +304,7 @@ def _checks(subject: Subject, evidence: Evidence) -> list[tuple[str, str]]:
         error = outcome["log_likelihood_error"]
         how = f"estimated with a standard error of {error:.2g}" if error else "exact"
         checks["Log-likelihood"] = f"{outcome['log_likelihood']:,.2f}, {how}."
-        if n_agreeing := outcome.get("n_agreeing"):
+        if n_agreeing := subject.model.n_agreeing:
             checks["Search"] = (
                 f"{n_agreeing} independent searches ended at this fit."
                 if n_agreeing > 1

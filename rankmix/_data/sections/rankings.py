@@ -147,7 +147,7 @@ class RankingSection(Section):
         }
         return [
             {
-                key: value[:, cuts[axes.get(key, "ranking")][j]]
+                key: value[..., cuts[axes.get(key, "ranking")][j]]
                 for key, value in attributes.items()
                 if isinstance(value, np.ndarray)
             }

@@ -106,6 +106,10 @@ class BestWorst(WorthFamily):
         m, inverses = self.n_items, (1 / parameters.worths).sum(axis=1)
         return PRIOR_PICKS * m * np.log(m * m / inverses)
 
+    def log_prior_gradient(self, parameters: Worths) -> NDArray:
+        as_worst = normalized(1 / parameters.worths).worths
+        return PRIOR_PICKS * self.n_items * (as_worst - parameters.worths)
+
     def sample(self, parameters: Worths, labels: NDArray, rng: Generator) -> NDArray:
         items = np.tile(np.arange(self.n_items, dtype=np.int16), (len(labels), 1))
         return self.sample_shown(items, parameters, labels, rng)

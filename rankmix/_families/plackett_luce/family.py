@@ -67,6 +67,9 @@ class PlackettLuce(WorthFamily):
     def log_prior(self, parameters: Worths) -> NDArray:
         return PRIOR_WINS * np.log(self.n_items * parameters.worths).sum(axis=1)
 
+    def log_prior_gradient(self, parameters: Worths) -> NDArray:
+        return PRIOR_WINS * (1 - self.n_items * parameters.worths)
+
     def score(self, data: RaceRows, parameters: Worths, seed: int) -> Score:
         log_prob = self.log_prob(data, parameters)
         if data.is_exact.all():
@@ -100,6 +103,28 @@ class PlackettLuce(WorthFamily):
     ) -> NDArray:
         worths = parameters.worths[labels[:, None], items]
         return rng.standard_exponential(worths.shape) / worths
+
+    def is_worth_climbing(self, data: RaceRows) -> NDArray:
+        """Where open items can only trade places, the larger worth goes first."""
+        return data.has_free & (self.unranked == "anywhere")
+
+    def complete(
+        self, encoded: NDArray, parameters: Worths, labels: NDArray, rng: Generator
+    ) -> NDArray:
+        """Draw a top-k row's rest in one race, which needs neither list nor chain."""
+        codes = self.codes(encoded)
+        ranks, plain = (
+            self.mode(codes, parameters, labels),
+            self.prepare(codes).is_plain,
+        )
+        if plain.any():
+            given = codes[plain], ranks[plain], parameters, labels[plain]
+            ranks[plain] = self.resample(*given, rng, 0)
+        if not plain.all():
+            ranks[~plain] = super().complete(
+                codes[~plain], parameters, labels[~plain], rng
+            )
+        return ranks
 
     def resample(
         self,

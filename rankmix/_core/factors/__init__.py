@@ -1,0 +1,1 @@
+"""Kernels for judges whose worths vary along factors."""

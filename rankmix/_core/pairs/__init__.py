@@ -1,0 +1,1 @@
+"""Kernels for the chance that one item comes before another, given an answer."""

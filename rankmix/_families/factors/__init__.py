@@ -1,0 +1,1 @@
+"""Judges whose log-worths vary around their component's, along shared factors."""
