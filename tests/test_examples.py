@@ -25,6 +25,7 @@ EXPECTED = {
     "plot_covariates_and_labels": "ballots, age, region and 30 labels",
     "plot_fit_checks": "p = 0.0",
     "plot_maxdiff_segments": "3 segments among 300 judges",
+    "plot_own_scores": "Someone whose top 3 is",
     "plot_reading_components": "MallowsMixture with 3 components",
     "plot_survey_segments": "Exercise first",
     "prostate_prediction": "P(EKG = 5) is about 0.",
