@@ -29,6 +29,8 @@ MIN_LEAD, MIN_ERRORS = 0.08, 3
 # What a reader reports row by row, or among the warnings.
 UNLISTED = (
     "doubts",
+    "empty_rows",
+    "typed_weights",
     "rows_blank",
     "judges",
     "dropped_rows",
