@@ -8,6 +8,8 @@ mixtures side by side. Throughout:
 - `data` is whatever `prepare` made of it;
 - `resp` is (C, n): the responsibilities times the rows' counts, which may be all zero;
 - integer arrays in the parameters are discrete (centres), float arrays continuous.
+
+The abstract methods are all that a family must have. protocols.py has what it may add.
 """
 
 from abc import ABC, abstractmethod
@@ -17,7 +19,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._families.parameters import Parameters, count, take
+from rankmix._families.parameters import Parameters, count
 
 
 class Score(NamedTuple):
@@ -32,11 +34,11 @@ class Family(ABC):
     """The distribution of some columns within one component."""
 
     n_columns: int
+    # Whether it keeps the protocol `DiscreteMoves`, and which runs get its `improve`:
+    # "every" one, those that are "leading", or only the "final" one.
     has_centers = False
-    # Whether every run should get `improve`. If not, only the leading ones do.
-    always_improves = False
-    # The continuous parameters that all components of a mixture have in common. Each
-    # component holds a copy, which `share` keeps equal. Not for a family with centres.
+    improved_runs = "leading"
+    # The number of its `SharedParameters`. Not for a family with centres.
     n_shared = 0
 
     @abstractmethod
@@ -87,18 +89,11 @@ class Family(ABC):
     def n_parameters(self) -> int:
         """Return the number of continuous parameters of one component alone."""
 
+    # The rest have defaults, which a family replaces where it knows better.
+
     def n_unreached(self, data: Any, n_components: int) -> int:
         """Count the parameters of a mixture on which none of these rows depends."""
         return 0
-
-    def share(self, data: Any, parameters: Parameters, resp: NDArray) -> Parameters:
-        """End the M step of B whole mixtures; here `resp` is (B, K, n).
-
-        It gets what `update` returned, and leaves each mixture's K copies equal, even
-        if a move has made them differ. If they were equal before `update`, the two
-        together keep its promise for the sum over the mixture's components.
-        """
-        return parameters
 
     def draw(self, parameters: Parameters, labels: NDArray, rng: Generator) -> NDArray:
         """Draw as `sample` does, but return values, where those are not the codes."""
@@ -126,28 +121,6 @@ class Family(ABC):
         """Score well enough to tell SEM's runs apart, where `score` is slow."""
         return self.score(data, parameters, seed).log_prob
 
-    def improve(self, data: Any, parameters: Parameters, resp: NDArray) -> Parameters:
-        """Try the discrete moves that `update` leaves out, with the same promise."""
-        return parameters
-
-    def perturb(self, parameters: Parameters, rng: Generator) -> Parameters:
-        """Move discrete parameters a little at random, to leave a local optimum."""
-        return parameters
-
-    def nearby(
-        self, parameters: Parameters, far: bool = False
-    ) -> tuple[Parameters, NDArray]:
-        """List the smallest discrete moves, with the component that each comes from.
-
-        With `far`, longer moves join them: about ten times as many.
-        """
-        owners = np.empty(0, dtype=np.intp)
-        return take(parameters, owners), owners
-
-    def n_nearby(self, far: bool) -> float:
-        """Estimate the moves that `nearby` lists for one component."""
-        return 0
-
     def coordinates(self, parameters: Parameters) -> NDArray:
         """Return the continuous parameters (C, d) along which EM may extrapolate."""
         return np.empty((count(parameters), 0))
@@ -158,10 +131,6 @@ class Family(ABC):
 
     def log_prior(self, parameters: Parameters) -> NDArray:
         """Return the term (C,) that fitting adds to the log-likelihood."""
-        return np.zeros(count(parameters))
-
-    def log_n_centers(self, parameters: Parameters) -> NDArray:
-        """Return the log of the number of possible centres (C,), for MDL."""
         return np.zeros(count(parameters))
 
     def chain(
@@ -190,7 +159,11 @@ class Chain:
 
     def update(self, parameters: Parameters, resp: NDArray) -> Parameters:
         """Take an M step as if the hidden state had been observed."""
-        log_prob = self.family.log_prob(self.data, parameters)
-        parameters = self.family.update(self.data, parameters, resp, log_prob)
-        parameters = self.family.share(self.data, parameters, resp[None])
-        return self.family.improve(self.data, parameters, resp)
+        family: Any = self.family
+        log_prob = family.log_prob(self.data, parameters)
+        parameters = family.update(self.data, parameters, resp, log_prob)
+        if family.n_shared:
+            parameters = family.share(self.data, parameters, resp[None])
+        if family.has_centers:
+            parameters = family.improve(self.data, parameters, resp)
+        return parameters

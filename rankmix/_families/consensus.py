@@ -10,6 +10,7 @@ from scipy.special import gammaln
 from rankmix._families.center_moves import far_moves, insertion_moves, moves_within
 from rankmix._families.kernel_models import KernelModel
 from rankmix._families.parameters import count, take
+from rankmix._families.protocols import DiscreteMoves
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.encoding import ranks_of
 
@@ -24,7 +25,7 @@ class Consensus(NamedTuple):
     thetas: NDArray  # (C,) from 0, the uniform model, to the family's `max_theta`
 
 
-class ConsensusFamily(RankingFamily):
+class ConsensusFamily(RankingFamily, DiscreteMoves):
     """Fits any such family from `log_prob` alone; closed forms may override that."""
 
     has_centers = True
@@ -90,7 +91,7 @@ class ConsensusFamily(RankingFamily):
         """Swap two items that follow each other; if `far`, move or swap any."""
         (centers, thetas), m = parameters, self.n_items
         if m > MAX_POLISHED_ITEMS:
-            return super().nearby(parameters)
+            return take(parameters, slice(0)), np.empty(0, dtype=np.intp)
         moves = moves_within(m, 1)[1:]
         moves = np.vstack([moves, far_moves(m)]) if far else moves
         owners = np.arange(len(centers)).repeat(len(moves))

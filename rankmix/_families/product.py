@@ -9,7 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._families.base import Chain, Family, Score
-from rankmix._families.parameters import Parameters
+from rankmix._families.parameters import Parameters, count, take
 from rankmix._families.tasks.base import JudgeFamily
 from rankmix._families.tasks.forms import family_for
 from rankmix._utils.chunks import column_slices
@@ -29,7 +29,10 @@ class Product:
     def __init__(self, factors: Sequence[Family]) -> None:
         self.factors = tuple(factors)
         self.has_centers = any(factor.has_centers for factor in factors)
-        self.always_improves = any(factor.always_improves for factor in factors)
+        self.movable: dict[int, Any] = {
+            index: factor for index, factor in enumerate(factors) if factor.has_centers
+        }
+        self.improved_runs = {factor.improved_runs for factor in self.movable.values()}
         self.n_shared = sum(factor.n_shared for factor in factors)
         self.columns = column_slices(tuple(factor.n_columns for factor in factors))
 
@@ -89,24 +92,30 @@ class Product:
         return tuple(f.update(d, p, resp, log_prob) for f, d, p, log_prob in parts)
 
     def share(self, data: tuple, parameters: tuple, resp: NDArray) -> tuple:
-        return tuple(f.share(d, p, resp) for f, d, p in self._each(data, parameters))
+        parts = self._each(data, parameters)
+        return tuple(f.share(d, p, resp) if f.n_shared else p for f, d, p in parts)
 
     def improve(self, data: tuple, parameters: tuple, resp: NDArray) -> tuple:
         parts = self._each(data, parameters)
-        return tuple(f.improve(d, p, resp) for f, d, p in parts)
+        return tuple(f.improve(d, p, resp) if f.has_centers else p for f, d, p in parts)
 
     def perturb(self, parameters: tuple, rng: Generator) -> tuple:
         """Perturb one factor, chosen at random among those with centres."""
-        movable = [j for j, factor in enumerate(self.factors) if factor.has_centers]
-        index = movable[rng.integers(len(movable))] if movable else 0
-        moved = self.factors[index].perturb(parameters[index], rng)
+        if not self.movable:
+            return parameters
+        index = list(self.movable)[rng.integers(len(self.movable))]
+        moved = self.movable[index].perturb(parameters[index], rng)
         return (*parameters[:index], moved, *parameters[index + 1 :])
 
     def nearby(self, parameters: tuple, far: bool) -> list[tuple[Parameters, NDArray]]:
-        return [f.nearby(p, far) for f, p in self._each(parameters)]
+        none = np.empty(0, dtype=np.intp)
+        return [
+            f.nearby(p, far) if f.has_centers else (take(p, none), none)
+            for f, p in self._each(parameters)
+        ]
 
     def n_nearby(self, far: bool) -> float:
-        return max(factor.n_nearby(far) for factor in self.factors)
+        return max((f.n_nearby(far) for f in self.movable.values()), default=0)
 
     def score(self, data: tuple, parameters: tuple, seed: int) -> Score:
         scores = [
@@ -152,7 +161,8 @@ class Product:
         return _total(f.log_prior(p) for f, p in self._each(parameters))
 
     def log_n_centers(self, parameters: tuple) -> NDArray:
-        return _total(f.log_n_centers(p) for f, p in self._each(parameters))
+        logs = (f.log_n_centers(parameters[j]) for j, f in self.movable.items())
+        return sum(logs, np.zeros(count(parameters)))
 
     def chains(
         self, encoded: NDArray, parameters: Parameters, labels: NDArray, rng: Generator

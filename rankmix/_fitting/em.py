@@ -65,7 +65,9 @@ def run_em(
     if problem.family.n_shared:
         # A start's copies may differ, and its objective is then none to live up to.
         batch = _step(problem, batch)
-    ledger = Ledger(starts, tol, max_iter, hope, problem.family.always_improves)
+    ledger = Ledger(
+        starts, tol, max_iter, hope, "every" in problem.family.improved_runs
+    )
     runs: dict[int, Run] = {}
     while ledger:
         check_stop()

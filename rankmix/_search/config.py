@@ -25,8 +25,8 @@ class Tuning:
     # -- Restarts --
     # The searches of a round. Fewer would agree by chance, and leave batches empty.
     n_searches: int = 4
-    # A search ends after so many failed trials for each component beyond the first.
-    # Many short searches find the best fit sooner than a few long ones.
+    # A search ends after so many failed trials for each component beyond the first,
+    # counting two at least. Many short searches do better than a few long ones.
     search_patience: int = 3
     # Past this cost of a trial that number falls, by the cost's square root.
     cheap_trial: float = 2e6
@@ -39,10 +39,8 @@ class Tuning:
     leak: float = 1e-3
 
     # -- Runs --
-    # Runs that are closer than this have reached the same optimum.
+    # Runs this close are at one optimum. So all but the final run stop at this gain.
     same_optimum: float = 0.02
-    # A trial's EM stops at this gain. Only the winner needs the user's tolerance.
-    trial_tol: float = 0.02
     # A run gives up if so many more cycles like its last would not catch the best.
     hope: float = 10.0
     # Without centres no polishing takes it up again, and components grow slowly.
@@ -67,8 +65,6 @@ class Tuning:
     pair_optimism: float = 1.2
     # A run is polished while so many gains like the next would nearly catch the best.
     polish_hope: float = 5.0
-    # Far moves are ten times as many, so they are forecast only below this cost.
-    max_far_cost: float = 3e8
 
     # -- Recombining --
     # The components in the pool. A larger one is no better.

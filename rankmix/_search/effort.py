@@ -74,7 +74,9 @@ def plan(problem: Problem, algorithm: str, settings: Settings) -> Effort:
         overhead = TUNING.overhead / 2 * len(problem.family.factors)
         step_cost = _chain_cost(problem) * problem.n_chains.sum() + overhead
         trial_cost, batch_size = TUNING.sem_steps * step_cost, 1
-    full = n_searches * max(2, TUNING.search_patience * (n_components - 1))
+    # One component has few optima.
+    each = TUNING.search_patience * max(n_components - 1, 2) if n_components > 1 else 2
+    full = n_searches * each
     if isinstance(settings.patience, str):
         wanted = max(
             full * min(1, (TUNING.cheap_trial / trial_cost) ** 0.5), n_searches
@@ -106,7 +108,8 @@ def _forecast_costs(
         (share * n + n_screened) * step_cost + 2 * TUNING.overhead
         for n in (n_near, n_far)
     )
-    limit = max(TUNING.max_far_cost, TUNING.em_steps * step_cost)
+    # Far moves are ten times as many, and seldom gain.
+    limit = max(TUNING.max_trial_cost / 10, TUNING.em_steps * step_cost)
     return near, far if n_far and far <= limit else np.inf
 
 

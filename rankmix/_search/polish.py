@@ -16,9 +16,7 @@ def polish(
     runner: Runner, runs: list[Run], bars: list[float], far: bool = False
 ) -> list[Run]:
     """Polish each run until it has no hope of its bar; with `far`, by longer moves."""
-    if runner.algorithm != "em" or runner.settings.n_components == 1:
-        return runs
-    if far and np.isinf(runner.effort.far_cost):
+    if not runner.polishes or (far and np.isinf(runner.effort.far_cost)):
         return runs
     runs, active = list(runs), list(range(len(runs)))
     while active:
@@ -46,37 +44,31 @@ def _offers(
 ) -> list[list[Start]]:
     """Return the starts to try for each run: from memory, or else from a forecast."""
     names = [_name(runner, run.mixture, run.objective, far) for run in runs]
-    known = [_recall(runner, name, far) for name in names]
     new = {
         name: run
-        for name, run, (objective, _) in zip(names, runs, known, strict=True)
-        if objective < run.objective - TUNING.same_optimum
+        for name, run in zip(names, runs, strict=True)
+        if _recall(runner, name, far)[0] < run.objective - TUNING.same_optimum
     }
-    effort = runner.effort
+    problem, effort = runner.problem, runner.effort
     runner.spent += len(new) * (effort.far_cost if far else effort.forecast_cost)
-    tasks = [
-        (promising_moves, runner.problem, run, far, runner.screen)
-        for run in new.values()
-    ]
-    forecasts = dict(
-        zip(new, runner.share_out(tasks, None, effort.step_cost), strict=True)
-    )
+    tasks = [(promising_moves, problem, r, far, runner.screen) for r in new.values()]
+    found = runner.share_out(tasks, None, effort.step_cost)
+    forecasts = dict(zip(new, found, strict=True))
     offers = []
-    for name, run, floor, (objective, mixture) in zip(
-        names, runs, bars, known, strict=True
-    ):
-        if name not in forecasts:
-            leads_on = objective > max(bar(run), floor)
-            offers.append([Start(mixture, improves=False)] if leads_on else [])
-            continue
-        gain, starts = forecasts[name]
-        if not starts and not run.converged:
-            # A run that was given up may still have far to go as it is.
-            gain, starts = np.inf, [Start(run.mixture, run.resp)]
-        reach = run.objective + TUNING.polish_hope * max(gain, 0) + TUNING.max_loss / 2
-        if reach >= floor:
-            _note(runner, run, run, far)
-        offers.append(starts if reach >= floor else [])
+    for name, run, needed in zip(names, runs, bars, strict=True):
+        if name in forecasts:
+            gain, starts = forecasts[name]
+            if not starts and not run.converged:
+                # A run that was given up may still have far to go as it is.
+                gain, starts = np.inf, [Start(run.mixture, run.resp)]
+            hope = TUNING.polish_hope * max(gain, 0) + TUNING.max_loss / 2
+            if is_hopeful := run.objective + hope >= needed:
+                _note(runner, run, run, far)
+        else:
+            objective, mixture = _recall(runner, name, far)
+            starts = [Start(mixture, improves=False)]
+            is_hopeful = objective > max(bar(run), needed)
+        offers.append(starts if is_hopeful else [])
     return offers
 
 

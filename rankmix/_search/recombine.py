@@ -29,9 +29,8 @@ def recombine(runner: Runner, leader: Search, searches: list[Search]) -> None:
     problem, effort = runner.problem, runner.effort
     fits = distinct([leader.best, *(search.best for search in searches)])
     leader.best = fits[0]
-    can_exchange = runner.algorithm == "em" and not problem.rule.names_components
-    is_settled = len(fits) == 1 < len(searches) or len(leader.best.resp) == 1
-    if is_settled or not (can_exchange and runner.settings.patience):
+    all_agree = len(fits) == 1 < len(searches)
+    if all_agree or not runner.polishes or problem.rule.names_components:
         return
     met = sorted((one for s in searches for one in s.met), key=lambda one: one[0])
     size = min(TUNING.n_candidates, max(TUNING.max_cells // (4 * len(problem)), 1))

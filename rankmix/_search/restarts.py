@@ -27,8 +27,7 @@ def restart(runner: Runner, groups: list[list[Mixture]]) -> list[Search]:
     """Begin one search from the best of each group of starts."""
     ends = _race(runner, [list(map(Start, group)) for group in groups])
     searches = [Search(max(runs, key=merit)) for runs in ends]
-    if runner.settings.patience:
-        _admit(runner, searches, ends)
+    _admit(runner, searches, ends)
     return searches
 
 
@@ -49,11 +48,10 @@ def perturb(runner: Runner, searches: list[Search], patience: int) -> None:
 
 def reach_further(runner: Runner, searches: list[Search]) -> None:
     """Polish each search's best fit with far moves."""
-    if runner.settings.patience:
-        bests = [search.best for search in searches]
-        ends = polish(runner, bests, list(map(bar, bests)), far=True)
-        for search, end in zip(searches, ends, strict=True):
-            search.best = end
+    bests = [search.best for search in searches]
+    ends = polish(runner, bests, list(map(bar, bests)), far=True)
+    for search, end in zip(searches, ends, strict=True):
+        search.best = end
 
 
 def try_starts(

@@ -44,6 +44,9 @@ class Runner:
         self.min_size = 0 if named else settings.min_component_size
         # Whether the rows cost too much for trials, and for more than one search.
         self.is_dear = bool(settings.patience) and not self.effort.patience
+        self.polishes = (
+            algorithm == "em" and settings.n_components > 1 and settings.patience != 0
+        )
         self.spent = 0.0  # nanoseconds, by formula
         # Where polishing has led before. It is not random, so searches that share this
         # stay independent.
@@ -64,29 +67,9 @@ class Runner:
 
         Only a `final` run is taken all the way to the user's tolerance.
         """
-        problem, max_iter = self.problem, self.settings.max_iter - n_done
-        tasks: list[tuple]
-        if self.algorithm == "em":
-            tol = max(
-                0 if final else TUNING.trial_tol, self.settings.tol * problem.total
-            )
-            hope = (
-                TUNING.hope
-                if problem.family.has_centers
-                else TUNING.hope_without_centers
-            )
-            n = -(-len(starts) // self.effort.batch_size)
-            edges = [len(starts) * index // n for index in range(n)]
-            tasks = [
-                (run_em, problem, starts[a:b], max_iter, tol, self.min_size, hope)
-                for a, b in pairwise([*edges, len(starts)])
-            ]
-        else:
-            seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
-            tasks = [
-                (_run_one_sem, problem, start.mixture, max_iter, final, seed)
-                for start, seed in zip(starts, seeds, strict=True)
-            ]
+        max_iter = self.settings.max_iter - n_done
+        make_tasks = self._em_tasks if self.algorithm == "em" else self._sem_tasks
+        tasks = make_tasks(starts, max_iter, final)
         runs = []
         step_cost = self.effort.step_cost * len(starts) / max(len(tasks), 1)
         for batch in self.share_out(tasks, self.settings.n_jobs, step_cost):
@@ -99,6 +82,30 @@ class Runner:
     def share_out(self, tasks: list[tuple], n_jobs: int | None, cost: float) -> list:
         by_kernels = self.algorithm == "em" and len(self.problem) >= MANY_ROWS
         return share_out(tasks, n_jobs, 0 if by_kernels else cost)
+
+    def _em_tasks(self, starts: list[Start], max_iter: int, final: bool) -> list[tuple]:
+        problem, family = self.problem, self.problem.family
+        tol = self.settings.tol * problem.total
+        if not final:
+            tol = max(tol, TUNING.same_optimum)
+            if self.polishes and family.improved_runs <= {"final"}:
+                starts = [start._replace(improves=False) for start in starts]
+        hope = TUNING.hope if family.has_centers else TUNING.hope_without_centers
+        n = -(-len(starts) // self.effort.batch_size)
+        edges = [len(starts) * index // n for index in range(n)]
+        return [
+            (run_em, problem, starts[a:b], max_iter, tol, self.min_size, hope)
+            for a, b in pairwise([*edges, len(starts)])
+        ]
+
+    def _sem_tasks(
+        self, starts: list[Start], max_iter: int, final: bool
+    ) -> list[tuple]:
+        seeds = self.rng.integers(1 << 62, size=len(starts)).tolist()
+        return [
+            (_run_one_sem, self.problem, start.mixture, max_iter, final, seed)
+            for start, seed in zip(starts, seeds, strict=True)
+        ]
 
     def _count_faults(self, run: Run) -> int:
         weights, parameters = run.mixture

@@ -58,6 +58,9 @@ class ClusteredFamily(ConsensusFamily):
             Kind.GROUPED_KENDALL if self.kendall else Kind.GROUPED_HAMMING
         )
         self.table, self.criterion = table, criterion
+        if n_items < costs.MIN_CHARGED_ITEMS:
+            # Then `nearby` moves the tables too, and polishing is quicker than climbs.
+            self.improved_runs = "final"
 
     def prepare(self, encoded: NDArray) -> ClusteredRows:
         return ClusteredRows(encoded, self.unranked, self.kendall)

@@ -110,8 +110,6 @@ class MultivariateGaussian(NumberFamily):
     def share(
         self, data: BlockRows, parameters: Ellipsoids, resp: NDArray
     ) -> Ellipsoids:
-        if not self.n_shared:
-            return parameters
         totals = resp.sum(axis=2) + TINY
         own = parameters.covariances.reshape(*totals.shape, -1)
         pooled = (totals / totals.sum(axis=1, keepdims=True))[:, None] @ own

@@ -6,7 +6,7 @@ are NaN, which only the methods here understand; the subclasses never meet it.
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -22,6 +22,7 @@ from rankmix._families.parameters import (
     map_arrays,
     take,
 )
+from rankmix._families.protocols import SharedParameters
 
 FITTED, NOISE = slice(-1), slice(-1, None)
 
@@ -201,5 +202,7 @@ class _ChainWithNoise(Chain):
         fitted = take(parameters, FITTED)
         log_prob = self.family.log_prob(self.data, fitted)
         fitted = self.family.update(self.data, fitted, resp[FITTED], log_prob)
-        fitted = self.family.share(self.data, fitted, resp[None, FITTED])
+        if self.family.n_shared:
+            sharing = cast(SharedParameters, self.family)
+            fitted = sharing.share(self.data, fitted, resp[None, FITTED])
         return concatenate([fitted, take(parameters, NOISE)])

@@ -45,7 +45,7 @@ class ISR(ConsensusFamily):
     reads_presentation = True
     kernel_kind = Kind.INSERTION
     # Its M step never moves a centre.
-    always_improves = True
+    improved_runs = "every"
 
     def to_attributes(self, parameters: Consensus) -> dict[str, Any]:
         centers = super().to_attributes(parameters)["centers"]

@@ -6,7 +6,7 @@ fitted to one form of data scores every other.
 
 from copy import copy
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.random import Generator
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from rankmix._families.parameters import Parameters
+from rankmix._families.protocols import DiscreteMoves, SharedParameters
 from rankmix._families.ranking import RankingFamily
 from rankmix._rankings.collapse import distinct_rows
 from rankmix._rankings.encoding import FREE, block_sizes, ranks_of
@@ -73,6 +74,9 @@ class JudgeFamily(RankingFamily):
         self.n_columns, self.inner = 1, copy(inner)
         self.inner.unranked = "anywhere"
         self.has_centers, self.n_shared = inner.has_centers, inner.n_shared
+        # The same family, for the protocols that those two flags name.
+        self.moves = cast(DiscreteMoves, self.inner)
+        self.sharing = cast(SharedParameters, self.inner)
 
     @property
     def of_rankings(self) -> RankingFamily:
@@ -142,15 +146,15 @@ class JudgeFamily(RankingFamily):
         return self.inner.n_parameters()
 
     def perturb(self, parameters: Parameters, rng: Generator) -> Parameters:
-        return self.inner.perturb(parameters, rng)
+        return self.moves.perturb(parameters, rng)
 
     def nearby(
         self, parameters: Parameters, far: bool = False
     ) -> tuple[Parameters, NDArray]:
-        return self.inner.nearby(parameters, far)
+        return self.moves.nearby(parameters, far)
 
     def n_nearby(self, far: bool) -> float:
-        return self.inner.n_nearby(far)
+        return self.moves.n_nearby(far)
 
     def coordinates(self, parameters: Parameters) -> NDArray:
         return self.inner.coordinates(parameters)
@@ -165,7 +169,7 @@ class JudgeFamily(RankingFamily):
         return self.inner.log_prior(parameters)
 
     def log_n_centers(self, parameters: Parameters) -> NDArray:
-        return self.inner.log_n_centers(parameters)
+        return self.moves.log_n_centers(parameters)
 
 
 def summed(marks: sparse.csr_array, values: NDArray) -> NDArray:

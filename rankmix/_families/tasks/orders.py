@@ -80,15 +80,15 @@ class PartialOrders(JudgeFamily):
             )
         listed, own, weights = self._listed(data, parameters, resp)
         parameters = self.inner.update(listed, parameters, weights, own)
-        return self.inner.improve(listed, parameters, weights)
+        if not self.has_centers:
+            return parameters
+        return self.moves.improve(listed, parameters, weights)
 
     def share(
         self, data: OrderRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
-        if not self.n_shared:
-            return parameters
         listed, _, weights = self._listed(data, parameters, np.concatenate(resp))
-        return self.inner.share(
+        return self.sharing.share(
             listed, parameters, weights.reshape(*resp.shape[:2], -1)
         )
 

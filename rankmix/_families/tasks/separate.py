@@ -71,14 +71,12 @@ class SeparateTasks(JudgeFamily):
         self, data: TaskRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
         own = data.by_task(resp.reshape(-1, len(data))).reshape(*resp.shape[:2], -1)
-        return self.inner.share(data.answers, parameters, own)
+        return self.sharing.share(data.answers, parameters, own)
 
     def improve(
         self, data: TaskRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
-        if not self.has_centers:
-            return parameters
-        return self.inner.improve(data.answers, parameters, data.by_task(resp))
+        return self.moves.improve(data.answers, parameters, data.by_task(resp))
 
     def score(self, data: TaskRows, parameters: Parameters, seed: int) -> Score:
         given = data.distinct[2]
