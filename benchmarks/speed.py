@@ -16,10 +16,17 @@ import numpy as np
 from measure import machine, measure
 
 from rankmix import ISRMixture, MallowsMixture, PlackettLuceMixture, datasets
+from rankmix.io import read_rankings
 
 
 def election(name):
     ballots = getattr(datasets, f"fetch_{name}")()
+    return np.asarray(ballots.data, dtype=float), np.asarray(ballots.counts)
+
+
+def preflib(name):
+    """Read a file from the folder that the variable PREFLIB names."""
+    ballots = read_rankings(next(Path(os.environ["PREFLIB"]).rglob(name)))
     return np.asarray(ballots.data, dtype=float), np.asarray(ballots.counts)
 
 
@@ -78,6 +85,9 @@ def kendall_rows(n, m, n_components, n_shown):
 # Each job is its data and its model.
 JOBS = {
     "dublin-west": (lambda: election("dublin_west"), partial(ISRMixture, 4)),
+    "glasgow-10": (lambda: preflib("00008-00000003.soi"), partial(ISRMixture, 4)),
+    "glasgow-11": (lambda: preflib("00008-00000004.soi"), partial(ISRMixture, 3)),
+    "meath": (lambda: election("meath"), partial(ISRMixture, 4)),
     "ties-10": (lambda: top_k_and_ties(1000, 10), partial(ISRMixture, 3)),
     "ties-11": (lambda: top_k_and_ties(150, 11), partial(ISRMixture, 3)),
     "ties-12": (lambda: top_k_and_ties(600, 12), partial(ISRMixture, 3)),

@@ -36,13 +36,13 @@ membership : list of str, default=None
         Exact EM, or SEM-Gibbs, which simulates and works at any size. "auto"
         chooses by estimated cost.
     n_init : int, default=10
-        The number of k-means starts in a wave. Up to four independent searches
+        The number of k-means starts in a round. Up to four independent searches
         share them.
     patience : int or "auto", default="auto"
-        Each search changes its best fits at random and refines them. New waves of
-        searches start until this many such trials in a row find nothing better; 0
-        keeps only the starts. "auto" stops once enough searches agree, or else
-        after some seconds' worth of work, or up to a minute's while few agree.
+        Each search changes its best fit at random and refines it. New rounds of
+        searches start until this many such trials in a row gain less than 0.5 in
+        log-likelihood; 0 keeps only the starts. "auto" waits the longer the fewer
+        searches agree, for about half a minute's worth of work at most.
     max_iter : int, default=1000
         The most iterations of one run.
     tol : float, default=1e-8
@@ -96,8 +96,8 @@ weights_ : ndarray of shape (n_components,)
     converged_ : bool
         Whether EM met `tol`, or SEM's history levelled off, within `max_iter`.
     n_agreeing_ : int
-        The number of independent searches that ended at this optimum. If it is 1, a
-        better optimum may well exist, and `summary` says so.
+        The number of independent searches that ended within 0.5 of this fit. If it is
+        1, a better optimum may well exist, and `summary` says so.
     n_features_in_ : int
         The number of columns of X.
     feature_names_in_ : ndarray of shape (n_features_in_,)

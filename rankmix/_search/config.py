@@ -18,7 +18,7 @@ class Tuning:
     # waits so many times as long, as a fit that few have reached is most often beaten.
     patience_ratio: float = 4.0
     # It also stops at this cost.
-    budget: float = 20e9
+    budget: float = 30e9
     # With more components searches hardly ever agree, so the budget falls.
     agreeable_components: int = 6
 
