@@ -55,19 +55,20 @@ def test_searches_of_samples_end_at_the_optimum_of_all_rows(monkeypatch, sample_
     assert sampled.log_likelihood_ == pytest.approx(whole.log_likelihood_, abs=0.01)
 
 
-def test_dear_rows_get_one_search_from_the_ends_of_samples(monkeypatch, sample_sizes):
+def test_dear_rows_get_one_search_on_growing_samples(monkeypatch, sample_sizes):
     rows = TRUTH.sample(4000, random_state=1)[0]
     expected = MallowsMixture(3, random_state=0).fit(rows)
     tune(monkeypatch, sample_rows=60, max_trial_cost=1)
     groups = []
 
     def record(runner, starts, restart=driver.restart):
-        groups.append(len(starts))
+        groups.append((len(runner.problem), len(starts)))
         return restart(runner, starts)
 
     monkeypatch.setattr(driver, "restart", record)
     model = MallowsMixture(3, random_state=0).fit(rows)
-    assert (groups, set(sample_sizes)) == ([1], {300})
+    n = groups[-1][0]
+    assert (groups, set(sample_sizes)) == ([(n // 3, 1), (n, 1)], {90})
     assert_array_equal(model.centers_, CENTERS)
     assert model.log_likelihood_ == pytest.approx(expected.log_likelihood_, abs=0.02)
 

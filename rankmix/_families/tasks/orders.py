@@ -84,6 +84,10 @@ class PartialOrders(JudgeFamily):
             return parameters
         return self.moves.improve(listed, parameters, weights)
 
+    def improve(self, data: Any, parameters: Parameters, resp: NDArray) -> Parameters:
+        """`update` has made the inner family's moves, while it had the listing."""
+        return parameters
+
     def share(
         self, data: OrderRows, parameters: Parameters, resp: NDArray
     ) -> Parameters:
@@ -216,6 +220,7 @@ class CenteredOrders(PartialOrders, ConsensusFamily):
 
     inner: ConsensusFamily
     update = ConsensusFamily.update
+    improve = ConsensusFamily.improve
 
     def initial_theta(self) -> float:
         return self.inner.initial_theta()
