@@ -1,11 +1,11 @@
-# The ordered-cluster distances, and the Metropolis sampler that needs nothing else.
+# The ordered-cluster distances, and what a swap does to them.
 # An `order` lists the items by position. Everything counts from 0.
 
 from libc.math cimport exp
 from libc.stdint cimport int16_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from rankmix._core.random cimport below, uniform
+from rankmix._core.random cimport uniform
 
 cdef enum:
     FREE = -1
@@ -103,39 +103,3 @@ cdef inline int swap_change(
 
 cdef inline bint accepts(uint64_t* state, double log_ratio) noexcept nogil:
     return log_ratio >= 0 or (log_ratio > -40 and uniform(state) < exp(log_ratio))
-
-
-cdef inline int try_swap(
-    const Center* center,
-    int16_t* order,
-    Py_ssize_t one,
-    Py_ssize_t other,
-    double theta,
-    uint64_t* state,
-) noexcept nogil:
-    """Take one Metropolis step; return the change in distance."""
-    cdef int change = swap_change(center, order, one, other)
-    if not accepts(state, -theta * change):
-        return 0
-    order[one], order[other] = order[other], order[one]
-    return change
-
-
-cdef inline int metropolis(
-    const Center* center,
-    int16_t* order,
-    double theta,
-    Py_ssize_t n_steps,
-    uint64_t* state,
-) noexcept nogil:
-    """Move `order` by random transpositions; return the change in distance.
-
-    This is Algorithm 1 of Piancastelli and Friel (2024). The two positions may be
-    equal, or at theta = 0 the parity of the permutation would never be forgotten.
-    """
-    cdef Py_ssize_t _, one
-    cdef int change = 0
-    for _ in range(n_steps):
-        one = below(state, center.m)
-        change += try_swap(center, order, one, below(state, center.m), theta, state)
-    return change

@@ -1,5 +1,7 @@
 from libc.stdint cimport int16_t, int64_t, uint64_t
 
+from rankmix._core.clustered.model cimport Center
+
 cdef enum:
     N_LISTS = 10  # a walker takes N_LISTS * (m + 4) cells
 
@@ -7,6 +9,7 @@ cdef enum:
 # An item goes by its rank in the centre.
 cdef struct Walker:
     int metric
+    const Center* groups  # of a clustered centre, or else NULL
     bint anywhere
     Py_ssize_t m
     Py_ssize_t n_movable

@@ -1,8 +1,10 @@
-"""Metropolis moves among the completions of a row, under any of the six distances.
+"""Metropolis moves among the completions of a row, under any of the distances.
 
 One move swaps two items with the same code. The other shifts an item past its
 neighbours, where the row allows that. Both are symmetric, and reach is drawn on a
 logarithmic scale, so that they suit any theta.
+
+A clustered centre comes with its ties broken, and with `blocks`: its codes, sorted.
 """
 
 import numpy as np
@@ -12,6 +14,7 @@ from libc.math cimport exp, expm1, log1p
 from libc.stdint cimport int16_t, int64_t, uint64_t
 from libc.string cimport memcpy
 
+from rankmix._core.clustered.model cimport distance, read_center, swap_change
 from rankmix._core.distances cimport (
     CAYLEY, HAMMING, KENDALL, ULAM, is_itemwise, item_cost, pattern_distance
 )
@@ -33,6 +36,7 @@ def move_completions(
     const uint64_t[::1] seeds,
     Py_ssize_t n_sweeps,
     bint optimize=False,
+    const int16_t[:, ::1] blocks=None,
 ):
     """Move each row's completion under that row's own centre and theta.
 
@@ -44,6 +48,7 @@ def move_completions(
     ranks = np.empty((n, m), dtype=np.int16)
     cdef int16_t[:, ::1] out = ranks
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
+    cdef double[:, ::1] groups = np.empty((n_lanes, sizeof(Center) // 8 + 1))
     cdef Walker walker
     cdef Watch watch = start_watch()
     for row in prange(n, nogil=True, num_threads=n_lanes):
@@ -53,6 +58,8 @@ def move_completions(
         walker = set_up(
             metric, anywhere, &codes[row, 0], &centers[row, 0], m, &lists[lane, 0]
         )
+        if blocks is not None:
+            cluster(&walker, &blocks[row, 0], <Center*>&groups[lane, 0])
         walker.state = stream(seeds[row], 0)
         place(&walker, &start[row, 0], &centers[row, 0])
         if optimize:
@@ -76,6 +83,7 @@ def annealed_log_weights(
     uint64_t seed,
     Py_ssize_t n_paths,
     Py_ssize_t n_sweeps,
+    const int16_t[:, ::1] blocks=None,
 ):
     """Estimate each row's mean of exp(-theta * d) by annealed importance sampling.
 
@@ -89,6 +97,7 @@ def annealed_log_weights(
     cdef double[:, ::1] out = log_weights.reshape(-1, n_paths)
     cdef int16_t[:, ::1] lists = np.empty((n_lanes, N_LISTS * (m + 4)), dtype=np.int16)
     cdef const int16_t* center
+    cdef double[:, ::1] groups = np.empty((n_lanes, sizeof(Center) // 8 + 1))
     cdef Walker walker
     cdef Watch watch = start_watch()
     for task in prange(n_tasks, nogil=True, num_threads=n_lanes):
@@ -97,6 +106,8 @@ def annealed_log_weights(
         lane = threadid()
         row, center = task % n, &centers[task // n, 0]
         walker = set_up(metric, anywhere, &codes[row, 0], center, m, &lists[lane, 0])
+        if blocks is not None:
+            cluster(&walker, &blocks[task // n, 0], <Center*>&groups[lane, 0])
         walker.state = row_stream(seed, &codes[row, 0], m)
         place(&walker, &start[row, 0], center)
         for path in range(n_paths):
@@ -116,6 +127,7 @@ cdef Walker set_up(
     cdef Walker walker
     cdef Py_ssize_t item, index, code
     walker.metric, walker.anywhere, walker.m = metric, anywhere, m
+    walker.groups = NULL
     walker.pattern, walker.position, walker.code = lists, lists + m, lists + 2 * m
     walker.members, walker.movable = lists + 3 * m, lists + 4 * m
     walker.work, walker.best = lists + 5 * m, lists + 6 * m
@@ -139,6 +151,11 @@ cdef Walker set_up(
     return walker
 
 
+cdef void cluster(Walker* walker, const int16_t* blocks, Center* room) noexcept nogil:
+    read_center(room, blocks, walker.m, walker.metric == KENDALL)
+    walker.groups = room
+
+
 cdef inline Py_ssize_t block_size(Walker* walker, Py_ssize_t code) noexcept nogil:
     return walker.first[code + 1] - walker.first[code]
 
@@ -148,6 +165,8 @@ cdef inline void put(Walker* walker, int16_t item, Py_ssize_t position) noexcept
 
 
 cdef inline int64_t measure(Walker* walker) noexcept nogil:
+    if walker.groups:
+        return distance(walker.groups, walker.pattern)
     return pattern_distance(walker.metric, walker.pattern, walker.m, walker.work)
 
 
@@ -218,8 +237,12 @@ cdef void walk(Walker* walker, double theta, Py_ssize_t n_moves) noexcept nogil:
         code, source = walker.code[item], walker.position[item]
         # Within a block, a shift is one step only for Ulam's distance.
         shifts = walker.metric == ULAM or (walker.anywhere and walker.first[0])
-        if shifts and uniform(&walker.state) < 0.7:
-            target = source + reach(walker, walker.m)
+        if shifts and uniform(&walker.state) < (0.5 if walker.groups else 0.7):
+            # Within a group's block, a short shift would change nothing.
+            if walker.groups:
+                target = below(&walker.state, walker.m)
+            else:
+                target = source + reach(walker, walker.m)
             if 0 <= target < walker.m and may_shift(walker, source, target):
                 try_shift(walker, source, target, theta)
         elif block_size(walker, code) > 1:
@@ -243,7 +266,7 @@ cdef inline Py_ssize_t partner(
 ) noexcept nogil:
     """Choose another index within the same block, or return -1."""
     cdef Py_ssize_t start = walker.first[code], size = block_size(walker, code), other
-    if walker.metric == CAYLEY or walker.metric == HAMMING:
+    if walker.metric == CAYLEY or walker.metric == HAMMING or walker.groups != NULL:
         other = start + below(&walker.state, size)
     else:
         other = index + reach(walker, size)
@@ -270,7 +293,9 @@ cdef void try_swap(Walker* walker, int16_t a, int16_t b, double theta) noexcept 
     cdef int64_t change
     cdef int metric = walker.metric
     a, b = walker.pattern[low], walker.pattern[high]
-    if is_itemwise(metric):
+    if walker.groups:
+        change = swap_change(walker.groups, walker.pattern, low, high)
+    elif is_itemwise(metric):
         change = item_cost(metric, a - high) + item_cost(metric, b - low)
         change -= item_cost(metric, a - low) + item_cost(metric, b - high)
     elif metric == KENDALL:
@@ -321,7 +346,7 @@ cdef void try_shift(
     cdef Py_ssize_t step = 1 if target > source else -1, position = source
     cdef int metric = walker.metric, item = walker.pattern[source], other
     cdef int64_t change = 0
-    if metric == CAYLEY or metric == ULAM:
+    if metric == CAYLEY or metric == ULAM or walker.groups != NULL:
         shift(walker, source, target)
         if not commits(walker, measure(walker) - walker.distance, theta):
             shift(walker, target, source)

@@ -6,8 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int16_t, int64_t, uint64_t
 
 from rankmix._core.clustered cimport model as clustered_model
-from rankmix._core.clustered.chains cimport Ties, read_ties, sweep
-from rankmix._core.clustered.model cimport FREE, metropolis, read_center
+from rankmix._core.clustered.model cimport FREE, read_center
 from rankmix._core.distances cimport (
     KENDALL, is_itemwise, item_cost, pattern_distance
 )
@@ -53,8 +52,13 @@ cdef object set_up_model(
     model.auxiliary = set_up(
         metric, False, model.pattern, &identity[0], m, &memory[3, 0]
     )
+    model.auxiliary.groups = groups_of(model)
     place(&model.auxiliary, &identity[0], &identity[0])
     return memory, blocks
+
+
+cdef inline const Center* groups_of(Model* model) noexcept nogil:
+    return &model.groups if model.clustered else NULL
 
 
 cdef int64_t measure(Model* model, const int16_t* pattern) noexcept nogil:
@@ -129,34 +133,14 @@ cdef int64_t move_completion(
     cdef Walker walker = set_up(
         model.metric, model.anywhere, codes, center, model.m, model.lists
     )
-    cdef int64_t change
+    walker.groups, walker.state = groups_of(model), state[0]
     place(&walker, ranks, center)
-    if model.clustered:
-        change = sweep_clustered(model, &walker, theta, state)
-    else:
-        change = -walker.distance
-        walker.state = state[0]
-        walk(&walker, theta, walker.n_movable)
-        state[0] = walker.state
-        change += walker.distance
+    cdef int64_t before = walker.distance
+    walk(&walker, theta, walker.n_movable)
+    state[0] = walker.state
     for item in range(model.m):
         ranks[item] = walker.position[center[item]]
-    return change
-
-
-cdef int64_t sweep_clustered(
-    Model* model, Walker* walker, double theta, uint64_t* state
-) noexcept nogil:
-    cdef Ties ties
-    cdef Py_ssize_t slot, n_free = walker.first[0]
-    # The walker lists the free items first, and the sweep wants them last.
-    for slot in range(model.m):
-        model.work[slot] = walker.members[(slot + n_free) % model.m]
-    read_ties(&ties, walker.code, model.work, model.m, model.anywhere)
-    cdef int before = measure(model, walker.pattern)
-    return sweep(
-        &model.groups, &ties, walker.pattern, walker.position, before, theta, state
-    ) - before
+    return walker.distance - before
 
 
 cdef int64_t simulate(
@@ -164,14 +148,10 @@ cdef int64_t simulate(
 ) noexcept nogil:
     """Move the auxiliary ranking on by Metropolis steps, and return its distance."""
     cdef Walker* walker = &model.auxiliary
-    if model.clustered:
-        walker.distance += metropolis(
-            &model.groups, walker.pattern, theta, n_steps, state
-        )
-    else:
-        walker.state = state[0]
-        walk(walker, theta, n_steps)
-        state[0] = walker.state
+    # A model may have been moved since it was set up.
+    walker.groups, walker.state = groups_of(model), state[0]
+    walk(walker, theta, n_steps)
+    state[0] = walker.state
     return walker.distance
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from rankmix._core.clustered.chains import run_chains
 from rankmix._core.clustered.distances import MOST_ITEMS, tables_of
+from rankmix._core.distances import Metric
+from rankmix._core.mallows.chain import move_completions
 from rankmix._core.tasks.kinds import Kind
 from rankmix._families.base import Chain, Score
 from rankmix._families.clustered import costs, hamming, importance, lattice, search
@@ -268,18 +269,18 @@ class ClusteredFamily(ConsensusFamily):
         rng: Generator,
         n_sweeps: int,
     ) -> NDArray:
-        data, ranks = self.prepare(codes), np.array(ranks, dtype=np.int16, order="C")
-        run_chains(
-            data.codes,
-            data.orders,
+        centers, thetas = take(parameters, labels)
+        return move_completions(
+            Metric.KENDALL if self.kendall else Metric.HAMMING,
             self.unranked == "anywhere",
-            ranks,
-            np.ascontiguousarray(parameters.centers[labels]),
-            np.broadcast_to(parameters.thetas[labels, None], (len(ranks), n_sweeps)),
-            self.kendall,
-            kernel_seed(rng),
+            np.ascontiguousarray(codes, dtype=np.int16),
+            np.ascontiguousarray(ranks, dtype=np.int16),
+            ranks_of(centers),
+            thetas,
+            rng.integers(1 << 62, size=len(labels), dtype=np.uint64),
+            n_sweeps,
+            blocks=np.sort(centers),
         )
-        return ranks
 
     def rank_probabilities(self, parameters: Consensus, seed: int) -> NDArray:
         """Share each rank-cluster probability among the items of the group."""

@@ -5,16 +5,17 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._core.clustered.chains import run_chains
 from rankmix._core.clustered.importance import block_draws
+from rankmix._core.distances import Metric
+from rankmix._core.mallows.chain import annealed_log_weights
 from rankmix._families.clustered.lattice import binomials
 from rankmix._families.clustered.tables import Table, sorted_center
 from rankmix._families.estimates import Estimate, average
 from rankmix._rankings.completions import complete_by
-from rankmix._rankings.encoding import FREE, Rows, invert
+from rankmix._rankings.encoding import FREE, Rows, invert, ranks_of
 
 N_ROW_DRAWS = 512
-N_CHAINS, N_TEMPERATURES = 16, 128
+N_CHAINS, N_SWEEPS = 16, 128
 
 
 class Draws(NamedTuple):
@@ -55,19 +56,19 @@ def estimate_row(
     n_draws, n_chains = (n // 4 if rough else n for n in (N_ROW_DRAWS, N_CHAINS))
     if kendall and FREE not in codes:
         return average(draw_by_blocks(codes, center, theta, n_draws, seed)[0])
-    # Annealed importance sampling, from uniform completions.
-    rng = np.random.default_rng([seed, *(codes + 1).tolist()])
-    rows = Rows(np.tile(codes, (n_chains, 1)), unranked)
-    scale = 2 / len(codes) if kendall else 2.0
-    ladder = np.geomspace(scale, scale + theta, N_TEMPERATURES + 1)[1:] - scale
-    log_weights = run_chains(
-        rows.codes,
-        tie_orders(rows.codes),
+    rows = Rows(codes[None], unranked)
+    log_weights = annealed_log_weights(
+        Metric.KENDALL if kendall else Metric.HAMMING,
         unranked == "anywhere",
-        complete_by(rows.codes, rng.random(rows.codes.shape), unranked),
-        np.tile(center, (n_chains, 1)),
-        np.tile(ladder, (n_chains, 1)),
-        kendall,
-        rng.integers(1 << 62),
+        rows.codes,
+        complete_by(rows.codes, np.arange(len(codes)), unranked),
+        ranks_of(center[None]),
+        np.array([theta]),
+        2 / len(codes) if kendall else 2.0,
+        seed,
+        n_chains,
+        # There a sweep is half shifts and half swaps.
+        N_SWEEPS * (2 if unranked == "anywhere" else 1),
+        np.sort(center[None]),
     )
-    return average(log_weights + rows.log_n_completions)
+    return average(log_weights[0, 0] + rows.log_n_completions)
