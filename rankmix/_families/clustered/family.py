@@ -98,13 +98,16 @@ class ClusteredFamily(ConsensusFamily):
     def score(
         self, data: ClusteredRows, parameters: Consensus, seed: int, rough: bool = False
     ) -> Score:
-        sums, psis = [], []
-        for center, theta in zip(*parameters, strict=True):
-            sums.append(data.estimated_log_sums(center, theta, seed, rough))
-            psis.append(
-                normalizer(table_of(center), self.kendall).estimate(theta, seed)
-            )
-        (log_sums, row_errors), psi = np.swapaxes(sums, 0, 1), np.array(psis)
+        pairs = list(zip(*parameters, strict=True))
+        if data.all_complete or data.n_steps(None).max() <= MAX_ROW_STEPS:
+            log_sums = data.log_sums(*parameters)
+            row_errors = np.zeros(log_sums.shape)
+        else:
+            sums = [data.estimated_log_sums(*pair, seed, rough) for pair in pairs]
+            log_sums, row_errors = np.swapaxes(sums, 0, 1)
+        psi = np.array(
+            [normalizer(table_of(c), self.kendall).estimate(t, seed) for c, t in pairs]
+        )
         return Score(np.minimum(log_sums - psi[:, :1], 0), row_errors, psi[:, 1:])
 
     def cost(self, data: ClusteredRows) -> float:

@@ -5,7 +5,7 @@ of the kernels on one core of an AMD EPYC with AVX2, and hold to a factor of abo
 """
 
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,6 +71,8 @@ class ISRRows(Rows):
 
     @cached_property
     def routes(self) -> Routes:
+        if len(self) == 1 and not self.is_shown[0]:
+            return _route_of_shape(np.sort(self.codes).tobytes(), self.unranked)
         parts = [_route(self.subset(c)) for c in row_chunks(*self.codes.shape)]
         return Routes(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -80,6 +82,12 @@ def complete_row_cost(m: int) -> float:
     if m <= MAX_LOOKUP_ITEMS:
         return _lookup_cost(m)
     return float(_lane_costs(np.arange(m)[None], np.ones((1, m)))[0])
+
+
+@lru_cache(maxsize=1024)
+def _route_of_shape(sorted_codes: bytes, unranked: str) -> Routes:
+    """Route a single row, which takes longer than to score it."""
+    return _route(ISRRows(np.frombuffer(sorted_codes, np.int16)[None], unranked))
 
 
 def _route(rows: ISRRows) -> Routes:
