@@ -6,6 +6,7 @@ whose sum is a permanent, and one recurrence over all sets gives them all.
 
 import numpy as np
 
+from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport uint32_t
 
 cdef extern from "end_blocks.h" nogil:
@@ -37,8 +38,9 @@ def sum_sets(weights, const uint32_t[::1] sets, const double[:, :] resp=None):
     cdef double[:, ::1] out = results, sums = np.empty((1 << m, WIDTH))
     cdef double[:, ::1] slopes = np.empty((counting << m, WIDTH))
     cdef double value
-    with nogil:
-        for first in range(own.shape[0]):
+    for first in range(own.shape[0]):
+        PyErr_CheckSignals()
+        with nogil:
             fill_places(&own[first, 0, 0], m, &sums[0, 0])
             slopes[:, :] = 0
             for c in range(first * WIDTH, min(first * WIDTH + WIDTH, n)):

@@ -11,8 +11,8 @@ from rankmix._core.mallows.blocks import Flag
 from rankmix._core.mallows.end_blocks import sum_sets
 from rankmix._families.consensus import Consensus
 
-# The table has 2**m lines, and a call on a batch must still end within a second.
-MAX_ITEMS = 16
+# The table has 2**m lines, which here take 16 MB.
+MAX_ITEMS = 18
 POWERS = {Metric.HAMMING: 0, Metric.FOOTRULE: 1, Metric.SPEARMAN: 2}
 
 
