@@ -3,6 +3,7 @@
 from rankmix._data.weights import effective_weights
 from rankmix.metrics._distances import (
     cluster_distance,
+    cluster_pseudo_log_likelihood,
     pairwise_rank_distances,
     rank_distance,
 )
@@ -11,6 +12,7 @@ from rankmix.metrics._summaries import collapse, pairwise_preferences, rank_freq
 
 __all__ = [
     "cluster_distance",
+    "cluster_pseudo_log_likelihood",
     "collapse",
     "effective_weights",
     "kl_divergence",

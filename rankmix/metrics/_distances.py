@@ -1,17 +1,19 @@
 """Distances between complete rankings, and to a consensus with ties."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import logsumexp
 
 from rankmix._core.clustered.distances import MOST_ITEMS
 from rankmix._core.clustered.distances import distances as distances_to_tiers
 from rankmix._core.distances import Metric, cross_distances, paired_distances
 from rankmix._core.mallows.kendall_pairs import kendall_distances
 from rankmix._data.ranks import read_ranks
-from rankmix._rankings.encoding import Rows, lowest_positions
+from rankmix._rankings.encoding import Rows, invert, lowest_positions
 from rankmix._utils.checks import check_cells, check_choice
 from rankmix._utils.chunks import column_slices, row_chunks
 
@@ -152,6 +154,79 @@ def cluster_distance(X: Any, center: Any, metric: str = "kendall") -> int | NDAr
     >>> cluster_distance([2, 1, 3, 4, 5], [2, 1, 1, 2, 3], metric="hamming")
     2
     """
+    parts = _beside_center(X, center, metric)
+    found = [
+        distances_to_tiers(r.T.copy(), c, metric == "kendall")[0] for r, c in parts
+    ]
+    distances = np.sum(found, axis=0).astype(np.int64)
+    return int(distances[0]) if _is_single(X) else distances
+
+
+def cluster_pseudo_log_likelihood(
+    X: Any, center: Any, concentration: float, metric: str = "kendall"
+) -> float | NDArray:
+    """Return the log of the pseudo-likelihood of Clustered Mallows for each ranking.
+
+    This is equation 8 of Piancastelli and Friel (2024). Each position in turn goes to
+    a group that has items left, and to one of those at random. The best such group has
+    weight 1, and another with n items left has ``exp(-concentration * n)``.
+
+    It is an approximation with no bound on its error, for comparison with the paper.
+    `ClusteredMallows.score_samples` gives the exact value.
+
+    Parameters
+    ----------
+    X : array-like of shape (n_items,) or (n_samples, n_features), or RankingData
+        Complete rankings. The values of a record's several rankings are added.
+    center : array-like of shape (n_features,)
+        The consensus, as in `cluster_distance`.
+    concentration : float
+        Theta, at least 0.
+    metric : {"kendall", "hamming"}, default="kendall"
+        The distance of the model that is approximated. The paper has one formula for
+        both, so the value is the same.
+
+    Returns
+    -------
+    float or ndarray of shape (n_samples,)
+        A float if X is a single ranking.
+
+    Examples
+    --------
+    The paper's example, beside the exact value:
+
+    >>> from rankmix import ClusteredMallows
+    >>> from rankmix.metrics import cluster_pseudo_log_likelihood
+    >>> round(cluster_pseudo_log_likelihood([1, 3, 2, 4], [1, 1, 2, 2], 0.5), 3)
+    -3.487
+    >>> model = ClusteredMallows.from_parameters([1], [[1, 1, 3, 3]], [[0.5]])
+    >>> model.score_samples([[1, 3, 2, 4]]).round(3)
+    array([-3.593])
+    """
+    if not (isinstance(concentration, Real) and 0 <= float(concentration) < np.inf):
+        raise ValueError(
+            f"concentration must be one finite number from 0; got {concentration!r}."
+        )
+    parts = _beside_center(X, center, metric)
+    logs = np.sum([_pseudo_logs(*part, float(concentration)) for part in parts], axis=0)
+    return float(logs[0]) if _is_single(X) else logs
+
+
+def _pseudo_logs(ranks: NDArray, codes: NDArray, theta: float) -> NDArray:
+    _, groups, sizes = np.unique(codes[0], return_inverse=True, return_counts=True)
+    rows, left = np.arange(len(ranks)), np.tile(sizes, (len(ranks), 1))
+    logs = np.zeros(len(ranks))
+    for chosen in groups[invert(ranks).T]:
+        log_weights = np.where(left > 0, -theta * left, -np.inf)
+        log_weights[rows, (left > 0).argmax(axis=1)] = 0
+        logs += log_weights[rows, chosen] - logsumexp(log_weights, axis=1)
+        logs -= np.log(left[rows, chosen])
+        left[rows, chosen] -= 1
+    return logs
+
+
+def _beside_center(X: Any, center: Any, metric: str) -> list[tuple[NDArray, NDArray]]:
+    """Check the arguments; return each ranking's ranks and its centre's codes."""
     check_choice(metric, "metric", ("kendall", "hamming"))
     _check_same_names(X, center)
     rankings = _complete_rankings([list(X)] if _is_single(X) else X, "X", None)
@@ -164,12 +239,8 @@ def cluster_distance(X: Any, center: Any, metric: str = "kendall") -> int | NDAr
         )
     if max(sizes) > MOST_ITEMS:
         raise ValueError(f"X may rank at most {MOST_ITEMS} items; got {max(sizes)}.")
-    distances = np.zeros(len(rankings[0]), dtype=np.int64)
-    for ranks, columns in zip(rankings, column_slices(sizes), strict=True):
-        codes = lowest_positions(values[:, columns])
-        found = distances_to_tiers(ranks.T.copy(), codes, metric == "kendall")
-        distances += found[0].astype(np.int64)
-    return int(distances[0]) if _is_single(X) else distances
+    codes = (lowest_positions(values[:, columns]) for columns in column_slices(sizes))
+    return list(zip(rankings, codes, strict=True))
 
 
 def _cross(metric: int, rows: NDArray, others: NDArray) -> NDArray:
