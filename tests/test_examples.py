@@ -10,10 +10,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rankmix import ClusteredMallows
+
 ROOT = Path(__file__).parents[1]
 # What each example must print.
 EXPECTED = {
     "apa_isr_or_mallows": "Mallows, Cayley",
+    "apa_partial_ballots": "The paper: exact log-likelihood -26943.7",
     "clustered_simulations": "true table: 1 of 1",
     "dask_partitions": "ISRMixture with 2 components",
     "demo": "Most probable full list: sushi > salad > ",
@@ -29,6 +32,8 @@ EXPECTED = {
     "plot_reading_components": "MallowsMixture with 3 components",
     "plot_survey_segments": "Exercise first",
     "prostate_prediction": "P(EKG = 5) is about 0.",
+    "quiz_students": "The paper: exact log-likelihood -590.5",
+    "tohoku_sushi": "fatty tuna > tuna > shrimp",
     "who_is_in_a_segment": "with 95% intervals",
 }
 FLAGS = {
@@ -36,11 +41,14 @@ FLAGS = {
     "dask_partitions": "--partitions 2 --rows 500",
     "formula1": "results.csv",
     "isr_simulation": "--replications 1 --algorithm em",
+    "tohoku_sushi": ".",
 }
 CONSTANTS = {
     "apa_isr_or_mallows": {"MOST_GROUPS": 2},
+    "apa_partial_ballots": {"MOST_GROUPS": 2},
     "eurovision": {"N_BLOCS": 2},
     "plot_covariates_and_labels": {"N_SURVEYS": 2},
+    "tohoku_sushi": {"N_BAND_DRAWS": 20},
     "who_is_in_a_segment": {"N_DRAWS": 5},
 }
 
@@ -67,6 +75,19 @@ def write_races(path):
     pd.DataFrame(rows, columns=columns).to_csv(path, index=False)
 
 
+def write_sushi():
+    """Simulate the survey's two files. Only those from Tohoku follow the consensus."""
+    truth = ClusteredMallows.from_parameters(
+        [1], [[3, 6, 2, 6, 4, 4, 9, 1, 6, 9]], [[1]]
+    )
+    orderings = truth.sample(200, random_state=0)[0].argsort(axis=1)
+    users = np.zeros((200, 11), dtype=int)
+    users[:80, 5], orderings[80:] = 1, orderings[80:, ::-1]
+    np.savetxt("sushi3.udata", users, "%d", "\t")
+    lines = np.c_[np.tile([0, 10], (200, 1)), orderings]
+    np.savetxt("sushi3a.5000.10.order", lines, "%d", header="10 1", comments="")
+
+
 @pytest.mark.usefixtures("as_a_reader")
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem
@@ -75,6 +96,8 @@ def test_example(path, capsys, monkeypatch):
     name = path.stem
     if name == "formula1":
         write_races(FLAGS[name])
+    if name == "tohoku_sushi":
+        write_sushi()
     monkeypatch.setattr(sys, "argv", [str(path), *FLAGS.get(name, "").split()])
     tree = with_constants(path.read_text(encoding="utf-8"), CONSTANTS.get(name, {}))
     exec(compile(tree, path, "exec"), {"__name__": "__main__", "__file__": str(path)})
