@@ -18,7 +18,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy.stats import rankdata
 
-from rankmix import ISRMixture, MallowsMixture
+from rankmix import ISRMixture, MallowsMixture, RankingTasks
 from rankmix.datasets import RankingData
 from rankmix.inference import homogeneity_test
 from rankmix.model_selection import _segments, find_segments
@@ -36,6 +36,11 @@ SPREADS = {
 MIN_DISTANCE = 0.4
 # Theta under the other distances is 0.5 to 1.5 times this.
 OTHER_DISTANCES = {"cayley": 1.2, "hamming": 1.2, "ulam": 1.2, "footrule": 0.3}
+# How far one deviation on an axis moves the utilities, over the spread of their noise:
+# in a continuum, and within groups.
+REACHES = (0.5, 1.5), (0.3, 0.6)
+DEVIATIONS_APART = 6
+N_TASKS, N_SHOWN = 8, 4
 
 
 class Cell(NamedTuple):
@@ -51,6 +56,23 @@ class Cell(NamedTuple):
         shares = "+".join(f"{100 * share:.0f}" for share in self.shares)
         words = [self.tool, self.family, self.rows, self.n_judges, shares, self.spread]
         return "_".join(map(str, words)).replace(" ", "-")
+
+
+class Spread(NamedTuple):
+    """Judges whose utilities vary along axes, in one group or in several."""
+
+    shape: str  # of the judges on each axis
+    n_axes: int
+    noise: str
+    rows: str
+    n_judges: int
+    shares: tuple[float, ...] = (1,)
+    tool = "find"
+
+    @property
+    def name(self):
+        shares = "+".join(f"{100 * share:.0f}" for share in self.shares)
+        return "_".join(map(str, ["spread", *self[:-1], shares]))
 
 
 MAIN_KINDS = list(product(("complete", "top-k"), (200, 3000)))
@@ -74,6 +96,23 @@ PARTS = {
     "several": [
         Cell("find", family, "either", *mixture, "clear")
         for mixture, family in product(MIXTURES, FAMILIES[1:])
+    ],
+    "small": [Cell("find", "any", "either", 1000, (0.6, 0.32, 0.08), "clear")],
+    "apart": [
+        Spread("normal", 2, "Gumbel", "complete", 1000, (0.6, 0.4)),
+        Spread("normal", 1, "normal", "top-k", 1000, (0.5, 0.5)),
+    ],
+    "continuum": [
+        Spread("normal", 1, "normal", "top-k", 5000),
+        Spread("normal", 2, "Gumbel", "tasks", 300),
+        Spread("normal", 3, "Gumbel", "complete", 1000),
+        Spread("uniform", 1, "Gumbel", "tasks", 300),
+        Spread("uniform", 1, "normal", "complete", 5000),
+        Spread("uniform", 2, "Gumbel", "top-k", 1000),
+        Spread("uniform", 3, "normal", "complete", 300),
+        Spread("skewed", 1, "Gumbel", "complete", 1000),
+        Spread("skewed", 2, "normal", "complete", 300),
+        Spread("skewed", 3, "normal", "top-k", 1000),
     ],
     "doubtful": [Cell(tool, *truth) for truth in DOUBTFUL for tool in N_SAMPLES],
 }
@@ -133,8 +172,42 @@ def draw_ranks(cell, m, rng):
     return np.array(model.sample(cell.n_judges, random_state=rng)[0], dtype=float)
 
 
+def draw_spread(cell, rng):
+    """Return a record of 7 to 10 items, whose groups are six deviations apart."""
+    n, m, d = cell.n_judges, int(rng.integers(7, 11)), cell.n_axes
+    places = {
+        "normal": rng.normal(size=(n, d)),
+        "uniform": rng.uniform(-(3**0.5), 3**0.5, size=(n, d)),
+        "skewed": rng.exponential(size=(n, d)) - 1,
+    }[cell.shape]
+    offsets = DEVIATIONS_APART * np.arange(len(cell.shares))
+    places[:, 0] += rng.choice(offsets, n, p=cell.shares) - offsets.mean()
+    axes = np.linalg.qr(np.c_[np.ones(m), rng.normal(size=(m, d))])[0].T[1:]
+    reach = rng.uniform(*REACHES[len(cell.shares) > 1], size=(d, 1))
+    utilities = rng.normal(0, 0.8, size=m) + places @ (m**0.5 * reach * axes)
+    if cell.rows == "tasks":
+        shown = rng.random((n, N_TASKS, m)).argsort(axis=2)[:, :, :N_SHOWN]
+        utilities = np.take_along_axis(utilities[:, None], shown, axis=2)
+    if cell.noise == "Gumbel":
+        noise = rng.gumbel(scale=6**0.5 / np.pi, size=utilities.shape)
+    else:
+        noise = rng.normal(size=utilities.shape)
+    X = rankdata(-utilities - noise, axis=-1)
+    if cell.rows == "tasks":
+        judges, tasks, _ = np.indices(X.shape).reshape(3, -1)
+        choices = np.select([X == 1, X == N_SHOWN], [1, -1]).ravel()
+        return RankingTasks.from_best_worst(
+            {"judge": judges, "task": tasks, "item": shown.ravel(), "choice": choices}
+        )
+    if cell.rows == "top-k":
+        X[(m + 1) // 2 < X] = np.nan
+    return RankingData(data=X, counts=np.ones(n), n_items=(m,), unranked="last")
+
+
 def draw_sample(cell, rng):
     """Return a record of 5 to 10 items; segments get at least 7 to differ on."""
+    if isinstance(cell, Spread):
+        return draw_spread(cell, rng)
     if cell.family == "any":
         cell = cell._replace(family=str(rng.choice(FAMILIES[1:])))
     m = int(rng.integers(5 if len(cell.shares) == 1 else 7, 11))

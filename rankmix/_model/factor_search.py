@@ -113,13 +113,17 @@ def _starts(
         return
     # Without factors, components follow the widest axis, and the groups may not.
     for axis in _axes(problem, counts[None], min(MOST_CUTS, d + 1, m - 1)):
-        resp = _cut(problem.features @ axis, counts, k)
-        yield _start(problem, resp, _axes(problem, resp, d))
+        yield start_from(problem, _cut(problem.features @ axis, counts, k))
     # Or the factors keep the widest axes, and the groups lie in any direction.
     widest = _axes(problem, counts[None], d)
     for index in range(settings.n_init // INITS_PER_START):
         axis = rng.standard_normal(m) if index else widest[0]
         yield _start(problem, _cut(problem.features @ axis, counts, k), widest)
+
+
+def start_from(problem: Problem, resp: NDArray) -> Mixture:
+    """Return these components, with the answers' principal components within them."""
+    return _start(problem, resp, _axes(problem, resp, _family(problem).n_factors))
 
 
 def _cut(places: NDArray, counts: NDArray, n_parts: int) -> NDArray:

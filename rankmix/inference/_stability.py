@@ -1,6 +1,6 @@
 """Whether the same components come back in resamples of the judges."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,10 @@ from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.checks import check_count
 from rankmix._utils.public import public
 from rankmix.inference._replicates import check_resampling, resample, run_replicates
+
+N_NEW_STARTS = 4
+# A stability within so many standard errors of a threshold gets up to so many rounds.
+N_ERRORS, MOST_ROUNDS = 2.5, 4
 
 
 @public("rankmix.inference")
@@ -128,26 +132,45 @@ def measure_stability(
     n_jobs: int | None,
     verbose: int,
     delay: float = 0.0,
+    *,
+    afresh: bool = True,
+    threshold: float = np.nan,
 ) -> Stability:
-    """Do the work of `stability` on rows that have been read."""
+    """Do the work of `stability` on rows that have been read.
+
+    Without `afresh`, a refit is the best of the model and a few new starts, refined.
+    More is drawn while chance could put the least stability beyond `threshold`.
+    """
     memberships = model.score(problem.encoded).memberships
     if memberships.shape[1] == 1:
         return Stability(np.ones(1), 1.0, np.zeros(1))
     check_resampling(problem)
-    arguments = model, problem, memberships.argmax(axis=1)
-    tables = run_replicates(_replicate, arguments, n_draws, rng, n_jobs, verbose, delay)
-    jaccard = np.array([_jaccard(table, len(model.weights)) for table in tables])
+    if not afresh:
+        n_init = min(model.settings.n_init, N_NEW_STARTS)
+        model = replace(
+            model, settings=replace(model.settings, patience=0, n_init=n_init)
+        )
+    arguments, tables = (model, problem, memberships.argmax(axis=1), afresh), []
+    for _ in range(MOST_ROUNDS):
+        tables += run_replicates(
+            _replicate, arguments, n_draws, rng, n_jobs, verbose, delay
+        )
+        jaccard = np.array([_jaccard(table, len(model.weights)) for table in tables])
+        means = jaccard.mean(axis=0)
+        error = jaccard.std(axis=0, ddof=1) / len(tables) ** 0.5
+        low, high = ((means + sign * N_ERRORS * error).min() for sign in (-1, 1))
+        if not low < threshold < high:
+            break
     agreement = float(np.mean([adjusted_rand(table) for table in tables]))
-    error = jaccard.std(axis=0, ddof=1) / n_draws**0.5
-    return Stability(jaccard.mean(axis=0), agreement, error)
+    return Stability(means, agreement, error)
 
 
 def _replicate(
-    model: FittedMixture, problem: Problem, labels: NDArray, seed: int
+    model: FittedMixture, problem: Problem, labels: NDArray, afresh: bool, seed: int
 ) -> tuple[NDArray, bool]:
     """Count the judges by the model's label and by that of a refit."""
     rng = np.random.default_rng(seed)
-    replica, run = refit(model, resample(problem, rng)[0], True, rng, afresh=True)
+    replica, run = refit(model, resample(problem, rng)[0], True, rng, afresh)
     memberships = replica.score(problem.encoded).memberships
     table = np.zeros((memberships.shape[1],) * 2)
     np.add.at(table, (labels, memberships.argmax(axis=1)), problem.counts)

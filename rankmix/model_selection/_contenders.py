@@ -1,7 +1,7 @@
 """The families that `find_segments` compares, each with the data as it reads it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,21 +10,19 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from rankmix._data.observations import Observations
-from rankmix._families.ranking import RankingFamily
 from rankmix._fitting.problem import Problem
 from rankmix._model.fitted import Design, FittedMixture
 from rankmix._model.fitting import fit
 from rankmix._model.unwrapping import steps_of
 from rankmix._search.effort import choose_algorithms, plan
 from rankmix._utils.checks import check_choice
-from rankmix.inference._homogeneity.null import rankings_in
+from rankmix.inference._homogeneity.null import rankings_of
 from rankmix.model_selection._defaults import (
     first_default,
     has_best_worst_tasks,
     other_defaults,
 )
 from rankmix.model_selection._selection import (
-    learn_from,
     rewrap,
     take_apart,
     with_settings,
@@ -34,6 +32,8 @@ from rankmix.model_selection._selection import (
 # this many nanoseconds, and also more than this many steps of the first default.
 MAX_COST = 1e6
 MAX_COST_RATIO = 5
+# A few large segments are easy to find, so "auto" gives up after so many trials.
+PATIENCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +45,8 @@ class Contender:
     template: Any
     design: Design
     data: Observations
+    rows: Any = None  # X after the earlier steps
+    sample_weight: ArrayLike | None = None
 
     @cached_property
     def problem(self) -> Problem:
@@ -53,18 +55,11 @@ class Contender:
     @cached_property
     def rankings(self) -> list[Any]:
         """The rankings or tasks in the rows of `problem`, without other variables."""
-        family = self.problem.family
-        parts = zip(family.factors, family.split(self.problem.encoded), strict=True)
-        return [
-            rows
-            for factor, part in parts
-            if isinstance(factor, RankingFamily)
-            for rows in rankings_in(
-                factor.codes(part) if factor.of_rankings is factor else part,
-                [factor.n_items],
-                factor.unranked,
-            )
-        ]
+        return rankings_of(self.problem)
+
+    def with_template(self, template: Any) -> "Contender":
+        """Put another estimator after the same earlier steps."""
+        return _read(self.heads, template, self.rows, self.sample_weight)
 
     def estimator(self, model: FittedMixture) -> Any:
         """Return a fit in the form in which the estimator was given."""
@@ -72,25 +67,17 @@ class Contender:
         return rewrap(self.heads, mixture.__rankmix_adopt__(model))
 
 
-def with_fixed_patience(design: Design, problem: Problem) -> Design:
-    """Bound the time of a fit, and of its refits to resamples."""
-    algorithm = choose_algorithms(problem, design.settings.algorithm)[0]
-    return with_settings(
-        design, patience=plan(problem, algorithm, design.settings).patience
-    )
-
-
 def fit_size(
     design: Design, data: Observations, size: int, smaller: FittedMixture | None
 ) -> FittedMixture:
     """Fit this many components, helped by the family's next smaller fit."""
     design = with_settings(design, n_components=size)
-    problem = design.problem(data, seed=0)
-    design = with_fixed_patience(design, problem)
-    model = fit(design, data)
-    if smaller is not None:
-        model = learn_from(smaller, model, data, problem)
-    return replace(model, settings=design.settings)
+    if isinstance(design.settings.patience, str):
+        problem = design.problem(data, seed=0)
+        algorithm = choose_algorithms(problem, design.settings.algorithm)[0]
+        affordable = plan(problem, algorithm, design.settings).patience
+        design = with_settings(design, patience=min(affordable, PATIENCE))
+    return fit(design, data, smaller and smaller.start)
 
 
 def enter_contenders(
@@ -132,11 +119,20 @@ def _enter(
     heads, template = take_apart(estimator, seed)
     for step in (step for head in heads for step in steps_of(head)):
         X = step.fit_transform(X)
-    unseeded = clone(template).set_params(random_state=None)
-    name = " ".join(repr(unseeded).split())
-    return Contender(
-        name, heads, template, *template.__rankmix_design__(X, sample_weight)
-    )
+    return _read(heads, template, X, sample_weight)
+
+
+def _read(
+    heads: list[Pipeline], template: Any, rows: Any, sample_weight: ArrayLike | None
+) -> Contender:
+    design, data = template.__rankmix_design__(rows, sample_weight)
+    name = name_of(template)
+    return Contender(name, heads, template, design, data, rows, sample_weight)
+
+
+def name_of(mixture: Any) -> str:
+    unseeded = clone(mixture).set_params(random_state=None)
+    return " ".join(repr(unseeded).split())
 
 
 def _reading(contender: Contender) -> tuple:

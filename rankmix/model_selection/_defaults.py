@@ -8,8 +8,8 @@ from rankmix._estimators.isr import ISRMixture
 from rankmix._estimators.mallows import MallowsMixture
 from rankmix._estimators.plackett_luce import PlackettLuceMixture
 
-# ISR's cost doubles with each item, and beyond this a search over K takes minutes.
-MAX_ISR_ITEMS = 6
+# ISR's cost doubles with each item, and beyond this it would outweigh all the rest.
+MAX_ISR_ITEMS = 10
 
 
 def has_best_worst_tasks(X: Any) -> bool:
@@ -34,3 +34,15 @@ def other_defaults(n_items: int, is_maxdiff: bool) -> list[Any]:
         MallowsMixture(),
         *([ISRMixture()] if n_items <= MAX_ISR_ITEMS else []),
     ]
+
+
+def with_worths(mixtures: list[Any]) -> Any | None:
+    """Return an estimator that takes `n_factors`, and reads rows as these do."""
+    for mixture in mixtures:
+        keywords = mixture.get_params(deep=False)
+        if "n_factors" in keywords and not keywords.get("dampening"):
+            return mixture
+    if "variables" in keywords:
+        return None
+    shared = ("n_items", "unranked", "noise", "membership", "random_state")
+    return PlackettLuceMixture(**{k: keywords[k] for k in shared if k in keywords})

@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import consensus_text
+from rankmix._model.axes import axis_ends
 from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.public import public
+from rankmix.inference._gaps import BORDERLINE
 from rankmix.inference._homogeneity.result import CANNOT_TELL, N_DRAWS
 from rankmix.inference._stability import Stability
 
@@ -19,8 +21,20 @@ LEVEL = 0.05
 SEGMENT_LEVEL = 0.01
 # Hennig's bounds for the mean Jaccard index.
 UNSTABLE, STABLE = 0.6, 0.75
+# Segments give way to fewer unless each has this stability.
+LEAST_STABILITY = 0.7
+# A p-value between SEGMENT_LEVEL and this is borderline.
+NEARLY = 0.1
+# An axis with less of the variation goes unnamed.
+LEAST_AXIS = 0.15
 LINE_WIDTH = 88
-CONTINUUM = "cannot tell distinct groups from a continuum of tastes."
+WHY_NO_MORE = {
+    "fit": "A further split does not fit better by enough to be trusted.",
+    "gain": "A further segment would explain little, and is no distinct group.",
+    "slices": "Further segments would only slice these groups.",
+    "stability": "More segments would not come back in resamples.",
+    "limit": "No more segments were tried; n_components can ask for more.",
+}
 
 
 @public("rankmix.model_selection")
@@ -30,18 +44,28 @@ class Segmentation:
 
     Attributes
     ----------
+    structure : {"single", "continuum", "groups", "unknown"}
+        There is no sign that judges differ; they differ, and no gap shows; gaps lie
+        between them; or the data cannot tell.
     best_estimator_ : estimator
         The chosen fit, with one component for each segment.
     n_segments : int
         The number of segments.
+    explained : float
+        The share of the explainable differences between judges that the segments hold:
+        their gain in log-likelihood over one component, over that of `predictor_`,
+        both less their parameters. It is 0 for one segment.
+    predictor_ : estimator
+        The fit that predicts best, with factors or without. Ask it for each judge's
+        scores, and `best_estimator_` for each judge's segment.
     pvalue : float
-        That of :func:`~rankmix.inference.homogeneity_test`, against one population.
-        It is NaN where the data cannot tell.
+        That of :func:`~rankmix.inference.homogeneity_test`, against one population,
+        with more draws near 0.05 and 0.01. It is NaN where the data cannot tell.
     stability : Stability
         How well the segments come back in resamples: ``jaccard`` for each, and
         ``agreement`` for all. One segment is stable by definition.
     results_ : dict of ndarray
-        One entry for each fit, by increasing number of components. The keys are
+        One entry for each segmentation that was fitted, by increasing size. The keys are
         ``"estimator"``, those of `ComponentSelection`, and ``"within_pvalue"``: the
         least p-value found within the fit's segments, or NaN if none was tested.
     best_index_ : int
@@ -65,9 +89,24 @@ class Segmentation:
     results_: dict[str, NDArray]
     best_index_: int
     n_judges: float
+    structure: str = "unknown"
+    explained: float = np.nan
+    predictor_: Any = None
+    _gap: float = np.nan  # the evidence for the gap that decided `structure`
+    _blocs: tuple[int, ...] = ()  # of groups: the same for segments without a gap
+    _why_no_more: str = ""  # a key of WHY_NO_MORE, or "test"
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A result of 0.2.0 compared no models with factors.
+        vars(self).update({"predictor_": state["best_estimator_"], **state})
 
     def __repr__(self) -> str:
-        points = [*on_the_test(self.pvalue), on_the_number(self), *_on_stability(self)]
+        points = [
+            *on_the_structure(self),
+            *on_the_test(self.pvalue),
+            on_the_number(self),
+            *_on_stability(self),
+        ]
         evidence = [
             fill(point, LINE_WIDTH, initial_indent="- ", subsequent_indent="  ")
             for point in points
@@ -80,10 +119,9 @@ def _jaccard(found: Segmentation) -> NDArray:
     return found.stability.jaccard.round(2)
 
 
-def _hit_the_limit(found: Segmentation) -> bool:
-    results = found.results_
-    is_largest = found.n_segments == results["n_components"].max()
-    return is_largest and results["within_pvalue"][found.best_index_] <= SEGMENT_LEVEL
+def _is_borderline(found: Segmentation) -> bool:
+    is_near_gap = found.structure != "unknown" and abs(found._gap) < BORDERLINE
+    return is_near_gap or SEGMENT_LEVEL < found.pvalue <= NEARLY
 
 
 def _is_explained_by_noise(found: Segmentation) -> bool:
@@ -94,21 +132,82 @@ def _is_explained_by_noise(found: Segmentation) -> bool:
 
 
 def headline(found: Segmentation) -> str:
-    judges = f"{found.n_judges:,.0f} judges"
-    if found.n_segments > 1:
-        n_unstable = int((_jaccard(found) < UNSTABLE).sum())
-        doubt = f", {n_unstable} of them unstable" if n_unstable else ""
-        limit = " (the most tried)" if _hit_the_limit(found) else ""
-        return f"{found.n_segments} segments{limit} among {judges}{doubt}."
+    """Give the finding in one sentence."""
+    judges, count = f"{found.n_judges:,.0f} judges", found.n_segments
+    doubts = ["the most tried"] * (found._why_no_more == "limit" and count > 1)
+    if n_unstable := int((_jaccard(found) < UNSTABLE).sum()):
+        doubts.append(f"{n_unstable} of them unstable")
+    doubts += ["a borderline case"] * _is_borderline(found)
+    doubt = f" ({'; '.join(doubts)})" if doubts else ""
+    if found.structure == "groups":
+        if (n_blocs := len(set(found._blocs))) in (0, count):
+            return f"{count} distinct groups among {judges}{doubt}."
+        return f"{n_blocs} distinct groups among {judges}, in {count} segments{doubt}."
+    if found.structure == "continuum":
+        cut = f"cut into {count} segments for convenience"
+        cut = cut if count > 1 else "with no cut that is worth making"
+        return f"A continuum of tastes among {judges}, {cut}{doubt}."
+    if count > 1:
+        return f"{count} segments among {judges}{doubt}."
     if np.isnan(found.pvalue):
         return f"One segment, as the answers of these {judges} cannot show more."
     if _is_explained_by_noise(found):
         return f"One segment among {judges}, beside some who answer at random."
-    if found.pvalue <= LEVEL:
-        return (
-            f"One segment: these {judges} differ, but no split into groups was found."
+    if found.structure == "unknown" and found.pvalue <= LEVEL:
+        return f"One segment: these {judges} differ, but no lasting split was found."
+    return f"One population: no clear sign that these {judges} differ{doubt}."
+
+
+def on_the_structure(found: Segmentation) -> list[str]:
+    """Say what the structure means, how much the segments explain, and the axes."""
+    sentences, is_close = [], abs(found._gap) < BORDERLINE
+    if found.structure == "groups":
+        sentences.append(_on_the_groups(found._blocs))
+        if is_close:
+            sentences[0] += " The evidence for a gap is slight."
+    elif found.structure == "continuum":
+        sentences.append("Tastes shade into each other: no gap shows between judges.")
+        if found.n_segments > 1:
+            sentences[0] += " The segments are a convenience, not natural groups."
+        sentences[0] += (
+            " A gap nearly shows." if is_close else " A narrow gap could go unseen."
         )
-    return f"One segment: there is no evidence of groups among these {judges}."
+    elif found.structure == "unknown" and found.pvalue <= LEVEL:
+        sentences.append("It is not known whether they form groups or a continuum.")
+    if found.n_segments > 1 and not np.isnan(found.explained):
+        sentences.append(
+            f"The segments hold {found.explained:.0%} of the differences between judges "
+            "that the best model explains."
+        )
+    if found.structure in ("groups", "continuum"):
+        sentences += _on_the_axes(found)
+    return sentences
+
+
+def _on_the_groups(blocs: tuple[int, ...]) -> str:
+    joined = [np.flatnonzero(np.equal(blocs, bloc)) for bloc in dict.fromkeys(blocs)]
+    slices = [_listing(segments) for segments in joined if len(segments) > 1]
+    text = "Gaps lie between the groups: few judges have tastes in between."
+    return text + "".join(f" Segments {s} shade into each other." for s in slices)
+
+
+def _on_the_axes(found: Segmentation) -> list[str]:
+    model = fitted_mixture(found.predictor_)
+    ends = axis_ends(model, model.column_names())
+    axes = [
+        f"from {_listing(low)} to {_listing(high)} ({share:.0%})"
+        for index, (low, high, share) in enumerate(ends)
+        if share >= LEAST_AXIS or not index
+    ]
+    if not axes:
+        return []
+    who = "Tastes vary" if len(model.weights) == 1 else "Within a group, tastes vary"
+    return [f"{who} most {'; then '.join(axes)}."]
+
+
+def _listing(things: Any) -> str:
+    *others, last = map(str, things)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _table(found: Segmentation) -> list[str]:
@@ -134,21 +233,20 @@ def _table(found: Segmentation) -> list[str]:
 def on_the_test(pvalue: float) -> list[str]:
     if np.isnan(pvalue):
         return [CANNOT_TELL]
-    if pvalue > LEVEL:
+    if pvalue > NEARLY:
         return [
             f"The test does not reject one population (p = {pvalue:.3f}). Small "
             "or similar segments can go unnoticed."
         ]
     if pvalue > SEGMENT_LEVEL:
         return [
-            "The judges may differ, but the evidence is slight: about one in "
+            "Whether the judges differ is borderline: about one in "
             f"{1 / pvalue:.0f} samples of one population shows as much (p = "
-            f"{pvalue:.3f}). The test {CONTINUUM}"
+            f"{pvalue:.3f})."
         ]
-    least = ", the least it can give" if pvalue <= 1 / (N_DRAWS + 1) else ""
+    least = ", the least it can give" if pvalue == 1 / (N_DRAWS + 1) else ""
     return [
-        f"The judges differ: the test rejects one population (p = {pvalue:.3f}"
-        f"{least}). It {CONTINUUM}"
+        f"The judges differ: the test rejects one population (p = {pvalue:.3f}{least})."
     ]
 
 
@@ -165,8 +263,6 @@ def on_the_number(found: Segmentation) -> str:
         fewer = results["mdl"][sizes < found.n_segments].min()
         gain = fewer - results["mdl"][best]
         text += f" Its MDL is {gain:,.0f} below that of any fit with fewer segments."
-    if np.isnan(within):
-        return f"{text} The segments are too small to be tested in turn."
     if _is_explained_by_noise(found):
         return f"{text} Random answers explain the differences (p = {within:.3f})."
     if within > SEGMENT_LEVEL and found.n_segments > 1:
@@ -174,11 +270,9 @@ def on_the_number(found: Segmentation) -> str:
         level = f", where {SEGMENT_LEVEL} would split it" if within <= LEVEL else ""
         least = f"least p = {within:.3f}{level}"
         return f"{text} Each segment passes for one population ({least})."
-    if found.n_segments > 1:
-        text += " Judges still differ within a segment, as in slices of a continuum."
-    if (sizes > found.n_segments).any():
-        return f"{text} A further split does not fit better by enough to be trusted."
-    return f"{text} No more segments were tried; n_components can ask for more."
+    if found._why_no_more == "test":
+        return f"{text} The segments are too small to be tested in turn."
+    return f"{text} {WHY_NO_MORE.get(found._why_no_more, '')}".rstrip()
 
 
 def _on_stability(found: Segmentation) -> list[str]:
@@ -201,7 +295,6 @@ def _on_stability(found: Segmentation) -> list[str]:
 
 
 def _about(segments: NDArray, verdict: str) -> str:
-    *others, last = map(str, segments)
-    if not others:
-        return f"Segment {last} is {verdict.format('it')}."
-    return f"Segments {', '.join(others)} and {last} are {verdict.format('them')}."
+    if len(segments) == 1:
+        return f"Segment {segments[0]} is {verdict.format('it')}."
+    return f"Segments {_listing(segments)} are {verdict.format('them')}."

@@ -1,30 +1,40 @@
 """Find out whether there are segments, how many, and under which family."""
 
-import time
+import numbers
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
-from scipy.special import chdtrc
+from numpy.random import Generator
+from numpy.typing import ArrayLike
+from sklearn.utils import check_scalar
 
-from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import warn_of_doubts
-from rankmix._utils.checks import check_choice, check_count
-from rankmix._utils.parallel import run_tasks
+from rankmix._utils.checks import check_choice
 from rankmix._utils.warning import each_warning_once, warn
 from rankmix.exceptions import WeakEvidenceWarning
-from rankmix.inference._homogeneity.null import weigh_evidence
+from rankmix.inference._homogeneity.null import settled_pvalue
 from rankmix.inference._homogeneity.result import CANNOT_TELL, N_DRAWS
-from rankmix.inference._stability import measure_stability
-from rankmix.model_selection._contenders import Contender, enter_contenders, fit_size
-from rankmix.model_selection._finding import LEVEL, SEGMENT_LEVEL, Segmentation
-from rankmix.model_selection._selection import check_sizes, describe, fixed_seed
+from rankmix.inference._stability import Stability, measure_stability
+from rankmix.model_selection._contenders import enter_contenders
+from rankmix.model_selection._finding import (
+    LEAST_STABILITY,
+    LEVEL,
+    SEGMENT_LEVEL,
+    Segmentation,
+)
+from rankmix.model_selection._fits import Fits, Progress
+from rankmix.model_selection._predictor import (
+    Fit,
+    best_of,
+    groups_with_factors,
+    with_factors,
+)
+from rankmix.model_selection._selection import check_sizes, fixed_seed
 
 MAX_SEGMENTS = 8
 N_RESAMPLES = 12
-# Under verbose="auto", work that ends within this many seconds shows no progress.
-QUIET_SECONDS = 3.0
 
 
 def find_segments(
@@ -32,19 +42,19 @@ def find_segments(
     estimators: Any = "auto",
     n_components: Any = "auto",
     *,
+    min_gain: float = 0.1,
     sample_weight: ArrayLike | None = None,
     random_state: Any = None,
     n_jobs: int | None = None,
     verbose: int | str = "auto",
 ) -> Segmentation:
-    """Find the segments among the judges, or say that there is only one.
+    """Say whether the judges are alike, a continuum or groups, and segment them.
 
     The answer is one segment unless :func:`~rankmix.inference.homogeneity_test`
-    rejects one population at the 5% level. Then segments are added for as long as two
-    things hold: the same test, at 1%, finds differences within some segment, and the
-    best family's MDL falls. MDL alone would not do, since a family that is too rigid
-    for one population buys fit with more components. Last,
-    :func:`~rankmix.inference.stability` refits the choice to 12 resamples.
+    rejects one population at the 5% level. Then segments are added while the best
+    family's MDL falls, and the new one either explains `min_gain` or has a gap on every
+    side. If gaps were found, the answer is those groups. If not, it is a convenient cut
+    of a continuum. Either gives way to fewer segments until all come back in resamples.
 
     Parameters
     ----------
@@ -60,6 +70,11 @@ def find_segments(
     n_components : "auto", int or iterable of int, default="auto"
         The numbers of segments to fit, besides 1. One number K stands for 1 to K.
         "auto" goes up to 8, and fits no more than the choice needs.
+    min_gain : float, default=0.1
+        The share of all that can be explained that a further segment must bring, unless
+        it is a distinct group. What can be explained is the gain in log-likelihood of
+        the best model, factors included, over one component. With 0, segments are added
+        while MDL falls and the test finds differences within one, stable or not.
     sample_weight : array-like of shape (n_samples,), default=None
         Frequencies, which may be fractional. The default is a record's counts, or
         else ones.
@@ -73,8 +88,8 @@ def find_segments(
     Returns
     -------
     Segmentation
-        With ``best_estimator_``, ``n_segments``, ``pvalue``, ``stability`` and the
-        table ``results_``. Print it for the finding in words.
+        With ``structure``, ``n_segments``, ``best_estimator_``, ``explained`` and
+        ``predictor_``. Print it for the finding in words.
 
     Warns
     -----
@@ -88,132 +103,161 @@ def find_segments(
     >>> X, _ = MallowsMixture.from_parameters(
     ...     [0.6, 0.4], [[1, 2, 3, 4], [4, 2, 3, 1]], [[1.5], [1.5]]
     ... ).sample(300, random_state=0)
-    >>> find_segments(X, random_state=0).n_segments
-    2
+    >>> found = find_segments(X, random_state=0)
+    >>> found.structure, found.n_segments
+    ('groups', 2)
     """
     is_auto = isinstance(n_components, str)
     if is_auto:
         check_choice(n_components, "n_components", ("auto",))
     sizes = sorted({1, *check_sizes(MAX_SEGMENTS if is_auto else n_components)})
-    progress, seed = _Progress(verbose), fixed_seed(random_state)
+    check_scalar(min_gain, "min_gain", numbers.Real)
+    if not 0 <= min_gain <= 1:
+        raise ValueError(f"min_gain is a share, from 0 to 1; got {min_gain!r}.")
+    progress, seed = Progress(verbose), fixed_seed(random_state)
     with each_warning_once():
         contenders = enter_contenders(estimators, X, sample_weight, seed)
     first, rng = contenders[0], np.random.default_rng(seed)
-    pvalue = weigh_evidence(first.rankings, first.problem.counts, N_DRAWS, rng).pvalue
+    pvalue = settled_pvalue(
+        first.rankings, first.problem.counts, N_DRAWS, rng, (LEVEL, SEGMENT_LEVEL)
+    )
     if np.isnan(pvalue):
         warn(CANNOT_TELL, WeakEvidenceWarning)
 
-    fits = _Fits(contenders, n_jobs, progress)
-    best = fits.add(1)
-    is_open = pvalue <= LEVEL and fits.judges_differ(best, rng, pvalue)
+    fits = Fits(contenders, n_jobs, progress)
+    walk = _Walk(fits, min_gain, pvalue, rng)
+    walk.predictor = with_factors(contenders, walk.predictor)
     for size in sizes[1:]:
-        if is_auto and not is_open:
-            break
-        rival = fits.add(size)
-        if is_open := is_open and fits.merit(rival) < fits.merit(best):
-            best = rival
-            is_open = fits.judges_differ(best, rng, pvalue)
+        if walk.is_open:
+            walk.try_size(size, keeps_families=not is_auto)
+        elif not is_auto:
+            walk.fit_size(size)
+    step, stability = walk.choose()
 
-    contender, model = fits.contender(best), fits.models[best]
-    warn_of_doubts(model, contender.data)
-    problem = replace(contender.problem, scoring_seed=model.seed)
-    stability = measure_stability(
-        model, problem, N_RESAMPLES, rng, n_jobs, progress.verbose, progress.delay
-    )
+    chosen, structure = walk.fit_at(step.index), walk.structure(step)
+    warn_of_doubts(chosen.model, chosen.contender.data)
+    if structure == "groups":
+        walk.predictor = groups_with_factors(chosen, walk.predictor)
     return Segmentation(
-        best_estimator_=contender.estimator(model),
-        n_segments=len(model.weights),
+        best_estimator_=chosen.contender.estimator(chosen.model),
+        n_segments=len(chosen.model.weights),
         pvalue=pvalue,
         stability=stability,
         results_={key: np.array([r[key] for r in fits.rows]) for key in fits.rows[0]},
-        best_index_=best,
-        n_judges=problem.total,
+        best_index_=step.index,
+        n_judges=chosen.contender.problem.total,
+        structure=structure,
+        explained=walk.share(step.index, walk.steps[0].index),
+        predictor_=walk.predictor.contender.estimator(walk.predictor.model),
+        _gap=step.gap if structure == "groups" else walk.widest_gap,
+        _blocs=fits.blocs(step.index) if structure == "groups" else (),
+        _why_no_more=walk.why_no_more(step),
     )
 
 
-class _Progress:
-    """Tells each stage whether to show a bar, and how long to wait first."""
+class _Step(NamedTuple):
+    """A fit that is better than the one before it."""
 
-    def __init__(self, verbose: int | str) -> None:
-        self.shows_at = time.monotonic()
-        if isinstance(verbose, str):
-            check_choice(verbose, "verbose", ("auto",))
-            self.shows_at += QUIET_SECONDS
-        else:
-            check_count(verbose, "verbose", minimum=0)
-        self.verbose = int(bool(verbose))
-
-    @property
-    def delay(self) -> float:
-        return max(self.shows_at - time.monotonic(), 0.0)
+    index: int
+    gap: float  # the evidence that its new segment is a distinct group
 
 
-class _Fits:
-    """Every contender's fit of each size so far, with its row of the results."""
+class _Walk:
+    """Adds segments while they are worth having, and then chooses among the steps."""
 
     def __init__(
-        self, contenders: list[Contender], n_jobs: int | None, progress: _Progress
+        self, fits: Fits, min_gain: float, pvalue: float, rng: Generator
     ) -> None:
-        self.contenders, self.n_jobs, self.progress = contenders, n_jobs, progress
-        self.models: list[FittedMixture] = []
-        self.rows: list[dict[str, Any]] = []
+        self.fits, self.min_gain, self.pvalue, self.rng = fits, min_gain, pvalue, rng
+        index = fits.add(1)
+        self.steps = [_Step(index, -np.inf)]
+        self.predictor = best_of(*map(self.fit_at, range(len(fits.models))))
+        self.judges_differ = pvalue <= LEVEL and fits.judges_differ(index, rng, pvalue)
+        # Why no further segment is added, once that is so.
+        self.end = "" if self.judges_differ else "test"
+        self.widest_gap = -np.inf
 
-    def contender(self, index: int) -> Contender:
-        return self.contenders[index % len(self.contenders)]
+    @property
+    def is_open(self) -> bool:
+        return not self.end
 
-    def merit(self, index: int) -> tuple[bool, float]:
-        """Lower is better. A fit with too small a component loses to any other."""
-        return self.rows[index]["too_small"], self.rows[index]["mdl"]
+    def fit_at(self, index: int) -> Fit:
+        return Fit(self.fits.contenders[index], self.fits.models[index])
 
-    def add(self, size: int) -> int:
-        """Fit this many components; return the index of the best family's fit."""
-        start, count = len(self.models), len(self.contenders)
-        smaller: list = self.models[-count:] or [None] * count
-        pairs = zip(self.contenders, smaller, strict=True)
-        self.models += run_tasks(
-            fit_size,
-            [(one.design, one.data, size, model) for one, model in pairs],
-            n_jobs=self.n_jobs,
-            verbose=self.progress.verbose,
-            description=f"Fitting K = {size}",
-            delay=self.progress.delay,
+    def fit_size(self, size: int) -> int:
+        index = self.fits.add(size)
+        self.predictor = best_of(self.predictor, self.fit_at(index))
+        return index
+
+    def share(self, index: int, smaller: int) -> float:
+        """Return what one fit gains over another, of all that can be explained."""
+        gain = self.fit_at(index).worth - self.fit_at(smaller).worth
+        whole = self.predictor.worth - self.fit_at(self.steps[0].index).worth
+        return float(np.clip(gain / whole, 0, 1)) if whole > 0 else 0.0
+
+    def try_size(self, size: int, keeps_families: bool) -> None:
+        fits, last = self.fits, self.steps[-1].index
+        index = self.fit_size(size)
+        if not fits.merit(index) < fits.merit(last):
+            self.end = "fit"
+            return
+        gap = fits.gap_around_newest(index, last)
+        self.widest_gap = np.maximum(self.widest_gap, gap)
+        if not gap > 0 and self.share(index, last) < self.min_gain:
+            self.end = "gain"
+            return
+        self.steps.append(_Step(index, gap))
+        if not self.min_gain and not fits.judges_differ(index, self.rng, self.pvalue):
+            self.end = "test"
+        if not keeps_families:
+            fits.drop_those_behind(last)
+
+    def choose(self) -> tuple[_Step, Stability]:
+        """Return the first of the candidates that comes back in resamples."""
+        for step in self._candidates():
+            stability = self._stability(step.index)
+            if not self.min_gain or stability.jaccard.min() >= LEAST_STABILITY:
+                break
+        return step, stability
+
+    def _candidates(self) -> Iterator[_Step]:
+        """List the steps from the last, and those that found a group before the rest."""
+        has_priority = bool(self.min_gain)
+        yield from sorted(
+            self.steps[::-1], key=lambda s: has_priority and not s.gap > 0
         )
-        for one, model in zip(self.contenders, self.models[start:], strict=True):
-            figures = describe(model, one.problem)
-            self.rows.append(
-                {"estimator": one.name, **figures, "within_pvalue": np.nan}
-            )
-        return min(range(start, start + count), key=self.merit)
 
-    def judges_differ(self, index: int, rng: np.random.Generator, whole: float) -> bool:
-        """Test a fit's segments until one is not one population, and note the result.
+    def _stability(self, index: int) -> Stability:
+        (contender, model), progress = self.fit_at(index), self.fits.progress
+        return measure_stability(
+            model,
+            replace(contender.problem, scoring_seed=model.seed),
+            N_RESAMPLES,
+            self.rng,
+            self.fits.n_jobs,
+            progress.verbose,
+            progress.delay,
+            afresh=False,
+            threshold=LEAST_STABILITY if self.min_gain else np.nan,
+        )
 
-        Each judge counts by its membership. Hard labels would cut off a segment's
-        tail towards its neighbour, and the test would notice the cut. `whole` is the
-        p-value of all the judges together.
-        """
-        contender, model = self.contender(index), self.models[index]
-        memberships = model.score(contender.problem.encoded).memberships
-        if memberships.shape[1] == 1:
-            self.rows[index]["within_pvalue"] = whole
-            return whole <= LEVEL
-        least = np.nan
-        for k, shares in enumerate(memberships.T):
-            rankings, counts = contender.rankings, contender.problem.counts * shares
-            if k < len(model.weights):
-                pvalue = weigh_evidence(rankings, counts, N_DRAWS, rng).pvalue
-            else:
-                # A small segment can pass for noise, but its judges share a taste.
-                pvalue = _no_taste_pvalue(rankings, counts)
-            least = self.rows[index]["within_pvalue"] = np.fmin(least, pvalue)
-            if least <= SEGMENT_LEVEL:
-                return True
-        return False
+    def structure(self, chosen: _Step) -> str:
+        if np.isnan(self.pvalue):
+            return "unknown"
+        # A narrow rejection counts only if some split bears it out.
+        is_slight = self.pvalue > SEGMENT_LEVEL and self.end == "fit"
+        if not self.judges_differ or (is_slight and len(self.steps) == 1):
+            return "single"
+        if any(step.gap > 0 for step in self.steps[: self.steps.index(chosen) + 1]):
+            if chosen.gap > 0 or not self.min_gain:
+                return "groups"
+        # No split was tried, its gap could not be weighed, or its groups do not last.
+        is_untried = self.is_open and len(self.steps) == 1
+        return "continuum" if self.widest_gap <= 0 and not is_untried else "unknown"
 
-
-def _no_taste_pvalue(rankings: list[Any], counts: NDArray) -> float:
-    """Test that all items have the same mean rank, as Friedman does."""
-    ranks = np.hstack([r.mean_ranks - (r.n_items - 1) / 2 for r in rankings])
-    totals, spread = counts @ ranks, ranks.T @ (counts[:, None] * ranks)
-    solution, _, n_free, _ = np.linalg.lstsq(spread, totals, rcond=1e-9)
-    return float(chdtrc(max(n_free, 1), max(totals @ solution, 0)))
+    def why_no_more(self, chosen: _Step) -> str:
+        later = self.steps[self.steps.index(chosen) + 1 :]
+        if not later:
+            return self.end or "limit"
+        is_sliced = chosen.gap > 0 and not any(step.gap > 0 for step in later)
+        return "slices" if is_sliced else "stability"

@@ -8,10 +8,10 @@ import numpy as np
 
 from rankmix._fitting.problem import Problem
 from rankmix.inference import Draws, GoodnessOfFit, bootstrap, goodness_of_fit
-from rankmix.inference._homogeneity.null import weigh_evidence
+from rankmix.inference._homogeneity.null import rankings_of, settled_pvalue
 from rankmix.inference._homogeneity.result import N_DRAWS
 from rankmix.inference._stability import Stability, measure_stability
-from rankmix.model_selection._contenders import Contender, with_fixed_patience
+from rankmix.model_selection._finding import LEVEL
 from rankmix.model_selection._segments import N_RESAMPLES
 from rankmix.report._subject import Subject
 
@@ -61,14 +61,17 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
     if found is not None and subject.is_fitted_data:
         evidence.pvalue, evidence.stability = found.pvalue, found.stability
     else:
-        if rankings := Contender("", [], None, model, subject.data).rankings:
+        unlabelled = model.problem(subject.data, 0)
+        if rankings := rankings_of(unlabelled):
             tell("Test of one population")
-            counts = model.problem(subject.data, 0).counts
-            evidence.pvalue = weigh_evidence(rankings, counts, N_DRAWS, rng).pvalue
-        bounded: Any = with_fixed_patience(model, problem)
+            evidence.pvalue = settled_pvalue(
+                rankings, unlabelled.counts, N_DRAWS, rng, (LEVEL,)
+            )
         evidence.stability = attempt(
             "Stability",
-            lambda: measure_stability(bounded, problem, N_RESAMPLES, rng, None, 0),
+            lambda: measure_stability(
+                model, problem, N_RESAMPLES, rng, None, 0, afresh=False
+            ),
         )
     evidence.draws = attempt(
         "Intervals", lambda: bootstrap(*given, n_draws, **keywords)

@@ -10,7 +10,9 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._families.plackett_luce.family import PlackettLuce
+from rankmix._families.ranking import RankingFamily
 from rankmix._families.tasks.base import JudgeRows
+from rankmix._fitting.problem import Problem
 from rankmix._rankings.collapse import distinct_rows, total_weights
 from rankmix._rankings.encoding import FREE, Rows, encode
 from rankmix._rankings.tasks import n_shown
@@ -44,6 +46,8 @@ MAX_ITEMS = 100
 MIN_JUDGES = 5
 # Rows are simulated in runs of about this many, which spreads the cost of a call.
 RUN_ROWS = 8000
+# A p-value within so many standard errors of a level gets up to so many rounds.
+N_ERRORS, MOST_ROUNDS = 3, 10
 
 
 class Evidence(NamedTuple):
@@ -67,6 +71,50 @@ def rankings_in(encoded: NDArray, sizes: list[int], unranked: str) -> list[Any]:
     if encoded.dtype == object:
         return [JudgeRows(encoded, PlackettLuce(sizes[0], unranked))]
     return [Rows(encoded[:, items], unranked) for items in column_slices(tuple(sizes))]
+
+
+def rankings_of(problem: Problem) -> list[Any]:
+    """Return the rankings or tasks in a problem's rows, without other variables."""
+    family = problem.family
+    parts = zip(family.factors, family.split(problem.encoded), strict=True)
+    return [
+        rows
+        for factor, part in parts
+        if isinstance(factor, RankingFamily)
+        for rows in rankings_in(
+            factor.codes(part) if factor.of_rankings is factor else part,
+            [factor.n_items],
+            factor.unranked,
+        )
+    ]
+
+
+def settled_pvalue(
+    rankings: list[Any],
+    counts: NDArray,
+    n_draws: int,
+    rng: Generator,
+    levels: tuple[float, ...],
+) -> float:
+    """Repeat the test while chance could put its p-value beyond one of the levels.
+
+    Each round fits its population anew, as that fit is by simulation too.
+    """
+    n_as_large, n_drawn = 0.0, 0
+    for _ in range(MOST_ROUNDS):
+        found = weigh_evidence(rankings, counts, n_draws, rng)
+        if np.isnan(found.pvalue):
+            return np.nan
+        n_as_large += round(found.pvalue * (n_draws + 1)) - 1
+        n_drawn += n_draws
+        pvalue = (1 + n_as_large) / (1 + n_drawn)
+        is_far_out = found.statistic > found.null.max() + found.null.std()
+        if (is_far_out and not n_as_large) or all(
+            abs(pvalue - level) > N_ERRORS * (level * (1 - level) / n_drawn) ** 0.5
+            for level in levels
+        ):
+            break
+    return pvalue
 
 
 def weigh_evidence(

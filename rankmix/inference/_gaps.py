@@ -1,0 +1,201 @@
+"""Whether a gap lies between two segments, or their judges shade into each other.
+
+The judges of both are placed on a line of log-worths that runs from one segment to the
+other, and may also vary across it. Without a gap, their density on the line has one
+peak. The best such model is held against those with a gap. The answers alone would
+mislead: rankings have ends, at which a wide continuum piles up.
+"""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import logsumexp
+
+from rankmix._core.tasks.kinds import Kind
+from rankmix._families.factors.family import Factors
+from rankmix._families.factors.rows import TOO_OPEN
+from rankmix._families.factors.rules import fitting_rule, rough_rule
+from rankmix._families.parameters import take
+from rankmix._families.plackett_luce.family import PlackettLuce
+from rankmix._families.product import Product
+from rankmix._families.ranking import RankingFamily
+from rankmix._families.tasks.base import JudgeRows
+from rankmix._fitting.factors import Climb
+from rankmix._fitting.problem import Mixture, Problem
+from rankmix._fitting.weights import WeightRule
+from rankmix._model.factor_search import start_from
+from rankmix._model.fitted import FittedMixture
+from rankmix._rankings.encoding import FREE
+from rankmix._rankings.tasks import pack, tasks_of_rows
+from rankmix._utils.chunks import column_slices
+from rankmix._utils.threads import single_threaded_blas
+from rankmix.inference._homogeneity.null import rankings_of
+from rankmix.inference._one_peak import free_and_one_peak
+
+# The evidence is scaled down to that of so many judges. Else any flaw of the model
+# would become a gap in a large enough sample.
+MOST_JUDGES = 2000
+# Of more distinct rows a sample is taken, and always the same one.
+MOST_ROWS = 2500
+# Evidence that is nearer to 0 than this is borderline.
+BORDERLINE = 2.0
+# Places on the line, in standard deviations. A small group lies far out.
+_HALF = np.r_[np.arange(1, 9) / 3, 3.1, 3.6, 4.3, 5.5, 8]
+PLACES = np.r_[-_HALF[::-1], 0, _HALF]
+# The gain for each judge at which a fit of factors ends, and its most iterations.
+FACTORS_TOL, FACTORS_ITER = 1e-3, 30
+# A judge with less membership in the two segments is left out.
+LEAST_SHARE = 0.02
+# Free weights gain up to this much log-likelihood where there is no gap.
+BY_CHANCE = 5.0
+# Two points have fewer parameters than a peak of any shape, and get this in return.
+FOR_PARSIMONY = 0.0
+# Segments that overlap more cannot be told from a continuum, which two points imitate.
+MOST_OVERLAP = 0.55
+
+
+class Line(NamedTuple):
+    """Log-worths of ``mean + place * axis``, plus normal variation `across`."""
+
+    mean: NDArray
+    axis: NDArray
+    across: NDArray  # (1, m)
+
+    def log_prob(self, problem: Problem, places: NDArray) -> NDArray:
+        """Return that of each row at each place, (n, places)."""
+        answers, rows = problem.data[0].answers, np.arange(len(problem))
+        rest = self.across, rough_rule(1), 0, np.zeros((len(rows), 1))
+        means = self.mean + np.outer(places, self.axis)
+        return np.hstack([answers.integrate(rows, mean, *rest)[0] for mean in means])
+
+    def free_and_one_peak(self, problem: Problem) -> tuple[float, float]:
+        log_prob = self.log_prob(problem, PLACES)
+        return free_and_one_peak(log_prob, problem.counts, np.gradient(PLACES))
+
+
+def overlaps(memberships: NDArray, counts: NDArray) -> NDArray:
+    """Return Bhattacharyya's coefficient (K, K): 0 if apart, and 1 if the same."""
+    roots = np.sqrt(memberships * counts[:, None])
+    roots /= np.maximum(np.linalg.norm(roots, axis=0), 1e-300)
+    return roots.T @ roots
+
+
+def weigh_gap(
+    model: FittedMixture, problem: Problem, memberships: NDArray, pair: list[int]
+) -> float:
+    """Return the evidence for a gap between two components, in log-likelihood.
+
+    It is positive where a gap shows, and has no randomness of its own. It is NaN where
+    the answers leave too much open for factors.
+    """
+    memberships = memberships[:, pair]
+    if overlaps(memberships, problem.counts)[0, 1] > MOST_OVERLAP:
+        return -np.inf
+    shares = memberships.sum(axis=1)
+    kept, scale = shares > LEAST_SHARE, min(1, MOST_JUDGES / problem.total)
+    counts = (problem.counts * shares)[kept] * scale
+    both = Problem(problem.family, problem.encoded[kept], counts, WeightRule(), 0)
+    both = both.subsample(MOST_ROWS, np.random.default_rng(0))
+    sides = model.score(both.encoded).memberships[:, pair].T
+    try:
+        with single_threaded_blas():
+            return _evidence(model, both, pair, sides / sides.sum(axis=0))
+    except ValueError as error:
+        if str(error) != TOO_OPEN:
+            raise
+        return np.nan
+
+
+def _evidence(
+    model: FittedMixture, both: Problem, pair: list[int], sides: NDArray
+) -> float:
+    one, two = (_with_factors(both, n_factors) for n_factors in (1, 2))
+    resp = sides * both.counts
+    line, weights, places = _through_two_points(one, resp)
+    # One line is drawn for two groups and one for a continuum. Both sides may use both.
+    lines = line, _through_one_cloud(two, resp)
+    free, one_peak = np.max([each.free_and_one_peak(one) for each in lines], axis=0)
+    points = both.counts @ logsumexp(line.log_prob(one, places), axis=1, b=weights)
+    own = _own_log_likelihood(model, both, pair)
+    with_gap = max(free - BY_CHANCE, max(points, own) + FOR_PARSIMONY)
+    if DEBUG is not None:
+        DEBUG.append((free - one_peak, points - one_peak, own - one_peak))
+    return float(with_gap - one_peak)
+
+
+DEBUG = None
+
+
+def _climbed(problem: Problem, resp: NDArray) -> Mixture:
+    climb = Climb(problem, start_from(problem, resp))
+    return climb.advance(FACTORS_ITER, FACTORS_TOL * problem.total).mixture
+
+
+def _through_two_points(
+    problem: Problem, resp: NDArray
+) -> tuple[Line, NDArray, NDArray]:
+    """Fit two components; return their line, their weights and their places on it."""
+    weights, (tastes,) = _climbed(problem, resp)
+    way, loadings = tastes.means[1] - tastes.means[0], tastes.loadings[0]
+    along = loadings @ way / max(way @ way, 1e-12)
+    spread = np.sqrt(weights.prod() + along @ along)
+    line = Line(weights @ tastes.means, spread * way, loadings - np.outer(along, way))
+    return line, weights, np.array([-weights[1], weights[0]]) / spread
+
+
+def _through_one_cloud(problem: Problem, resp: NDArray) -> Line:
+    """Fit one component, and turn its first factor from one segment to the other."""
+    (tastes,) = _climbed(problem, problem.counts[None]).parameters
+    mean, loadings, n = tastes.means[0], tastes.loadings[0], len(problem)
+    places = problem.data[0].answers.integrate(
+        np.arange(n), mean, loadings, fitting_rule(2), 0, np.zeros((n, 2))
+    )[1]
+    way = np.diff(resp @ places / resp.sum(axis=1, keepdims=True), axis=0)
+    turned = np.linalg.svd(way)[2] @ loadings
+    return Line(mean, turned[0], turned[1:])
+
+
+def _own_log_likelihood(model: FittedMixture, both: Problem, pair: list[int]) -> float:
+    """Score the rankings by the two components, if each has judges who are alike."""
+    if len(model.loadings):
+        return -np.inf
+    weights, parameters = take(model.components, np.array(pair))
+    parts = zip(both.family.factors, both.data, parameters, strict=True)
+    log_prob = sum(
+        family.score(data, own, model.seed).log_prob
+        for family, data, own in parts
+        if isinstance(family, RankingFamily)
+    )
+    return both.counts @ logsumexp(log_prob, 0, (weights / weights.sum())[:, None])
+
+
+def _with_factors(problem: Problem, n_factors: int) -> Problem:
+    """Pose the rankings alone to a family with worths; several become tasks."""
+    first, *others = rankings = rankings_of(problem)
+    kind: Any = PlackettLuce
+    for factor in problem.family.factors:
+        own = getattr(factor, "of_rankings", None)
+        own = own.model if isinstance(own, Factors) else own
+        if not others and getattr(own, "kernel_kind", None) == Kind.INWARDS:
+            kind = type(own)
+    if others:
+        plain = kind(sum(rows.n_items for rows in rankings), "anywhere")
+        encoded = _as_tasks(rankings)
+    else:
+        plain = kind(first.n_items, first.unranked)
+        encoded = first.encoded if isinstance(first, JudgeRows) else first.codes
+    family = Product([Factors(plain, n_factors)]).reading(encoded)
+    return replace(problem, family=family, encoded=encoded)
+
+
+def _as_tasks(rankings: list[Any]) -> NDArray:
+    """Encode each judge's rankings as tasks, on the items of them all."""
+    n, sizes = len(rankings[0]), [rows.n_items for rows in rankings]
+    codes = np.full((n, len(sizes), sum(sizes)), FREE, dtype=np.int16)
+    for index, columns in enumerate(column_slices(tuple(sizes))):
+        codes[:, index, columns] = rankings[index].codes
+    tasks = tasks_of_rows(codes.reshape(-1, sum(sizes)))
+    tasks = tasks._replace(n_judges=n, judges=tasks.judges // len(sizes))
+    return pack(tasks.ranked_by(tasks.codes))
