@@ -2,8 +2,9 @@
 
 The judges of both are placed on a line of log-worths that runs from one segment to the
 other, and may also vary across it. Without a gap, their density on the line has one
-peak. The best such model is held against those with a gap. The answers alone would
-mislead: rankings have ends, at which a wide continuum piles up.
+peak. The best such model is held against three that can have a gap: free weights on the
+line, two points on it, and the two components as their own family fits them. The
+answers alone would mislead: rankings have ends, at which a wide continuum piles up.
 """
 
 from dataclasses import replace
@@ -48,12 +49,11 @@ PLACES = np.r_[-_HALF[::-1], 0, _HALF]
 FACTORS_TOL, FACTORS_ITER = 1e-3, 30
 # A judge with less membership in the two segments is left out.
 LEAST_SHARE = 0.02
-# Free weights gain up to this much log-likelihood where there is no gap.
-BY_CHANCE = 5.0
-# Two points have fewer parameters than a peak of any shape, and get this in return.
-FOR_PARSIMONY = 0.0
+# The log-likelihood that free weights, and two points, must gain over one peak. In
+# simulated continua they seldom gain as much.
+FREE_MARGIN, POINTS_MARGIN = 5.0, 1.0
 # Segments that overlap more cannot be told from a continuum, which two points imitate.
-MOST_OVERLAP = 0.55
+MOST_OVERLAP = 0.4
 
 
 class Line(NamedTuple):
@@ -87,8 +87,8 @@ def weigh_gap(
 ) -> float:
     """Return the evidence for a gap between two components, in log-likelihood.
 
-    It is positive where a gap shows, and has no randomness of its own. It is NaN where
-    the answers leave too much open for factors.
+    It is positive where a gap shows, and has no randomness of its own. It is -inf where
+    they overlap too far, and NaN where the answers leave too much open for factors.
     """
     memberships = memberships[:, pair]
     if overlaps(memberships, problem.counts)[0, 1] > MOST_OVERLAP:
@@ -114,18 +114,13 @@ def _evidence(
     one, two = (_with_factors(both, n_factors) for n_factors in (1, 2))
     resp = sides * both.counts
     line, weights, places = _through_two_points(one, resp)
-    # One line is drawn for two groups and one for a continuum. Both sides may use both.
+    # One line is drawn for two groups, and one for a continuum.
     lines = line, _through_one_cloud(two, resp)
     free, one_peak = np.max([each.free_and_one_peak(one) for each in lines], axis=0)
     points = both.counts @ logsumexp(line.log_prob(one, places), axis=1, b=weights)
     own = _own_log_likelihood(model, both, pair)
-    with_gap = max(free - BY_CHANCE, max(points, own) + FOR_PARSIMONY)
-    if DEBUG is not None:
-        DEBUG.append((free - one_peak, points - one_peak, own - one_peak))
+    with_gap = max(free - FREE_MARGIN, max(points, own) - POINTS_MARGIN)
     return float(with_gap - one_peak)
-
-
-DEBUG = None
 
 
 def _climbed(problem: Problem, resp: NDArray) -> Mixture:

@@ -30,10 +30,12 @@ from rankmix.model_selection._selection import (
 
 # A default family stays out if one EM step of one component would take more than
 # this many nanoseconds, and also more than this many steps of the first default.
-MAX_COST = 1e6
+MAX_COST = 2e6
 MAX_COST_RATIO = 5
 # A few large segments are easy to find, so "auto" gives up after so many trials.
 PATIENCE = 4
+# It makes none, and only refines its starts, if a row costs more nanoseconds than this.
+MAX_ROW_COST = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,9 @@ def fit_size(
         problem = design.problem(data, seed=0)
         algorithm = choose_algorithms(problem, design.settings.algorithm)[0]
         affordable = plan(problem, algorithm, design.settings).patience
-        design = with_settings(design, patience=min(affordable, PATIENCE))
+        is_dear = problem.cost > MAX_ROW_COST * len(problem)
+        patience = 0 if is_dear else min(affordable, PATIENCE)
+        design = with_settings(design, patience=patience)
     return fit(design, data, smaller and smaller.start)
 
 

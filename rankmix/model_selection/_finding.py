@@ -65,7 +65,7 @@ class Segmentation:
         How well the segments come back in resamples: ``jaccard`` for each, and
         ``agreement`` for all. One segment is stable by definition.
     results_ : dict of ndarray
-        One entry for each segmentation that was fitted, by increasing size. The keys are
+        One entry for each segmentation fitted, by increasing size. The keys are
         ``"estimator"``, those of `ComponentSelection`, and ``"within_pvalue"``: the
         least p-value found within the fit's segments, or NaN if none was tested.
     best_index_ : int
@@ -176,8 +176,8 @@ def on_the_structure(found: Segmentation) -> list[str]:
         sentences.append("It is not known whether they form groups or a continuum.")
     if found.n_segments > 1 and not np.isnan(found.explained):
         sentences.append(
-            f"The segments hold {found.explained:.0%} of the differences between judges "
-            "that the best model explains."
+            f"The segments hold {found.explained:.0%} of the differences between "
+            "judges that the best model explains."
         )
     if found.structure in ("groups", "continuum"):
         sentences += _on_the_axes(found)

@@ -83,12 +83,13 @@ class Fits:
             )
         return min(range(start, len(self.models)), key=self.merit)
 
-    def drop_those_behind(self, index: int) -> None:
-        """Fit no more of a family whose latest fit is no better than this one."""
+    def drop_those_behind(self, index: int, smaller: int) -> None:
+        """Fit no more of a family that came less than halfway from one to the other."""
+        halfway = (self.rows[index]["mdl"] + self.rows[smaller]["mdl"]) / 2
         self._running = {
             one: latest
             for one, latest in self._running.items()
-            if latest is not None and self.merit(latest) < self.merit(index)
+            if latest is None or latest == index or self.rows[latest]["mdl"] < halfway
         }
 
     def memberships(self, index: int) -> NDArray:
@@ -138,11 +139,12 @@ class Fits:
         p-value of all the judges together.
         """
         contender, model = self.contenders[index], self.models[index]
-        memberships = model.score(contender.problem.encoded).memberships
-        if memberships.shape[1] == 1:
+        if len(model.mixture.weights) == 1:
             self.rows[index]["within_pvalue"] = whole
             return whole <= LEVEL
-        least = np.nan
+        if not np.isnan(least := self.rows[index]["within_pvalue"]):
+            return least <= SEGMENT_LEVEL
+        memberships = model.score(contender.problem.encoded).memberships
         for k, shares in enumerate(memberships.T):
             rankings, counts = contender.rankings, contender.problem.counts * shares
             if k < len(model.weights):

@@ -175,7 +175,10 @@ class _Walk:
         self.judges_differ = pvalue <= LEVEL and fits.judges_differ(index, rng, pvalue)
         # Why no further segment is added, once that is so.
         self.end = "" if self.judges_differ else "test"
-        self.widest_gap = -np.inf
+
+    @property
+    def widest_gap(self) -> float:
+        return float(np.max([step.gap for step in self.steps]))
 
     @property
     def is_open(self) -> bool:
@@ -201,16 +204,29 @@ class _Walk:
         if not fits.merit(index) < fits.merit(last):
             self.end = "fit"
             return
-        gap = fits.gap_around_newest(index, last)
-        self.widest_gap = np.maximum(self.widest_gap, gap)
-        if not gap > 0 and self.share(index, last) < self.min_gain:
+        gap = self._weigh_new_segment(index)
+        # A family that does not suit a group can split it, and seem to find a gap.
+        if self.share(index, last) < self.min_gain and not (
+            gap > 0 and fits.judges_differ(last, self.rng, self.pvalue)
+        ):
             self.end = "gain"
             return
         self.steps.append(_Step(index, gap))
         if not self.min_gain and not fits.judges_differ(index, self.rng, self.pvalue):
             self.end = "test"
         if not keeps_families:
-            fits.drop_those_behind(last)
+            fits.drop_those_behind(index, last)
+
+    def _weigh_new_segment(self, index: int) -> float:
+        """Return the evidence that a fit's new segment is a distinct group."""
+        gap = self.fits.gap_around_newest(index, self.steps[-1].index)
+        earlier = max((step.gap for step in self.steps if step.gap > 0), default=0)
+        # Among groups, it will do that none overlaps far and none has anything left in
+        # it. Slices of a group would leave the same spread in the other groups.
+        is_open = earlier > 0 and -np.inf < gap <= 0
+        if is_open and not self.fits.judges_differ(index, self.rng, self.pvalue):
+            return earlier
+        return gap
 
     def choose(self) -> tuple[_Step, Stability]:
         """Return the first of the candidates that comes back in resamples."""
@@ -221,10 +237,11 @@ class _Walk:
         return step, stability
 
     def _candidates(self) -> Iterator[_Step]:
-        """List the steps from the last, and those that found a group before the rest."""
-        has_priority = bool(self.min_gain)
-        yield from sorted(
-            self.steps[::-1], key=lambda s: has_priority and not s.gap > 0
+        """List the steps from the last, with those that found a group first."""
+        if self.min_gain:
+            yield from (step for step in reversed(self.steps) if step.gap > 0)
+        yield from (
+            s for s in reversed(self.steps) if not (self.min_gain and s.gap > 0)
         )
 
     def _stability(self, index: int) -> Stability:
@@ -248,9 +265,8 @@ class _Walk:
         is_slight = self.pvalue > SEGMENT_LEVEL and self.end == "fit"
         if not self.judges_differ or (is_slight and len(self.steps) == 1):
             return "single"
-        if any(step.gap > 0 for step in self.steps[: self.steps.index(chosen) + 1]):
-            if chosen.gap > 0 or not self.min_gain:
-                return "groups"
+        if chosen.gap > 0 or (not self.min_gain and any(s.gap > 0 for s in self.steps)):
+            return "groups"
         # No split was tried, its gap could not be weighed, or its groups do not last.
         is_untried = self.is_open and len(self.steps) == 1
         return "continuum" if self.widest_gap <= 0 and not is_untried else "unknown"
