@@ -12,7 +12,6 @@ import zlib
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
 import numpy as np
 from joblib import Parallel, delayed
@@ -21,7 +20,7 @@ from scipy.stats import rankdata
 from rankmix import ISRMixture, MallowsMixture, RankingTasks
 from rankmix.datasets import RankingData
 from rankmix.inference import homogeneity_test
-from rankmix.model_selection import _segments, find_segments
+from rankmix.model_selection import find_segments
 
 LEVEL = 0.05
 N_SAMPLES = {"test": 200, "find": 50}
@@ -80,7 +79,6 @@ OTHER_KINDS = [("ties", 800), ("subsets", 800), ("two rankings", 400)]
 MIXTURES = [(300, (0.85, 0.15)), (2000, (0.45, 0.3, 0.25)), (600, (0.25,) * 4)]
 DOUBTFUL = [
     ("any", "either", 200, (0.5, 0.5), "weak"),
-    ("continuum", "either", 600),
     ("careless", "either", 600),
     ("any", "either", 1000, (0.5, 0.5), "weak"),
 ]
@@ -103,9 +101,9 @@ PARTS = {
         Spread("normal", 1, "normal", "top-k", 1000, (0.5, 0.5)),
     ],
     "continuum": [
-        Spread("normal", 1, "normal", "top-k", 5000),
-        Spread("normal", 2, "Gumbel", "tasks", 300),
-        Spread("normal", 3, "Gumbel", "complete", 1000),
+        Spread("normal", 1, "normal", "top-k", 1000),
+        Spread("normal", 2, "Gumbel", "top-k", 300),
+        Spread("normal", 3, "Gumbel", "complete", 300),
         Spread("uniform", 1, "Gumbel", "tasks", 300),
         Spread("uniform", 1, "normal", "complete", 5000),
         Spread("uniform", 2, "Gumbel", "top-k", 1000),
@@ -144,10 +142,6 @@ def draw_utilities(cell, centers, rng):
             return means + rng.gumbel(scale=6**0.5 / np.pi, size=(n, m))
         case "t noise":
             return means + 0.7 * rng.standard_t(3, size=(n, m))
-        case "continuum":
-            return (
-                means + noise + 0.7 * np.outer(rng.normal(size=n), rng.normal(size=m))
-            )
         case "careless":
             return means * (rng.random((n, 1)) > 0.15) + noise
     # Half of the normal truths also give each item its own scale of noise.
@@ -231,7 +225,7 @@ def draw_sample(cell, rng):
 
 def run_sample(cell, index):
     # Where both tools face one truth, they see the same samples.
-    truth = zlib.crc32(cell._replace(tool="").name.encode())
+    truth = zlib.crc32(cell.name.removeprefix(cell.tool).encode())
     record = draw_sample(cell, np.random.default_rng([truth, index]))
     start = time.process_time()
     with warnings.catch_warnings():
@@ -239,12 +233,8 @@ def run_sample(cell, index):
         if cell.tool == "test":
             outcome = {"p": homogeneity_test(record, random_state=index).pvalue}
         else:
-            # Resamples come after the choice of K and take half the time, so they are
-            # cut short where only that choice is reported.
-            count = _segments.N_RESAMPLES if cell in PARTS["doubtful"] else 2
-            with patch.object(_segments, "N_RESAMPLES", count):
-                found = find_segments(record, random_state=index, verbose=0)
-            outcome = {"k": found.n_segments, "jaccard": found.stability.jaccard.min()}
+            found = find_segments(record, random_state=index, verbose=0)
+            outcome = {"k": found.n_segments, "structure": found.structure}
     return outcome | {"seconds": time.process_time() - start}
 
 
@@ -259,19 +249,20 @@ def run_cell(cell, folder, n_jobs):
     return {key: np.array([one[key] for one in outcomes]) for key in outcomes[0]}
 
 
-def describe(outcomes, n_segments=None):
+def describe(outcomes, n_segments):
     """Put in words the outcomes of one cell, or of several together."""
     seconds = f"{outcomes['seconds'].mean():.2f} s each"
     if "p" in outcomes:
         below = (f"{(outcomes['p'] <= q).mean():.1%}" for q in (0.01, LEVEL, 0.2, 0.5))
         return f"p at most 0.01, 0.05, 0.2, 0.5: {' '.join(below)}; {seconds}"
-    sizes = outcomes["k"]
-    counts = " ".join(f"{k}: {(sizes == k).sum()}" for k in np.unique(sizes))
-    if n_segments is None:
-        verdict = f"{(outcomes['jaccard'] < 0.6).sum()} with an unstable segment"
-    else:
-        verdict = f"right {(sizes == n_segments).mean():.1%}"
-    return f"{verdict}; K {counts}; {seconds}"
+    sizes, structures = outcomes["k"], outcomes["structure"]
+    tallies = (
+        " ".join(f"{value}: {(values == value).sum()}" for value in np.unique(values))
+        for values in (structures, sizes)
+    )
+    is_right = (structures == "groups") & (sizes == n_segments)
+    verdict = f"right groups {is_right.mean():.1%}; " * bool(np.all(n_segments > 1))
+    return verdict + "{}; K {}; {}".format(*tallies, seconds)
 
 
 def main():
@@ -285,8 +276,7 @@ def main():
         cells, found = PARTS[part], []
         for cell in cells:
             found.append(run_cell(cell, arguments.keep, arguments.n_jobs))
-            truth = None if part == "doubtful" else len(cell.shares)
-            print(f"{cell.name:48}", describe(found[-1], truth), flush=True)
+            print(f"{cell.name:48}", describe(found[-1], len(cell.shares)), flush=True)
         if part in ("level", "one", "several"):
             joined = {key: np.concatenate([f[key] for f in found]) for key in found[0]}
             truths = np.repeat([len(cell.shares) for cell in cells], N_SAMPLES["find"])

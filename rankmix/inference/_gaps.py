@@ -45,6 +45,8 @@ BORDERLINE = 2.0
 # Places on the line, in standard deviations. A small group lies far out.
 _HALF = np.r_[np.arange(1, 9) / 3, 3.1, 3.6, 4.3, 5.5, 8]
 PLACES = np.r_[-_HALF[::-1], 0, _HALF]
+# The judges vary in so many ways besides. What is left out blurs the line.
+N_ACROSS = 2
 # The gain for each judge at which a fit of factors ends, and its most iterations.
 FACTORS_TOL, FACTORS_ITER = 1e-3, 30
 # A judge with less membership in the two segments is left out.
@@ -61,12 +63,13 @@ class Line(NamedTuple):
 
     mean: NDArray
     axis: NDArray
-    across: NDArray  # (1, m)
+    across: NDArray  # (d, m)
 
     def log_prob(self, problem: Problem, places: NDArray) -> NDArray:
         """Return that of each row at each place, (n, places)."""
         answers, rows = problem.data[0].answers, np.arange(len(problem))
-        rest = self.across, rough_rule(1), 0, np.zeros((len(rows), 1))
+        d = len(self.across)
+        rest = self.across, rough_rule(d), 0, np.zeros((len(rows), d))
         means = self.mean + np.outer(places, self.axis)
         return np.hstack([answers.integrate(rows, mean, *rest)[0] for mean in means])
 
@@ -111,16 +114,23 @@ def weigh_gap(
 def _evidence(
     model: FittedMixture, both: Problem, pair: list[int], sides: NDArray
 ) -> float:
-    one, two = (_with_factors(both, n_factors) for n_factors in (1, 2))
-    resp = sides * both.counts
-    line, weights, places = _through_two_points(one, resp)
+    n_items = sum(rows.n_items for rows in rankings_of(both))
+    n_across, resp = int(np.clip(n_items - 2, 1, N_ACROSS)), sides * both.counts
+    posed = _with_factors(both, n_across)
+    weights, (tastes,) = _climbed(posed, resp)
+    way, loadings = tastes.means[1] - tastes.means[0], tastes.loadings[0]
     # One line is drawn for two groups, and one for a continuum.
-    lines = line, _through_one_cloud(two, resp)
-    free, one_peak = np.max([each.free_and_one_peak(one) for each in lines], axis=0)
-    points = both.counts @ logsumexp(line.log_prob(one, places), axis=1, b=weights)
-    own = _own_log_likelihood(model, both, pair)
-    with_gap = max(free - FREE_MARGIN, max(points, own) - POINTS_MARGIN)
-    return float(with_gap - one_peak)
+    lines = (
+        Line(weights @ tastes.means, way * np.sqrt(weights.prod()), loadings),
+        _through_one_cloud(_with_factors(both, n_across + 1), resp),
+    )
+    free, one_peak = np.max([line.free_and_one_peak(posed) for line in lines], axis=0)
+    # Any spread along the way could close the gap between two points.
+    along = np.outer(loadings @ way, way) / max(way @ way, 1e-12)
+    ends = Line(tastes.means[0], way, loadings - along).log_prob(posed, np.arange(2))
+    points = both.counts @ logsumexp(ends, axis=1, b=weights)
+    points = max(points, _own_log_likelihood(model, both, pair))
+    return float(max(free - FREE_MARGIN, points - POINTS_MARGIN) - one_peak)
 
 
 def _climbed(problem: Problem, resp: NDArray) -> Mixture:
@@ -128,24 +138,13 @@ def _climbed(problem: Problem, resp: NDArray) -> Mixture:
     return climb.advance(FACTORS_ITER, FACTORS_TOL * problem.total).mixture
 
 
-def _through_two_points(
-    problem: Problem, resp: NDArray
-) -> tuple[Line, NDArray, NDArray]:
-    """Fit two components; return their line, their weights and their places on it."""
-    weights, (tastes,) = _climbed(problem, resp)
-    way, loadings = tastes.means[1] - tastes.means[0], tastes.loadings[0]
-    along = loadings @ way / max(way @ way, 1e-12)
-    spread = np.sqrt(weights.prod() + along @ along)
-    line = Line(weights @ tastes.means, spread * way, loadings - np.outer(along, way))
-    return line, weights, np.array([-weights[1], weights[0]]) / spread
-
-
 def _through_one_cloud(problem: Problem, resp: NDArray) -> Line:
     """Fit one component, and turn its first factor from one segment to the other."""
     (tastes,) = _climbed(problem, problem.counts[None]).parameters
     mean, loadings, n = tastes.means[0], tastes.loadings[0], len(problem)
+    d = len(loadings)
     places = problem.data[0].answers.integrate(
-        np.arange(n), mean, loadings, fitting_rule(2), 0, np.zeros((n, 2))
+        np.arange(n), mean, loadings, fitting_rule(d), 0, np.zeros((n, d))
     )[1]
     way = np.diff(resp @ places / resp.sum(axis=1, keepdims=True), axis=0)
     turned = np.linalg.svd(way)[2] @ loadings

@@ -5,11 +5,15 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import NDArray
 
 from rankmix._fitting.problem import Problem
+from rankmix._rankings.tasks import row_width
 from rankmix.inference import Draws, GoodnessOfFit, bootstrap, goodness_of_fit
 from rankmix.inference._homogeneity.null import rankings_of, settled_pvalue
 from rankmix.inference._homogeneity.result import N_DRAWS
+from rankmix.inference._replicates import MAX_JUDGES
 from rankmix.inference._stability import Stability, measure_stability
 from rankmix.model_selection._finding import LEVEL
 from rankmix.model_selection._segments import N_RESAMPLES
@@ -17,10 +21,13 @@ from rankmix.report._subject import Subject
 
 # In nanoseconds, as a problem's cost is: the time for each tool's refits, and what a
 # refit takes besides its steps of EM.
-BUDGET, REFIT_OVERHEAD = 8e9, 2e7
+BUDGET, REFIT_OVERHEAD = 4e9, 2e7
 STEPS_PER_REFIT = 60
 # With 39 draws the extremes are a 95% interval; beyond 199 it hardly changes.
 MIN_DRAWS, MAX_DRAWS = 39, 199
+# The test of fit simulates every judge, so it takes a sample with about so many cells
+# of answers, but of no fewer judges than this.
+MOST_CELLS, FEWEST_JUDGES = 50_000, 300
 
 
 @dataclass
@@ -30,6 +37,7 @@ class Evidence:
     draws: Draws | None = None
     stability: Stability | None = None
     fit: GoodnessOfFit | None = None
+    n_tested: int = 0  # the judges in the test of fit, if it took a sample
     pvalue: float = np.nan  # against one population
     lacking: dict[str, str] = field(default_factory=dict)
 
@@ -76,9 +84,15 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
     evidence.draws = attempt(
         "Intervals", lambda: bootstrap(*given, n_draws, **keywords)
     )
+    n_affordable = max(MOST_CELLS // row_width(problem.encoded), FEWEST_JUDGES)
+    if n_affordable < problem.total <= MAX_JUDGES and model.classes is None:
+        evidence.n_tested = n_affordable
+        keywords["sample_weight"] = _thinned(subject.weights, n_affordable, rng)
     evidence.fit = attempt(
         "Test of fit",
-        lambda: goodness_of_fit(*given, MIN_DRAWS, **keywords),
+        lambda: goodness_of_fit(
+            *given, MIN_DRAWS, refit=subject.is_fitted_data, **keywords
+        ),
         refits=False,
     )
     return evidence
@@ -87,3 +101,9 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
 def _affordable_draws(problem: Problem, n_components: int) -> int:
     cost = REFIT_OVERHEAD + STEPS_PER_REFIT * n_components * problem.cost
     return int(np.clip(BUDGET / cost, MIN_DRAWS, MAX_DRAWS))
+
+
+def _thinned(weights: NDArray, size: int, rng: Generator) -> NDArray:
+    """Keep about `size` judges. Drawing one twice would look like a misfit."""
+    whole, chance = np.ceil(weights), size / weights.sum()
+    return rng.binomial(whole.astype(np.int64), chance) * weights / np.maximum(whole, 1)

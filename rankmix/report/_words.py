@@ -302,6 +302,8 @@ def _checks(subject: Subject, evidence: Evidence) -> list[tuple[str, str]]:
         checks["Test of fit"] = (
             f"{verdict} (p = {fit.pvalue:.3f}, from {n_draws} simulated samples.)"
         )
+        if evidence.n_tested:
+            checks["Test of fit"] += f" It took about {evidence.n_tested:,} judges."
     if subject.is_fitted_data:
         error = outcome["log_likelihood_error"]
         how = f"estimated with a standard error of {error:.2g}" if error else "exact"

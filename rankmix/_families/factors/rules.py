@@ -16,7 +16,7 @@ from rankmix._core.factors.integrals import N_LANES
 # By the number of factors, the nodes on each axis: in a fit, and of ever finer scores.
 FITTING_GRIDS = {1: 24, 2: 8, 3: 5}
 SCORING_GRIDS = {1: (24, 48, 96, 192), 2: (10, 14, 20, 30, 44), 3: (7, 9, 12, 17)}
-ROUGH_GRID, ROUGH_TOLERANCE = 8, 0.25
+ROUGH_GRIDS, ROUGH_TOLERANCE = {1: 8, 2: 4}, 0.25
 # A score is final once two grids agree to this.
 AGREEMENT = {1: 1e-8, 2: 1e-5, 3: 2e-4}
 N_DRAWS, N_REPLICATES = 64, 8
@@ -75,7 +75,7 @@ def fitting_rule(d: int, level: int = 0) -> Rule:
 @lru_cache(maxsize=4)
 def rough_rule(d: int) -> Rule:
     """Return the least grid that will do where errors cancel in a comparison."""
-    return _rule([_grid(d, ROUGH_GRID)], False, 0, ROUGH_TOLERANCE)
+    return _rule([_grid(d, ROUGH_GRIDS[d])], False, 0, ROUGH_TOLERANCE)
 
 
 @lru_cache(maxsize=32)
