@@ -16,7 +16,8 @@ from rankmix._utils.checks import check_count
 from rankmix._utils.public import public
 from rankmix.inference._replicates import check_resampling, resample, run_replicates
 
-N_NEW_STARTS = 4
+# A brief refit has so many new starts, and ends at this gain for each judge.
+N_NEW_STARTS, LABELS_TOL = 4, 1e-5
 # A stability within so many standard errors of a threshold gets up to so many rounds.
 N_ERRORS, MOST_ROUNDS = 2.5, 4
 
@@ -146,10 +147,13 @@ def measure_stability(
         return Stability(np.ones(1), 1.0, np.zeros(1))
     check_resampling(problem)
     if not afresh:
-        n_init = min(model.settings.n_init, N_NEW_STARTS)
-        model = replace(
-            model, settings=replace(model.settings, patience=0, n_init=n_init)
+        brief = replace(
+            model.settings,
+            patience=0,
+            n_init=min(model.settings.n_init, N_NEW_STARTS),
+            tol=max(model.settings.tol, LABELS_TOL),
         )
+        model = replace(model, settings=brief)
     arguments, tables = (model, problem, memberships.argmax(axis=1), afresh), []
     for _ in range(MOST_ROUNDS):
         tables += run_replicates(

@@ -267,9 +267,10 @@ class _Walk:
             return "single"
         if chosen.gap > 0 or (not self.min_gain and any(s.gap > 0 for s in self.steps)):
             return "groups"
-        # No split was tried, its gap could not be weighed, or its groups do not last.
-        is_untried = self.is_open and len(self.steps) == 1
-        return "continuum" if self.widest_gap <= 0 and not is_untried else "unknown"
+        # Nothing is known of a gap if no split was fitted well enough to weigh it, if
+        # it could not be weighed, or if its groups do not last.
+        is_unsplit = len(self.steps) == 1 and self.end != "gain"
+        return "continuum" if self.widest_gap <= 0 and not is_unsplit else "unknown"
 
     def why_no_more(self, chosen: _Step) -> str:
         later = self.steps[self.steps.index(chosen) + 1 :]

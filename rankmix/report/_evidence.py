@@ -9,6 +9,7 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 
 from rankmix._fitting.problem import Problem
+from rankmix._model.fitted import FittedMixture
 from rankmix._rankings.tasks import row_width
 from rankmix.inference import Draws, GoodnessOfFit, bootstrap, goodness_of_fit
 from rankmix.inference._homogeneity.null import rankings_of, settled_pvalue
@@ -45,7 +46,7 @@ class Evidence:
 def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
     model, found, evidence = subject.model, subject.found, Evidence()
     problem, rng = model.pose(subject.data), np.random.default_rng(subject.seed)
-    n_draws = _affordable_draws(problem, len(model.weights))
+    n_draws = _affordable_draws(problem, model)
     given = subject.given, subject.X
     keywords: dict[str, Any] = {
         "sample_weight": subject.sample_weight,
@@ -98,8 +99,10 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
     return evidence
 
 
-def _affordable_draws(problem: Problem, n_components: int) -> int:
-    cost = REFIT_OVERHEAD + STEPS_PER_REFIT * n_components * problem.cost
+def _affordable_draws(problem: Problem, model: FittedMixture) -> int:
+    if not model.outcome.get("converged", True):
+        return MIN_DRAWS  # each refit is likely to take all of max_iter too
+    cost = REFIT_OVERHEAD + STEPS_PER_REFIT * len(model.weights) * problem.cost
     return int(np.clip(BUDGET / cost, MIN_DRAWS, MAX_DRAWS))
 
 
