@@ -58,11 +58,15 @@ def axis_ends(model: FittedMixture, names: Any) -> list[tuple[list, list, float]
     """
     loadings = model.loadings
     variances = (loadings**2).sum(axis=1)
-
-    def end(axis: NDArray) -> list:
-        furthest = np.argsort(-axis, kind="stable")[:N_NAMED]
-        return [names[j] for j in furthest if axis[j] >= LEAST_REACH * axis.max()]
-
     shares = variances / max(variances.sum(), 1e-300)
     first = zip(loadings[:MOST_DESCRIBED], shares, strict=False)
-    return [(end(-axis), end(axis), float(share)) for axis, share in first]
+    return [
+        (far_end(-axis, names), far_end(axis, names), float(share))
+        for axis, share in first
+    ]
+
+
+def far_end(axis: NDArray, names: Any) -> list:
+    """List the items at the high end of an axis."""
+    furthest = np.argsort(-axis, kind="stable")[:N_NAMED]
+    return [names[j] for j in furthest if axis[j] >= LEAST_REACH * axis.max()]

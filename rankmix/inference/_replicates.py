@@ -35,9 +35,11 @@ def check_resampling(problem: Problem, least: int = 2) -> None:
         )
 
 
-def resample(problem: Problem, rng: Generator) -> tuple[Problem, NDArray]:
-    """Draw as many judges again, with replacement; also return the rows drawn."""
-    hits = rng.multinomial(round(problem.total), problem.counts / problem.total)
+def resample(
+    problem: Problem, rng: Generator, size: float | None = None
+) -> tuple[Problem, NDArray]:
+    """Draw judges with replacement, by default as many; also return the rows drawn."""
+    hits = rng.multinomial(round(size or problem.total), problem.counts / problem.total)
     drawn = np.flatnonzero(hits)
     encoded, counts = problem.encoded[drawn], hits[drawn].astype(np.float64)
     return replace(

@@ -136,11 +136,13 @@ def measure_stability(
     *,
     afresh: bool = True,
     threshold: float = np.nan,
+    most_judges: float = np.inf,
 ) -> Stability:
     """Do the work of `stability` on rows that have been read.
 
     Without `afresh`, a refit is the best of the model and a few new starts, refined.
-    More is drawn while chance could put the least stability beyond `threshold`.
+    More is drawn while chance could put the least stability beyond `threshold`. A
+    resample has at most `most_judges`.
     """
     memberships = model.score(problem.encoded).memberships
     if memberships.shape[1] == 1:
@@ -154,7 +156,8 @@ def measure_stability(
             tol=max(model.settings.tol, LABELS_TOL),
         )
         model = replace(model, settings=brief)
-    arguments, tables = (model, problem, memberships.argmax(axis=1), afresh), []
+    labels, size = memberships.argmax(axis=1), min(problem.total, most_judges)
+    arguments, tables = (model, problem, labels, size, afresh), []
     for _ in range(MOST_ROUNDS):
         tables += run_replicates(
             _replicate, arguments, n_draws, rng, n_jobs, verbose, delay
@@ -170,11 +173,16 @@ def measure_stability(
 
 
 def _replicate(
-    model: FittedMixture, problem: Problem, labels: NDArray, afresh: bool, seed: int
+    model: FittedMixture,
+    problem: Problem,
+    labels: NDArray,
+    size: float,
+    afresh: bool,
+    seed: int,
 ) -> tuple[NDArray, bool]:
     """Count the judges by the model's label and by that of a refit."""
     rng = np.random.default_rng(seed)
-    replica, run = refit(model, resample(problem, rng)[0], True, rng, afresh)
+    replica, run = refit(model, resample(problem, rng, size)[0], True, rng, afresh)
     memberships = replica.score(problem.encoded).memberships
     table = np.zeros((memberships.shape[1],) * 2)
     np.add.at(table, (labels, memberships.argmax(axis=1)), problem.counts)

@@ -32,6 +32,8 @@ from rankmix.model_selection._selection import (
 # this many nanoseconds, and also more than this many steps of the first default.
 MAX_COST = 2e6
 MAX_COST_RATIO = 5
+# On subsets and tasks each move of a centre takes such a step, so less is allowed.
+MAX_SUBSETS_COST = 3e5
 # A few large segments are easy to find, so "auto" gives up after so many trials.
 PATIENCE = 4
 # It makes none, and only refines its starts, if a row costs more nanoseconds than this.
@@ -113,7 +115,9 @@ def _affordable_defaults(
     first = _enter(first_default(is_maxdiff), X, sample_weight, seed)
     others = other_defaults(max(rows.n_items for rows in first.rankings), is_maxdiff)
     contenders = [_enter(other, X, sample_weight, seed) for other in others]
-    limit = max(MAX_COST, MAX_COST_RATIO * first.problem.cost)
+    has_subsets = any(rows.unranked == "anywhere" for rows in first.rankings)
+    limit = MAX_SUBSETS_COST if has_subsets else MAX_COST
+    limit = max(limit, MAX_COST_RATIO * first.problem.cost)
     return [first, *(other for other in contenders if other.problem.cost <= limit)]
 
 

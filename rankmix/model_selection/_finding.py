@@ -1,5 +1,6 @@
 """What `find_segments` returns, and how it is put into words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from textwrap import fill
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import consensus_text
-from rankmix._model.axes import axis_ends
+from rankmix._families.factors.family import principal_axes
+from rankmix._model.axes import axis_ends, far_end
 from rankmix._model.unwrapping import fitted_mixture
 from rankmix._utils.public import public
 from rankmix.inference._gaps import BORDERLINE
@@ -63,7 +65,8 @@ class Segmentation:
         with more draws near 0.05 and 0.01. It is NaN where the data cannot tell.
     stability : Stability
         How well the segments come back in resamples: ``jaccard`` for each, and
-        ``agreement`` for all. One segment is stable by definition.
+        ``agreement`` for all. One segment is stable by definition. A resample has at
+        most 2,000 judges, so that the number of segments does not grow with theirs.
     results_ : dict of ndarray
         One entry for each segmentation fitted, by increasing size. The keys are
         ``"estimator"``, those of `ComponentSelection`, and ``"within_pvalue"``: the
@@ -158,11 +161,16 @@ def headline(found: Segmentation) -> str:
     return f"One population: no clear sign that these {judges} differ{doubt}."
 
 
-def on_the_structure(found: Segmentation) -> list[str]:
-    """Say what the structure means, how much the segments explain, and the axes."""
+def on_the_structure(
+    found: Segmentation, names: Sequence[str] = (), items: Sequence[str] | None = None
+) -> list[str]:
+    """Say what the structure means, how much the segments explain, and the axes.
+
+    A report has its own `names` for the segments, and for the `items`.
+    """
     sentences, is_close = [], abs(found._gap) < BORDERLINE
     if found.structure == "groups":
-        sentences.append(_on_the_groups(found._blocs))
+        sentences.append(_on_the_groups(found._blocs, names))
         if is_close:
             sentences[0] += " The evidence for a gap is slight."
     elif found.structure == "continuum":
@@ -180,29 +188,49 @@ def on_the_structure(found: Segmentation) -> list[str]:
             "judges that the best model explains."
         )
     if found.structure in ("groups", "continuum"):
-        sentences += _on_the_axes(found)
+        sentences += _on_the_axes(found, items)
     return sentences
 
 
-def _on_the_groups(blocs: tuple[int, ...]) -> str:
+def _on_the_groups(blocs: tuple[int, ...], names: Sequence[str]) -> str:
     joined = [np.flatnonzero(np.equal(blocs, bloc)) for bloc in dict.fromkeys(blocs)]
-    slices = [_listing(segments) for segments in joined if len(segments) > 1]
+    slices = [
+        _listing(names[int(k)] for k in ks) if names else f"Segments {_listing(ks)}"
+        for ks in joined
+        if len(ks) > 1
+    ]
     text = "Gaps lie between the groups: few judges have tastes in between."
-    return text + "".join(f" Segments {s} shade into each other." for s in slices)
+    return text + "".join(f" {s} shade into each other." for s in slices)
 
 
-def _on_the_axes(found: Segmentation) -> list[str]:
+def _on_the_axes(found: Segmentation, items: Sequence[str] | None) -> list[str]:
     model = fitted_mixture(found.predictor_)
-    ends = axis_ends(model, model.column_names())
+    ends = axis_ends(model, model.column_names(items))
     axes = [
-        f"from {_listing(low)} to {_listing(high)} ({share:.0%})"
+        f"from {_listing(low)} to {_listing(high)} ({share:.0%} of the variation)"
         for index, (low, high, share) in enumerate(ends)
         if share >= LEAST_AXIS or not index
     ]
     if not axes:
-        return []
+        return _on_the_cut(found, items) if found.structure == "continuum" else []
     who = "Tastes vary" if len(model.weights) == 1 else "Within a group, tastes vary"
     return [f"{who} most {'; then '.join(axes)}."]
+
+
+def _on_the_cut(found: Segmentation, items: Sequence[str] | None) -> list[str]:
+    """Name the main axis by the segments' centres, where no factors describe it."""
+    if found.n_segments == 1:
+        return []
+    model = fitted_mixture(found.best_estimator_)
+    centers = np.hstack([r.attributes["centers"] for r in model.rankings])
+    offsets = centers - np.average(centers, axis=0, weights=model.weights)
+    if not np.ptp(centers, axis=0).any():
+        return ["The segments differ in how closely they follow one order."]
+    names = model.column_names(items)
+    names = [names[p] for ranking in model.rankings for p in ranking.positions]
+    axis = principal_axes(np.sqrt(model.weights)[:, None] * offsets)[0]
+    low, high = (_listing(far_end(side * axis, names)) for side in (-1, 1))
+    return [f"Tastes vary most from {low} to {high}."]
 
 
 def _listing(things: Any) -> str:

@@ -40,32 +40,29 @@ class Fit(NamedTuple):
         return outcome["log_likelihood"] - outcome["log_likelihood_error"] - charge
 
 
-def best_of(*fits: Fit) -> Fit:
-    return max(fits, key=lambda one: one.worth)
+def best_of(first: Fit, *others: Fit | None) -> Fit:
+    return max([first, *filter(None, others)], key=lambda one: one.worth)
 
 
-def with_factors(contenders: list[Contender], plain: Fit) -> Fit:
-    """Return the best of one component: `plain`, or one with some number of factors."""
-    best, start = plain, None
+def with_factors(contenders: list[Contender], plain: Fit) -> Fit | None:
+    """Return the best fit of one component with factors, if the rows allow any."""
+    best = None
     for contender in _ladder(contenders):
-        if (found := _fit(contender, 1, start)) is None:
+        if (found := _fit(contender, 1, best.model.start if best else None)) is None:
             break
-        step, start = found.worth - best.worth, found.model.start
-        best = best_of(best, found)
-        if step <= LEAST_STEP * (best.worth - plain.worth):
+        step = found.worth - (best or plain).worth
+        best = best_of(found, best)
+        if step <= max(LEAST_STEP * (best.worth - plain.worth), 0):
             break
     return best
 
 
-def groups_with_factors(groups: Fit, best: Fit) -> Fit:
-    """Return the better of `best` and the groups with its factors inside them."""
-    if not len(best.model.loadings):
-        return best
-    contender, size = best.contender, len(groups.model.weights)
-    problem = contender.problem
+def groups_with_factors(groups: Fit, contender: Contender) -> Fit | None:
+    """Fit the groups again, with a contender's factors inside them."""
+    size, problem = len(groups.model.weights), contender.problem
     memberships = groups.model.score(groups.contender.problem.encoded).memberships
     start = start_from(problem, memberships[:, :size].T * problem.counts)
-    return best_of(best, _fit(contender, size, start) or best)
+    return _fit(contender, size, start)
 
 
 def _ladder(contenders: list[Contender]) -> Iterator[Contender]:

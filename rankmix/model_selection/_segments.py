@@ -14,6 +14,7 @@ from rankmix._model.fitting import warn_of_doubts
 from rankmix._utils.checks import check_choice
 from rankmix._utils.warning import each_warning_once, warn
 from rankmix.exceptions import WeakEvidenceWarning
+from rankmix.inference._gaps import MOST_JUDGES
 from rankmix.inference._homogeneity.null import settled_pvalue
 from rankmix.inference._homogeneity.result import CANNOT_TELL, N_DRAWS
 from rankmix.inference._stability import Stability, measure_stability
@@ -126,7 +127,8 @@ def find_segments(
 
     fits = Fits(contenders, n_jobs, progress)
     walk = _Walk(fits, min_gain, pvalue, rng)
-    walk.predictor = with_factors(contenders, walk.predictor)
+    spread = with_factors(contenders, walk.predictor)
+    walk.predictor = best_of(walk.predictor, spread)
     for size in sizes[1:]:
         if walk.is_open:
             walk.try_size(size, keeps_families=not is_auto)
@@ -136,8 +138,9 @@ def find_segments(
 
     chosen, structure = walk.fit_at(step.index), walk.structure(step)
     warn_of_doubts(chosen.model, chosen.contender.data)
-    if structure == "groups":
-        walk.predictor = groups_with_factors(chosen, walk.predictor)
+    if structure == "groups" and spread and walk.predictor.model is not chosen.model:
+        inside = groups_with_factors(chosen, spread.contender)
+        walk.predictor = best_of(walk.predictor, inside)
     return Segmentation(
         best_estimator_=chosen.contender.estimator(chosen.model),
         n_segments=len(chosen.model.weights),
@@ -256,6 +259,7 @@ class _Walk:
             progress.delay,
             afresh=False,
             threshold=LEAST_STABILITY if self.min_gain else np.nan,
+            most_judges=MOST_JUDGES if self.min_gain else np.inf,
         )
 
     def structure(self, chosen: _Step) -> str:

@@ -22,7 +22,7 @@ from rankmix.datasets import RankingData, make_rankings
 from rankmix.exceptions import WeakEvidenceWarning
 from rankmix.inference import homogeneity_test
 from rankmix.metrics import effective_weights
-from rankmix.model_selection import _segments, find_segments
+from rankmix.model_selection import _fits, find_segments
 from tests.inference.models import QUICK
 
 TASTES = np.array(
@@ -60,12 +60,12 @@ def test_the_defaults_find_planted_segments():
     assert found.stability.jaccard.min() > 0.9
     table = pd.DataFrame(found.results_)
     assert set(table["estimator"]) >= {"PlackettLuceMixture()", "MallowsMixture()"}
-    assert set(table["n_components"]) == {1, 2, 3}
+    assert set(table["n_components"]) == {1, 2, 3, 4}
     assert table["mdl"].idxmin() == found.best_index_
     assert table["mdl"].min() == pytest.approx(found.best_estimator_.mdl(frame))
-    assert words(found).startswith("3 segments among 450 judges.")
+    assert found.structure == "groups"
+    assert words(found).startswith("3 distinct groups among 450 judges.")
     assert "a > b > " in words(found)
-    assert "Each segment passes for one population" in words(found)
 
 
 @pytest.mark.parametrize("n_segments", [1, 2])
@@ -83,7 +83,8 @@ def test_noise_is_one_segment_and_costs_no_search(capsys):
     assert found.n_segments == 1
     assert found.results_["n_components"].tolist() == [1, 1, 1]
     assert found.stability.jaccard.tolist() == [1]
-    assert "no evidence of groups" in words(found)
+    assert (found.structure, found.explained) == ("single", 0)
+    assert words(found).startswith("One population: no clear sign")
     assert capsys.readouterr() == ("", "")
 
 
@@ -96,7 +97,8 @@ def test_a_rejection_alone_makes_no_segments():
     found = find_segments(truth.sample(24, 0)[0], RIGID, random_state=0, verbose=0)
     assert found.pvalue <= 0.05
     assert found.n_segments == 1
-    assert "differ, but no split" in words(found)
+    assert found.structure == "unknown"
+    assert "differ, but no lasting split" in words(found)
 
 
 def test_three_items_cannot_tell():
@@ -104,20 +106,24 @@ def test_three_items_cannot_tell():
         found = find_segments([[1, 2, 3], [3, 2, 1]] * 40, random_state=0)
     assert found.n_segments == 1
     assert np.isnan(found.pvalue)
+    assert found.structure == "unknown"
     assert "cannot tell one population from several" in words(found)
 
 
 def test_the_limit_of_the_search_is_reported():
     found = find_segments(three_segments()[1], RIGID, [2], random_state=0, verbose=0)
     assert found.n_segments == 2
-    assert words(found).startswith("2 segments (the most tried) among")
-    assert "still differ within a segment" in words(found)
+    assert "among 450 judges (the most tried)." in words(found)
+    assert "n_components can ask for more" in words(found)
 
 
-def test_a_narrow_rejection_is_called_slight():
+@pytest.mark.parametrize(("pvalue", "one_in"), [(0.04, 25), (0.0625, 16)])
+def test_a_pvalue_on_either_side_of_the_level_is_borderline(pvalue, one_in):
     found = three_segments()[0]
-    assert "slight: about one in 25 samples" in words(replace(found, pvalue=0.04))
-    assert "slight" not in words(found)
+    text = words(replace(found, pvalue=pvalue))
+    assert "(a borderline case)" in text
+    assert f"borderline: about one in {one_in} samples" in text
+    assert "borderline" not in words(found)
 
 
 def test_unstable_segments_are_named():
@@ -156,6 +162,7 @@ def test_a_record_brings_its_rankings_its_reading_and_fractional_counts():
     record = RankingData(drawn.data, counts, n_items=(4, 3), unranked="anywhere")
     found = find_segments(record, ISRMixture(**QUICK), random_state=0, verbose=0)
     assert_array_equal(found.best_estimator_.centers_, centers)
+    assert found.structure == "groups"
     assert found.best_estimator_.unranked_ == "anywhere"
     assert found.n_judges == pytest.approx(counts.sum(), rel=0.02)
 
@@ -166,6 +173,7 @@ def test_a_pipeline_comes_back_as_a_pipeline():
     pipeline = make_pipeline(RankTransformer("text"), RIGID)
     found = find_segments(ballots, pipeline, random_state=0, verbose=0)
     assert isinstance(found.best_estimator_, Pipeline)
+    assert found.predictor_.score(ballots) >= found.best_estimator_.score(ballots)
     assert adjusted_rand_score(labels, found.best_estimator_.predict(ballots)) > 0.9
 
 
@@ -175,7 +183,7 @@ def test_other_variables_may_stand_beside_the_ranking():
     variables = [("age", "gaussian", 0), ("vote", MallowsMixture(), list(range(1, 8)))]
     mixed = MixedMixture(variables=variables, **QUICK)
     found = find_segments(np.column_stack([age, X]), mixed, random_state=0, verbose=0)
-    assert found.n_segments == 2
+    assert (found.structure, found.n_segments) == ("groups", 2)
     assert " > " in words(found)
 
 
@@ -210,7 +218,7 @@ def test_each_doubt_about_the_data_is_raised_once():
 def test_progress_shows_only_on_long_work(monkeypatch, capsys):
     X, _ = normal_utilities(50, 1)
     for seconds, shows in [(1e6, False), (0, True)]:
-        monkeypatch.setattr(_segments, "QUIET_SECONDS", seconds)
+        monkeypatch.setattr(_fits, "QUIET_SECONDS", seconds)
         find_segments(X, RIGID, random_state=0)
         assert ("Fitting K = 1" in capsys.readouterr().err) == shows
 
@@ -241,6 +249,9 @@ def test_the_result_pickles_under_public_names():
         ),
         ({"n_components": "all"}, ValueError, "n_components"),
         ({"n_components": 0}, ValueError, "n_components"),
+        ({"min_gain": 10}, ValueError, "min_gain is a share"),
+        ({"min_gain": np.nan}, ValueError, "min_gain is a share"),
+        ({"min_gain": "auto"}, TypeError, "min_gain"),
         ({"verbose": "yes"}, ValueError, "verbose"),
     ],
 )
