@@ -51,11 +51,14 @@ N_ACROSS = 2
 FACTORS_TOL, FACTORS_ITER = 1e-3, 30
 # A judge with less membership in the two segments is left out.
 LEAST_SHARE = 0.02
-# The log-likelihood that free weights, and two points, must gain over one peak. In
-# simulated continua they seldom gain as much.
-FREE_MARGIN, POINTS_MARGIN = 5.0, 1.0
+# The log-likelihood that free weights must gain over one peak. In simulated continua
+# they seldom gain as much.
+FREE_MARGIN = 5.0
 # Segments that overlap more cannot be told from a continuum, which two points imitate.
 MOST_OVERLAP = 0.4
+# What two points must gain, from no overlap to the most. They have fewer parameters, so
+# they may lose a little where they are far apart: a continuum would cost them far more.
+POINTS_MARGINS = (-8.0, 1.0)
 
 
 class Line(NamedTuple):
@@ -94,7 +97,7 @@ def weigh_gap(
     they overlap too far, and NaN where the answers leave too much open for factors.
     """
     memberships = memberships[:, pair]
-    if overlaps(memberships, problem.counts)[0, 1] > MOST_OVERLAP:
+    if (overlap := overlaps(memberships, problem.counts)[0, 1]) > MOST_OVERLAP:
         return -np.inf
     shares = memberships.sum(axis=1)
     kept, scale = shares > LEAST_SHARE, min(1, MOST_JUDGES / problem.total)
@@ -104,16 +107,19 @@ def weigh_gap(
     sides = model.score(both.encoded).memberships[:, pair].T
     try:
         with single_threaded_blas():
-            return _evidence(model, both, pair, sides / sides.sum(axis=0))
+            free, points = _gains(model, both, pair, sides / sides.sum(axis=0))
     except ValueError as error:
         if str(error) != TOO_OPEN:
             raise
         return np.nan
+    margin = np.interp(overlap, (0, MOST_OVERLAP), POINTS_MARGINS)
+    return float(max(free - FREE_MARGIN, points - margin))
 
 
-def _evidence(
+def _gains(
     model: FittedMixture, both: Problem, pair: list[int], sides: NDArray
-) -> float:
+) -> tuple[float, float]:
+    """Return what free weights, and the best two points, gain over one peak."""
     n_items = sum(rows.n_items for rows in rankings_of(both))
     n_across, resp = int(np.clip(n_items - 2, 1, N_ACROSS)), sides * both.counts
     posed = _with_factors(both, n_across)
@@ -130,7 +136,7 @@ def _evidence(
     ends = Line(tastes.means[0], way, loadings - along).log_prob(posed, np.arange(2))
     points = both.counts @ logsumexp(ends, axis=1, b=weights)
     points = max(points, _own_log_likelihood(model, both, pair))
-    return float(max(free - FREE_MARGIN, points - POINTS_MARGIN) - one_peak)
+    return free - one_peak, points - one_peak
 
 
 def _climbed(problem: Problem, resp: NDArray) -> Mixture:
