@@ -112,7 +112,10 @@ def weigh_gap(
         if str(error) != TOO_OPEN:
             raise
         return np.nan
-    margin = np.interp(overlap, (0, MOST_OVERLAP), POINTS_MARGINS)
+    # Two slices among several are narrow enough to pass for points, so get no credit.
+    margin = POINTS_MARGINS[1]
+    if len(model.weights) == 2:
+        margin = np.interp(overlap, (0, MOST_OVERLAP), POINTS_MARGINS)
     return float(max(free - FREE_MARGIN, points - margin))
 
 
