@@ -56,6 +56,8 @@ LEAST_SHARE = 0.02
 FREE_MARGIN = 5.0
 # Segments that overlap more cannot be told from a continuum, which two points imitate.
 MOST_OVERLAP = 0.4
+# Two groups that spread further than this share of their distance imitate an even line.
+MOST_ALONG = 0.25
 # What two points must gain, from no overlap to the most. They have fewer parameters, so
 # they may lose a little where they are far apart: a continuum would cost them far more.
 POINTS_MARGINS = (-8.0, 1.0)
@@ -133,13 +135,15 @@ def _gains(
         Line(weights @ tastes.means, way * np.sqrt(weights.prod()), loadings),
         _through_one_cloud(_with_factors(both, n_across + 1), resp),
     )
-    free, one_peak = np.max([line.free_and_one_peak(posed) for line in lines], axis=0)
-    # Any spread along the way could close the gap between two points.
-    along = np.outer(loadings @ way, way) / max(way @ way, 1e-12)
-    ends = Line(tastes.means[0], way, loadings - along).log_prob(posed, np.arange(2))
+    frees, one_peaks = np.transpose([line.free_and_one_peak(posed) for line in lines])
+    # Spread along the way fills in a gap on the first line, and between two points.
+    along = loadings @ way / max(way @ way, 1e-12)
+    free = frees[1] if np.linalg.norm(along) > MOST_ALONG else frees.max()
+    across = loadings - np.outer(along, way)
+    ends = Line(tastes.means[0], way, across).log_prob(posed, np.arange(2))
     points = both.counts @ logsumexp(ends, axis=1, b=weights)
     points = max(points, _own_log_likelihood(model, both, pair))
-    return free - one_peak, points - one_peak
+    return free - one_peaks.max(), points - one_peaks.max()
 
 
 def _climbed(problem: Problem, resp: NDArray) -> Mixture:
