@@ -3,10 +3,12 @@
 from abc import ABCMeta, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.optimize import linear_sum_assignment
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -26,7 +28,8 @@ from rankmix._data.source import Source, open_source
 from rankmix._estimators.migration import STATE_VERSION, migrate
 from rankmix._estimators.prediction import PredictionMixin
 from rankmix._estimators.recent import recent_model
-from rankmix._fitting.problem import Mixture, Settings
+from rankmix._families.parameters import take
+from rankmix._fitting.problem import Mixture, Problem, Run, Settings
 from rankmix._fitting.weights import FIRST_NOISE
 from rankmix._model.evidence import warn_of_blank_rows, warn_of_weak_evidence
 from rankmix._model.fitted import Design, FittedMixture
@@ -341,11 +344,9 @@ class BaseMixture(
             noise=bool(self.noise),
         )
 
-    def _fit(
-        self, design: Design, data: Observations, start: Mixture | None = None
-    ) -> Self:
+    def _fit(self, design: Design, data: Observations, **how: Any) -> Self:
         # Nothing is stored until all is known, so an error leaves the model as it was.
-        model = fit(design, data, start, explore=start is None)
+        model = fit(design, data, **how)
         warn_of_doubts(model, data)
         return self.__rankmix_adopt__(model)
 
@@ -379,7 +380,8 @@ class BaseMixture(
         design, (weights, parameters) = self._design(layout), model.start
         if design.noise != model.noise:
             weights = weights / weights.sum() * (1 - FIRST_NOISE * design.noise)
-        return self._fit(design, data, Mixture(weights, parameters))
+        start, numbering = Mixture(weights, parameters), partial(_numbered_like, model)
+        return self._fit(design, data, start=start, explore=False, numbering=numbering)
 
     def _criteria(self, X: Any, sample_weight: ArrayLike | None) -> dict[str, float]:
         model = self.__rankmix_fitted__()
@@ -411,6 +413,13 @@ class BaseMixture(
         """End `from_parameters`."""
         model = self._design(layout).filled(Mixture(weights, parameters), seed=0)
         return self.__rankmix_adopt__(model)
+
+
+def _numbered_like(earlier: FittedMixture, problem: Problem, run: Run) -> Run:
+    """Number the components so that most judges keep the label that they had."""
+    before = earlier.score(problem.encoded).memberships[:, : len(earlier.weights)]
+    order = linear_sum_assignment(before.T @ run.resp.T, maximize=True)[1]
+    return run._replace(mixture=take(run.mixture, order), resp=run.resp[order])
 
 
 def _ranking_axes(layout: Layout) -> list:

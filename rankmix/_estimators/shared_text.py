@@ -51,7 +51,8 @@ membership : list of str, default=None
         A fit in which a component's expected number of rows rounds below this
         loses to any fit in which none does. So does one with two equal components.
     warm_start : bool, default=False
-        Refine the present fit, and do not search, when `fit` is called again.
+        Refine the present fit, and do not search, when `fit` is called again. The
+        components keep their numbers, so `weights_` may no longer decrease.
     random_state : int, RandomState, Generator or None, default=None
         The seed. The fit does not depend on `n_jobs`, threads or row order.
     n_jobs : int, default=None

@@ -1,6 +1,7 @@
 """From a design and observations to a fitted model."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -64,6 +65,7 @@ def fit(
     data: Observations,
     start: Mixture | None = None,
     explore: bool = True,
+    numbering: Callable[[Problem, Run], Run] = by_weight,
 ) -> FittedMixture:
     """Fit in silence; `warn_of_doubts` is for the fits that are kept.
 
@@ -75,7 +77,7 @@ def fit(
     _check_size(design.settings, len(problem))
     with single_threaded_blas():
         run, outcome = _search(problem, design.settings, rng, start, explore)
-    run = by_weight(problem, run)
+    run = numbering(problem, run)
     outcome |= {"history": run.history, "converged": run.converged}
     outcome["n_agreeing"] = run.n_agreeing
     model = design.filled(
@@ -130,8 +132,8 @@ def refit(
     if model.classes is not None and not problem.rule.names_components:
         raise ValueError(
             "Refitting a classifier needs its labels, and it has none for these rows. "
-            "Give the X and the weights that it was fitted to; a classifier stored by "
-            "rankmix 0.1.0 must be fitted again."
+            "Give the X and the weights that it was fitted to; a classifier from "
+            "load_model, or stored by rankmix 0.1.0, must be fitted again."
         )
     settings = replace(
         model.settings, n_components=len(model.weights), n_jobs=1, verbose=0

@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from threadpoolctl import threadpool_limits
 
-from rankmix import ISRMixture
+from rankmix import ISRMixture, MallowsMixture
 from rankmix._search import runner
 from rankmix.datasets import load_quiz
 from tests.estimators.models import (
@@ -190,3 +190,13 @@ def test_presentation_is_routed_through_a_grid_search():
     total = best.score_samples(X, presentation=shown).sum()
     assert best.log_likelihood_ == pytest.approx(total)
     assert total != pytest.approx(best.score_samples(X).sum())
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_warm_start_keeps_the_numbers_of_the_components(noise):
+    rows = [[1, 2, 3, 4], [2, 1, 3, 4], [4, 3, 2, 1], [3, 4, 2, 1]]
+    model = MallowsMixture(2, noise=noise, warm_start=True, random_state=0, patience=0)
+    before = model.fit(rows, sample_weight=[45, 10, 35, 10]).predict(rows)
+    model.fit(rows, sample_weight=[45, 10, 60, 10])
+    assert model.weights_[0] < model.weights_[1]
+    assert model.labels_.tolist() == before.tolist()
