@@ -257,3 +257,16 @@ def test_parameters_of_the_condorcet_election_format():
     for vote in ("Tea < Milk", "Tea >> Milk", "Tea * 8 ^7"):
         with pytest.raises(ValueError, match="Line 8: expected a vote"):
             read(CONDORCET + vote, "a.cvotes")
+
+
+def test_parties_are_kept():
+    csv = (
+        '3,1,\n4,1,2,\n2,3,\n"Candidate 1","Ann","Red, United (RU)",\n'
+        '"Candidate 2","Bo",,\nCandidate 3,Cy,Blue,\n"Ward 1",'
+    )
+    record = read(csv, "ward.csv")
+    assert record.item_names == ("Ann", "Bo", "Cy")
+    assert record.report["parties"] == {"Ann": "Red, United (RU)", "Cy": "Blue"}
+    blt = '2 1\n1 1 2 0\n0\n"Ann" "Red"\n"Bo" ""\n"Ward"\n'
+    assert read(blt, "a.blt").report["parties"] == {"Ann Red": "Red"}
+    assert "parties" not in read('2 1\n1 1 0\n0\n"Ann"\n"Bo"\n"W"\n', "a.blt").report

@@ -8,6 +8,7 @@ from rankmix.io._decoding import numbered_lines
 from rankmix.io._job import Job, quote
 from rankmix.io._limits import MAX_ITEMS, check_limit
 from rankmix.io._marks import BallotBox, Ballots, unexpected
+from rankmix.io._names import make_unique
 
 # Scottish councils' results also come as a CSV file with the same parts.
 _CANDIDATE = r' *"?Candidate\s\d+\s*+"?[,;\t] *+'
@@ -23,6 +24,10 @@ SIGNATURE = re.compile(
 _QUOTED = r'"(?:[^"\n]|"")*+"'
 _COMMENT = re.compile(rf"({_QUOTED})|#[^\n]*|/\*.*?(?:\*/|\Z)", re.DOTALL)
 _TOKEN = re.compile(rf'{_QUOTED}|\[[^\[\]]*\]|\([^()]*\)|[^\s"]+|"')
+_CSV_PARTY = re.compile(
+    rf'(?m)^{_CANDIDATE}(?:"[^"\n]*"|[^,;\t\n]*) *+[,;\t]? *+'
+    r'(?:"([^"\n]*)"|([^,;\t\n]*))'
+)
 _NAME_IN_COMMENT = re.compile(r"^#\s?ALTERNATIVE\sNAME\s\d+:(.*?),*$", re.MULTILINE)
 _WRAPPED_TOKENS = 12
 
@@ -47,7 +52,12 @@ def read_blt(text: str, job: Job) -> Ballots:
     index = {str(item + 1): item for item in range(n_items)}
     withdrawn, lines = _read_options(chain([(number, tokens[2:])], lines), index)
     box, lines = _read_ballots(lines, index, text, job)
-    names, title = _read_names(lines, n_items, job)
+    names, parties, title = _read_names(lines, n_items, job)
+    if re.match(_AS_CSV, text):
+        parties = ["".join(found).strip() for found in _CSV_PARTY.findall(text)]
+    if any(parties):
+        pairs = zip(make_unique(names), parties, strict=False)
+        job.facts["parties"] = {name: party for name, party in pairs if party}
     job.facts["withdrawn"] = [names[item] for item in withdrawn]
     return box.ballots(names, title)
 
@@ -140,7 +150,8 @@ def _read_ballots(
     )
 
 
-def _read_names(rest: Lines, n_items: int, job: Job) -> tuple[list[str], str]:
+def _read_names(rest: Lines, n_items: int, job: Job) -> tuple[list[str], list, str]:
+    """Return the candidates, any parties that stand beside them, and the title."""
     lines: list[list[str]] = []
     for number, tokens in filter(lambda entry: entry[1], rest):
         if not lines and re.fullmatch(r"[0-9= ]+ 0|0", " ".join(tokens)):
@@ -149,10 +160,12 @@ def _read_names(rest: Lines, n_items: int, job: Job) -> tuple[list[str], str]:
             raise ValueError(f"Line {number}: a quotation mark is never closed.")
         lines.append(tokens)
     # Several words on each line are one name: unquoted, or followed by a party.
-    first = lines[:n_items]
+    first, parties = lines[:n_items], []
     is_even = len({len(line) for line in first}) == 1
     if len(lines) > n_items and (is_even or not any(t[0][0] == '"' for t in first)):
         texts = [" ".join(map(_unquote, line)).strip() for line in lines]
+        if all(len(line) == 2 and line[0][0] == line[1][0] == '"' for line in first):
+            parties = [_unquote(party) for _, party in first]
     else:
         texts = [_unquote(token) for line in lines for token in line]
     claim = f"The first line claims {n_items} candidates, so"
@@ -166,7 +179,7 @@ def _read_names(rest: Lines, n_items: int, job: Job) -> tuple[list[str], str]:
             f"{claim} {quote(texts[n_items])} is the title; more follows."
         )
     names = [name or str(item) for item, name in enumerate(texts[:n_items], start=1)]
-    return names, texts[n_items]
+    return names, parties, texts[n_items]
 
 
 def _unquote(token: str) -> str:

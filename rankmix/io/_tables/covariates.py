@@ -133,8 +133,18 @@ def read_covariates(table: Table, cells: dict[int, NDArray]) -> Any:
     if not cells:
         return None
     names = make_unique(map(table.name, cells))
-    values = (read_column(table, column, codes) for column, codes in cells.items())
-    return import_extra("pandas", "io").DataFrame(dict(zip(names, values, strict=True)))
+    pd, columns, labels = import_extra("pandas", "io"), {}, {}
+    for name, (column, codes) in zip(names, cells.items(), strict=True):
+        values = columns[name] = read_column(table, column, codes)
+        if column in table.levels and values.dtype == object:
+            used = dict.fromkeys(filter(None, values.tolist()))
+            order = [text for text in table.levels[column] if text in used]
+            columns[name] = pd.Categorical(values, [*dict.fromkeys(order) | used])
+        if table.headings[column].wording not in ("", name):
+            labels[name] = table.headings[column].wording
+    if labels:
+        table.job.facts["covariate_labels"] = labels
+    return pd.DataFrame(columns)
 
 
 def read_column(

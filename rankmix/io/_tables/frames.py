@@ -113,9 +113,14 @@ def read_binary_frame(file: io.BytesIO, kind: str, job: Job) -> Grid:
             return frame_grid(table.read())
         read = library.read_dta if kind == "Stata" else library.read_sav
         frame, about = read(file, encoding=job.encoding)
+    levels = {}
     for name, labels in about.variable_value_labels.items():
+        codes = frame[name].dropna().drop_duplicates().sort_values()
         frame[name] = _labelled(frame[name], labels, job)
+        texts = (spell(value).strip() for value in frame[name][codes.index].tolist())
+        levels[frame.columns.get_loc(name)] = list(dict.fromkeys(texts))
     grid = frame_grid(frame)
+    grid.levels = levels
     grid.labels = [label or "" for label in about.column_labels]
     return grid
 

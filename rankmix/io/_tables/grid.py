@@ -39,6 +39,8 @@ class Grid:
     has_header: bool | None = None
     # What Stata and SPSS keep beside the name of each column.
     labels: list[str] | None = None
+    # For each of their columns with labelled values, its texts in the order of codes.
+    levels: dict[int, list[str]] = field(default_factory=dict)
     # The lines of the rows whose cells are all empty.
     empty_lines: list[int] = field(default_factory=list)
 

@@ -49,7 +49,7 @@ class Table:
         grid.codes = grid.codes[:, :width]
         self.job, self.words, self.lexicon = job, grid.words, Lexicon(job)
         headings, start = read_header(grid, self.lexicon, job)
-        self.has_header = bool(headings)
+        self.has_header, self.levels = bool(headings), grid.levels
         self.headings = headings or [Heading("", "") for _ in range(width)]
         rows = _data_rows(grid, start, self.has_header, job)
         part = slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
