@@ -105,7 +105,8 @@ def test_no_tool_knows_the_class_of_an_estimator():
         return isinstance(node, ast.Name) and node.id in ESTIMATORS
 
     trees = {path: ast.parse(path.read_text(encoding="utf-8")) for path in TOOLS}
-    # The families that find_segments tries by default have to be named somewhere.
+    # A saved model names its class, and find_segments the families that it tries.
     assert [p.name for p, tree in trees.items() if any(map(knows, ast.walk(tree)))] == [
-        "_defaults.py"
+        "_models.py",
+        "_defaults.py",
     ]

@@ -191,7 +191,7 @@ class MixedMixture(BaseMixture):
                     )
             given = section.adopt(section.join(parameters), len(shares))
             if section in layout.rankings:
-                given = _checked_rankings(section, given, shares)
+                given = checked_rankings(section, given, shares)
             found += section.from_attributes(given)
         return model._filled(layout, shares, found)
 
@@ -342,14 +342,15 @@ class MixedMixture(BaseMixture):
         self.__dict__.pop("search_results_", None)
 
 
-def _checked_rankings(section: Any, given: Attributes, weights: Any) -> Attributes:
+def checked_rankings(section: Any, given: Attributes, weights: Any) -> Attributes:
     """Let a ranking's estimator check the parameters that a user gave for it."""
     estimator = section.state["model"]
     wanted = signature(estimator.from_parameters).parameters
     keywords = estimator.get_params() | {k: v for k, v in given.items() if k in wanted}
+    keywords |= {"n_components": len(weights), "noise": False, "membership": None}
+    keywords |= {"n_items": section.sizes, "unranked": section.unranked}
     built = estimator.from_parameters(
-        np.full(len(weights), 1 / len(weights)),
-        **keywords | {"n_components": len(weights)},
+        np.full(len(weights), 1 / len(weights)), **keywords
     )
     if built.n_features_in_ != len(section.positions):
         raise ValueError(

@@ -85,10 +85,10 @@ class TraceDisplay:
             The display, plotted.
         """
         model = fitted_mixture(estimator)
-        if not model.outcome:
+        if "history" not in model.outcome:
             raise ValueError(
                 f"This {model.name} has no history_: only a mixture on which fit was "
-                "called has one."
+                "called has one, and a saved model does not keep it."
             )
         simulated = model.outcome["algorithm"] == "sem"
         name = "Completed log-likelihood" if simulated else "Log-likelihood"
