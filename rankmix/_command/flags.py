@@ -5,7 +5,7 @@ import ast
 import inspect
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,29 @@ MODELS = {
 }
 # The arguments that may be lists take several words.
 _LISTS = ("columns", "missing_values")
+_COVARIATES = {
+    "profile": "the covariates to show; by default those that differ most",
+    "categories": "covariates whose numbers are codes, and so have no mean",
+    "membership": "covariates that predict a judge's segment in the model",
+}
+_FITTING = ("model", "segments", "max_segments", "noise", "membership")
+# What messages written for Python mean on the command line.
+_PHRASES = {
+    r"find_segments tries more": "without -k the data decide",
+    r"n_components can ask": "--max-segments can ask",
+    r"\bn_components=(\d+)": r"-k \1",
+    r"than min_component_size=": "than ",
+    r" Raise (the model's )?max_iter, or (its )?tol\.": " Try another --seed.",
+    r" If a row holds several rankings, give n_items\.": " Choose fewer with --columns.",
+    r"X has n_items=(\(.*?\))": r"The file has rankings of \1 items",
+    r"its n_items is": "their sizes are",
+    r"pass rankmix\.metrics\.effective_weights\(sample_weight\)": "name them with --weight",
+    r"rankmix\.metrics\.effective_weights rescales": "--weight rescales",
+    r"out of membership\b": "out of --membership",
+    r"\b(of|in) X\b(?=[ .,])": r"\1 the file",
+    r"(^|(?<=\. ))X (?=has|holds|lacks)": "The file ",
+    r"`(names|profile|categories|membership)`": r"--\1",
+}
 _TRANSFORMER = re.compile(r"RankTransformer\((source|missing_values)(=[^()]*)\)")
 
 
@@ -39,12 +62,27 @@ def make_parser() -> argparse.ArgumentParser:
         "rankmix",
         usage="rankmix FILE --out DIR [flags]",
         description="Find the segments in a file of rankings or choices, and write "
-        "report.html and judges.csv.",
+        "report.html, judges.csv, scores.csv and model.json.",
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("file", type=Path, metavar="FILE", help="a survey export, table or ballot file")
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="a survey export, table or ballot file; - is standard input",
+    )
     add("--out", type=Path, metavar="DIR", required=True, help="the folder to write to")
+    add("--excel", action="store_true", help="also write report.xlsx")
+    add(
+        "--apply",
+        type=Path,
+        metavar="MODEL",
+        help="score the file with the model.json of an earlier run, and fit nothing",
+    )
+    add("--names", nargs="+", metavar="NAME", help="what to call each segment")
+    for name, text in _COVARIATES.items():
+        add(flag(name), nargs="+", metavar="COLUMN", help=text)
     add("--quiet", action="store_true", help="show no progress")
     add("--version", action="version", version=f"rankmix {rankmix.__version__}")
     add = parser.add_argument_group("the model").add_argument
@@ -85,6 +123,25 @@ def make_parser() -> argparse.ArgumentParser:
     return parser
 
 
+def check_together(arguments: argparse.Namespace) -> None:
+    """Refuse flags that contradict each other."""
+    size, most, names = arguments.segments, arguments.max_segments, arguments.names
+    if arguments.apply and (given := _changed(arguments, _FITTING)):
+        raise ValueError(f"--apply fits nothing, so it takes no {flag(min(given))}.")
+    if size and most and size > most:
+        raise ValueError(f"-k {size} is more than --max-segments {most}. Give one.")
+    if names and len(set(names)) < len(names):
+        raise ValueError("--names must all differ.")
+    if names and size and len(names) != size:
+        raise ValueError(f"--names gives {len(names)} names for -k {size}.")
+
+
+def _changed(arguments: argparse.Namespace, names: Iterable[str]) -> dict[str, Any]:
+    defaults = make_parser().parse_args(["FILE", "--out", "DIR"])
+    given = {name: getattr(arguments, name) for name in names}
+    return {n: value for n, value in given.items() if value != getattr(defaults, n)}
+
+
 def reading_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
     given = {n: v for n in READING if (v := getattr(arguments, n)) is not None}
     return {n: v[0] if n in _LISTS and len(v) == 1 else v for n, v in given.items()}
@@ -92,13 +149,10 @@ def reading_keywords(arguments: argparse.Namespace) -> dict[str, Any]:
 
 def call_of(arguments: argparse.Namespace) -> str:
     """Write the command again, without what changes nothing in the report."""
-    names = ("tasks", "model", "segments", "max_segments", "noise", "seed")
-    defaults = make_parser().parse_args(["FILE", "--out", "DIR"])
-    chosen = {
-        n: getattr(arguments, n)
-        for n in names
-        if n == "seed" or getattr(arguments, n) != getattr(defaults, n)
-    }
+    names = ("tasks", *_FITTING, "apply", "names", "profile", "categories")
+    chosen = _changed(arguments, names) | {"seed": arguments.seed}
+    if arguments.apply:
+        chosen["apply"] = arguments.apply.name
     flags = (as_flag(*pair) for pair in (reading_keywords(arguments) | chosen).items())
     return " ".join(["rankmix", shlex.quote(arguments.file.name), "--out DIR", *flags])
 
@@ -110,6 +164,8 @@ def flag(name: str) -> str:
 def as_flag(name: str, value: Any) -> str:
     if isinstance(value, bool) and (name not in READING or _is_switch(name)):
         return flag(name if value else f"no_{name}")
+    if name in ("names", *_COVARIATES):
+        return shlex.join([flag(name), *value])
     is_flat = isinstance(value, list | tuple) and all(
         isinstance(v, str | int) for v in value
     )
@@ -124,6 +180,8 @@ def as_flag(name: str, value: Any) -> str:
 
 def in_flags(message: str) -> str:
     """Turn the advice in a message, such as ``layout="text"``, into flags."""
+    for phrase, rewording in _PHRASES.items():
+        message = re.sub(phrase, rewording, message)
     message = _TRANSFORMER.sub(
         lambda m: m[1].replace("source", "layout") + m[2], message
     )

@@ -1,28 +1,31 @@
-"""The table of judges, in a form that joins back to the input file."""
+"""The tables of judges, in a form that joins back to the input file."""
 
-import re
 from typing import Any
 
 import numpy as np
 
-from rankmix._data.suspects import is_named_as_id
 from rankmix._utils.optional import import_extra
-from rankmix.io._tables.covariates import JUDGE
-from rankmix.report._profiles import FREE_LENGTH
+from rankmix.report._ids import beside, id_columns, with_scores
 
-ROW_BY_ROW = ("empty_rows", "typed_weights")
 DROPPED, EMPTY = "Dropped as invalid", "Empty row"
 
 
-def joinable(judges: Any, X: Any) -> Any:
-    """Put the ids first, and give the rows that a reader dropped their place again."""
+def judge_files(judges: Any, scores: Any, X: Any) -> tuple[Any, Any]:
+    """Return who is in each segment, and each judge's own scores, row for row."""
+    ids, table, kept = _joinable(judges, X)
+    keys = table.loc[:, :"segment_name"]
+    return beside(ids, table), beside(ids, with_scores(keys, scores.set_axis(kept)))
+
+
+def _joinable(judges: Any, X: Any) -> tuple[Any, Any, Any]:
+    """Return the ids, the table with every row of the input, and the record's rows."""
     pd, report = import_extra("pandas", "report"), getattr(X, "report", {})
     table, others = judges.reset_index(drop=True), X.covariates
     weights = report.get("typed_weights")
     if hasattr(X, "judges"):
         if weights or (np.asarray(X.counts) != 1).any():
             table.insert(0, "weight", weights or X.counts)
-        return _with(pd.DataFrame({"judge": judges.index}), table)
+        return pd.DataFrame({"judge": judges.index}), table, table.index
     # The record lacks the empty rows of the input, and then the dropped ones.
     empty = report.get("empty_rows", [])
     rows = np.arange(len(table) + len(report.get("dropped_rows", [])) + len(empty))
@@ -43,21 +46,6 @@ def joinable(judges: Any, X: Any) -> Any:
         if len(dropped):
             lost = pd.DataFrame(report["dropped_covariates"]).set_axis(dropped)
             ids = pd.concat([ids, lost]).sort_index()
-        ids = ids.loc[:, [_is_id(name, column) for name, column in ids.items()]]
+        ids = id_columns(ids)
         ids = ids.astype(object).reindex(rows)
-    return _with(ids, table.assign(row=rows + 1)[["row", *table]])
-
-
-def _with(ids: Any, table: Any) -> Any:
-    clashes = {name: f"{name} (input)" for name in ids if name in table}
-    return ids.rename(columns=clashes).join(table)
-
-
-def _is_id(name: Any, column: Any) -> bool:
-    if is_named_as_id(name) or re.fullmatch(JUDGE, str(name).lower().replace("_", " ")):
-        return True
-    if not column.is_unique or column.isna().any():
-        return False
-    if column.dtype.kind == "f":
-        return not (column % 1).any()
-    return column.astype(str).str.len().mean() < FREE_LENGTH
+    return ids, table.assign(row=rows + 1)[["row", *table]], kept

@@ -1,30 +1,29 @@
-"""Read, find the segments, and write the report."""
+"""Read, find the segments or apply a saved model, and write the files."""
 
 import argparse
 import os
 import sys
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import joblib
 
-from rankmix import io
-from rankmix._command import flags
-from rankmix._command.judges import ROW_BY_ROW, joinable
+from rankmix._command import flags, models, reading
+from rankmix._command.judges import judge_files
 from rankmix._utils.files import replacing
 from rankmix._utils.optional import import_extra
-from rankmix._utils.warning import held_warnings, warn
-from rankmix.io._job import NothingFoundError, quote_some
-from rankmix.model_selection import find_segments, select_components
-from rankmix.model_selection._contenders import enter_contenders
+from rankmix._utils.warning import held_warnings
+from rankmix.io._models import Saved, write_saved
 from rankmix.report import SegmentReport
+from rankmix.report._phrases import listing
 from rankmix.report._report import build_report
-from rankmix.report._sheets import write_csv
+from rankmix.report._sheets import check_sheet_size, write_csv
 
-PAGE, TABLE = "report.html", "judges.csv"
+PAGE, JUDGES, SCORES = "report.html", "judges.csv", "scores.csv"
+MODEL, WORKBOOK = "model.json", "report.xlsx"
 # What a shell reports for a program that Ctrl-C ended.
 INTERRUPTED = 130
 
@@ -56,42 +55,57 @@ def run(arguments: argparse.Namespace) -> None:
         for warning in warnings:
             print(f"Warning: {flags.in_flags(warning)}", file=sys.stderr, flush=True)
 
-    _check_output(arguments.file, arguments.out)
-    for module in ("pandas", "jinja2"):
+    flags.check_together(arguments)
+    _check_output(arguments)
+    for module in ("pandas", "jinja2", *["openpyxl"] * arguments.excel):
         import_extra(module, "report")
+    has_bars = not arguments.quiet and sys.stderr.isatty()
     with held_warnings() as doubts, joblib.parallel_config(n_jobs=arguments.jobs):
+        saved = models.open_saved(arguments.apply) if arguments.apply else None
         tell(f"Reading {arguments.file}")
-        X = _read(arguments)
+        X = reading.read(arguments)
         if not arguments.quiet:
-            print(flags.in_flags(_describe(X)), file=sys.stderr, flush=True)
-        # A doubt about the reading is worth knowing before the long wait.
+            print(flags.in_flags(reading.describe(X)), file=sys.stderr, flush=True)
+        # A doubt or a slip is worth knowing before the long wait.
         show(shown := list(doubts))
-        tell(f"Looking for segments among {X.counts.sum():,.0f} judges")
-        model = _fit(X, arguments)
-        call = flags.call_of(arguments)
-        # The page has no use for what only puts the rows of the table back in place.
-        facts = {k: v for k, v in X.report.items() if k not in ROW_BY_ROW}
+        named = partial(reading.covariates_of, X, arguments)
+        X, profile = reading.with_categories(X, named("categories")), named("profile")
+        check_sheet_size(len(X) * arguments.excel)
+        if saved:
+            tell(f"Scoring {reading.n_judges(X):,.0f} judges with {arguments.apply}")
+            models.check_match(saved, X)
+            names = arguments.names or saved.names
+        else:
+            tell(f"Looking for segments among {reading.n_judges(X):,.0f} judges")
+            saved = models.fit(X, arguments, named("membership"), has_bars)
+            names = models.fitting_names(saved.model, arguments.names)
         report = build_report(
-            model,
-            replace(X, report=facts),
-            None,
-            None,
-            arguments.seed,
-            call=call,
+            *(saved.model, X, None, names, profile or None, arguments.seed),
+            predictor=saved.predictor,
+            is_applied=bool(arguments.apply),
+            call=flags.call_of(arguments),
             tell=tell,
             earlier_warnings=doubts,
             reword=flags.in_flags,
         )
-    _write(report, joinable(report.judges, X), arguments.out)
+    tell("Writing")
+    written = _write(_writers(report, X, saved._replace(names=names)), arguments)
     show(doubt for doubt in doubts if doubt not in shown)
-    print(f"{report!r}\n\nWrote {arguments.out / PAGE} and {arguments.out / TABLE}.")
+    print(f"{report!r}\n\nWrote {listing(written)} in {arguments.out}.")
 
 
-def _check_output(file: Path, folder: Path) -> None:
+def _files(arguments: argparse.Namespace) -> list[str]:
+    others = [MODEL] * (not arguments.apply) + [WORKBOOK] * arguments.excel
+    return [PAGE, JUDGES, SCORES, *others]
+
+
+def _check_output(arguments: argparse.Namespace) -> None:
     """Refuse before the long work what would fail, or do harm, after it."""
-    for path in (folder / PAGE, folder / TABLE):
-        if path.exists() and file.exists() and path.samefile(file):
-            raise ValueError(f"{path} is the input file. Choose another --out.")
+    folder, given = arguments.out, (arguments.file, arguments.apply, arguments.design)
+    inputs = [Path(file) for file in given if isinstance(file, str | Path)]
+    for path in (folder / name for name in _files(arguments)):
+        if path.exists() and any(f.exists() and path.samefile(f) for f in inputs):
+            raise ValueError(f"{path} is an input file. Choose another --out.")
         if path.is_dir():
             raise ValueError(f"{path} is a folder. Choose another --out.")
     nearest = next(
@@ -103,109 +117,29 @@ def _check_output(file: Path, folder: Path) -> None:
         )
 
 
-def _read(arguments: argparse.Namespace) -> Any:
-    """Read tasks where the file or a flag says so, and else rankings."""
-    given, path = flags.reading_keywords(arguments), arguments.file
-    readers: list[Callable] = [io.read_tasks, io.read_rankings]
-    if arguments.tasks is not None:
-        readers = readers[:1] if arguments.tasks else readers[1:]
-    if given.get("invalid") == "repair" and not arguments.tasks:
-        readers = [io.read_rankings]
-    suited = [r for r in readers if given.keys() <= flags.keywords_of(r).keys()]
-    if not suited:
-        strays = given.keys() - flags.keywords_of(readers[-1]).keys()
-        kind = "tasks" if arguments.tasks else "rankings"
-        raise ValueError(f"{flags.flag(min(strays))} does not apply to {kind}.")
-    if len(suited) == 1:
-        return suited[0](path, **given)
-    rankings, doubts = _attempt(io.read_rankings, path, given)
-    # Ballot files have no layouts of rankings to report, and hold no tasks.
-    if isinstance(rankings, ValueError) or "rankings" in rankings.report:
-        tasks, task_doubts = _attempt(io.read_tasks, path, given)
-        if _prefers_tasks(rankings, tasks):
-            rankings, doubts = tasks, task_doubts
-    if isinstance(rankings, ValueError):
-        raise rankings
-    for message, category in doubts.items():
-        warn(message, category)
-    return rankings
+def _writers(report: SegmentReport, X: Any, saved: Saved) -> dict[str, Callable]:
+    judges, scores = judge_files(report.judges, report._tables["judge scores"], X)
+    return {
+        PAGE: report.to_html,
+        JUDGES: lambda path: write_csv(path, judges),
+        SCORES: lambda path: write_csv(path, scores),
+        MODEL: lambda path: write_saved(saved, path),
+        WORKBOOK: report.to_excel,
+    }
 
 
-def _prefers_tasks(rankings: Any, tasks: Any) -> bool:
-    """Choose between what the two readers made of a file: records, or errors."""
-    if isinstance(tasks, NothingFoundError):
-        return False
-    if isinstance(rankings, ValueError):
-        return True
-    if isinstance(tasks, ValueError):
-        return bool(rankings.report["doubts"])
-    # Rows of rankings stay so, unless it is usual for a judge to have several.
-    if tasks.report["layout"] == "ranked rows":
-        return bool(tasks.report["tasks"] >= 1.5 * len(tasks))
-    return bool(tasks.report["layout"] != "long ranks")
-
-
-def _describe(X: Any) -> str:
-    """Say what was read, so that a wrong reading shows before the long wait."""
-    report = X.report
-    parts = report.get("rankings", [report] if "columns" in report else [])
-    tasks = f" with {report['tasks']:,} tasks" if "tasks" in report else ""
-    lines = [
-        f"Read {X.counts.sum():,.0f} judges{tasks} and {len(X.item_names):,} items: "
-        f"{quote_some(X.item_names)}.",
-        *(
-            f"Layout {p['layout']!r}, from {quote_some(p['columns'], 10)}."
-            for p in parts
-        ),
-        *(
-            f"{key.replace('_', ' ').capitalize()}: {report[key]:,}."
-            for key in ("draws", "skipped_tasks")
-            if report.get(key)
-        ),
-        *report["notes"],
-    ]
-    return "\n  ".join(lines)
-
-
-def _attempt(reader: Callable, path: Path, keywords: dict) -> tuple[Any, dict]:
-    """Return what a reader made of the file, or its error, with its warnings."""
-    with held_warnings() as doubts:
-        try:
-            return reader(path, **keywords), doubts
-        except ValueError as error:
-            return error, doubts
-
-
-def _fit(X: Any, arguments: argparse.Namespace) -> Any:
-    estimators: Any = "auto"
-    if arguments.model != "auto":
-        estimators = [flags.MODELS[arguments.model]()]
-    elif arguments.noise or arguments.segments:
-        contenders = enter_contenders("auto", X, None, arguments.seed)
-        estimators = [contender.template for contender in contenders]
-    if estimators != "auto":
-        keywords = {"noise": arguments.noise, "random_state": arguments.seed}
-        estimators = [estimator.set_params(**keywords) for estimator in estimators]
-    verbose = 0 if arguments.quiet else "auto"
-    if arguments.segments is None:
-        sizes = arguments.max_segments or "auto"
-        return find_segments(
-            X, estimators, sizes, random_state=arguments.seed, verbose=verbose
-        )
-    fits = [select_components(e, X, [arguments.segments]) for e in estimators]
-    return min(fits, key=lambda fit: fit.results_["mdl"][0]).best_estimator_
-
-
-def _write(report: SegmentReport, judges: Any, folder: Path) -> None:
-    """Write both files aside, and only then put them in place."""
+def _write(writers: dict[str, Callable], arguments: argparse.Namespace) -> list[str]:
+    """Write all files aside, and only then put them in place."""
+    folder, names = arguments.out, _files(arguments)
     made = [path for path in (folder, *folder.parents) if not path.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with replacing(folder / PAGE) as page, replacing(folder / TABLE) as table:
-            report.to_html(page)
-            write_csv(table, judges)
+        with ExitStack() as stack:
+            for name in names:
+                writers[name](stack.enter_context(replacing(folder / name)))
     except BaseException:
         for path in made:
             with suppress(OSError):
                 path.rmdir()
         raise
+    return names

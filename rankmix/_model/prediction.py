@@ -19,6 +19,9 @@ from rankmix._utils.checks import check_cells, check_count
 from rankmix._utils.chunks import row_chunks
 from rankmix._utils.threads import single_threaded_blas
 
+# Simulated pairs can come out as certain.
+LEAST_CHANCE = 1e-9
+
 
 class Judges:
     """The rows of X under a fitted mixture. Each result has a row for each of them."""
@@ -31,6 +34,7 @@ class Judges:
         self.inverse, self.family = data.inverse, model.family.reading(data.encoded)
         self.parts = self.family.split(data.encoded)
         self.memberships = model.score(data.encoded).memberships
+        self._utilities: dict[int, NDArray] = {}
         table = open_source(X).table
         self.index = table.index if is_pandas(table) else None
         self.is_named = bool(model.layout.header.names) and (
@@ -60,7 +64,7 @@ class Judges:
     def recommendations(self, ranking: Ranking, n: int) -> NDArray:
         check_count(n, "n")
         check_cells(f"n={n} for each row", n, len(self.inverse))
-        is_new = _unmentioned(self.model, self.source, ranking.positions)
+        is_new = unmentioned(self.model, self.source, ranking.positions)
         # Rounding must not choose between items that the model holds equal.
         ranks = np.where(is_new, self.ranks(ranking).round(9), np.inf)
         best = np.argsort(ranks, axis=1, kind="stable")[:, :n]
@@ -75,26 +79,35 @@ class Judges:
         return found
 
     def utilities(self, ranking: Ranking) -> NDArray:
-        means = Worths(ranking.parameters.worths).utilities
-        found = np.einsum("nc,cm->nm", self.memberships, means)[self.inverse]
-        if isinstance(ranking.family, Factors):
-            # BLAS may round a row by where it stands.
-            loadings = ranking.parameters.loadings[0]
-            found += np.einsum("nd,dm->nm", self.factors(ranking), loadings)
-        return found
+        return self.distinct_utilities(ranking)[self.inverse]
+
+    def distinct_utilities(self, ranking: Ranking) -> NDArray:
+        """Return the expected log-worths of the distinct rows, under any family."""
+        if ranking.factor not in self._utilities:
+            means = _component_utilities(ranking, self.model.seed)
+            found = np.einsum("nc,cm->nm", self.memberships, means)
+            if isinstance(ranking.family, Factors):
+                # BLAS may round a row by where it stands.
+                loadings = ranking.parameters.loadings[0]
+                found += np.einsum("nd,dm->nm", self._factors(ranking), loadings)
+            self._utilities[ranking.factor] = found
+        return self._utilities[ranking.factor]
 
     def factors(self, ranking: Ranking) -> NDArray:
         """Return the expected factors; those of a random judge count as 0."""
-        family = self.family.factors[ranking.factor]
+        return self._factors(ranking)[self.inverse]
+
+    def _factors(self, ranking: Ranking) -> NDArray:
+        family, part = self.family.factors[ranking.factor], self.parts[ranking.factor]
         if not isinstance(family, Factors):
-            return np.empty((len(self.inverse), 0))
-        part, k = self.parts[ranking.factor], len(self.model.weights)
+            return np.empty((len(part), 0))
+        k = len(self.model.weights)
         tastes = self.model.components.parameters[ranking.factor]
         found = np.empty((len(part), family.n_factors))
         for rows in row_chunks(len(part), k * family.n_items):
             scores = family.expected_factors(part[rows], tastes, self.model.seed)
             found[rows] = np.einsum("nc,cnd->nd", self.memberships[rows, :k], scores)
-        return found[self.inverse]
+        return found
 
     def _from_pairs(
         self, ranking: Ranking, reduce: Callable[[NDArray], NDArray]
@@ -109,6 +122,18 @@ class Judges:
 
         with single_threaded_blas():
             return np.concatenate(list(pieces()))[self.inverse]
+
+
+def _component_utilities(ranking: Ranking, seed: int) -> NDArray:
+    """Return log-worths (C, m); a family without any gets its mean log-odds in pairs.
+
+    Under Plackett-Luce the two are the same.
+    """
+    if hasattr(ranking.parameters, "worths"):
+        return Worths(ranking.parameters.worths).utilities
+    chances = ranking.family.preference_probabilities(ranking.parameters, seed)
+    logs = np.log(np.maximum(chances, LEAST_CHANCE))
+    return (logs - logs.swapaxes(1, 2)).mean(axis=2)
 
 
 def _entries(first: NDArray, second: NDArray) -> Callable[[NDArray], NDArray]:
@@ -144,7 +169,7 @@ def _columns_of_pairs(model: FittedMixture, pairs: Any) -> NDArray:
     return np.array(columns, dtype=np.intp).reshape(-1, 2)
 
 
-def _unmentioned(
+def unmentioned(
     model: FittedMixture, source: Source, positions: Sequence[int]
 ) -> NDArray:
     """Mark the items that each judge has neither ranked nor been shown.

@@ -48,7 +48,7 @@ def load(source: Any, job: Job) -> str | dict[str, Grid]:
     if hasattr(source, "columns"):
         job.set_format("frame", "sheet", "encoding")
         return {"": frame_grid(source)}
-    raw, suffix = _read_all(source), Path(source_name(source)).suffix.lower()
+    raw, suffix = read_all(source), Path(source_name(source)).suffix.lower()
     check_limit(len(raw), MAX_BYTES, "The file has {} bytes or more")
     if isinstance(raw, bytes):
         for signature, problem in _REFUSED.items():
@@ -68,7 +68,7 @@ def load(source: Any, job: Job) -> str | dict[str, Grid]:
     return {"": grid} if grid else text
 
 
-def _read_all(source: Any) -> bytes | str:
+def read_all(source: Any) -> bytes | str:
     if hasattr(source, "read"):
         # A pipe has no size to go by, and one read may return only a part.
         pieces, size = [source.read(0)], 0
@@ -84,4 +84,4 @@ def _read_all(source: Any) -> bytes | str:
     path = Path(source).expanduser()
     check_limit(path.stat().st_size, MAX_BYTES, "The file has {} bytes")
     with path.open("rb") as file:
-        return file.read() if path.is_file() else _read_all(file)
+        return file.read() if path.is_file() else read_all(file)

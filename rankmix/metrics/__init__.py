@@ -8,9 +8,11 @@ from rankmix.metrics._distances import (
     rank_distance,
 )
 from rankmix.metrics._divergence import kl_divergence
+from rankmix.metrics._reach import best_reach
 from rankmix.metrics._summaries import collapse, pairwise_preferences, rank_frequencies
 
 __all__ = [
+    "best_reach",
     "cluster_distance",
     "cluster_pseudo_log_likelihood",
     "collapse",

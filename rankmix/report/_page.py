@@ -4,12 +4,15 @@ from importlib.resources import files
 from typing import Any
 
 from rankmix._utils.optional import import_extra
-from rankmix.report._words import figure, percent
+from rankmix.report._grids import Grids
+from rankmix.report._phrases import figure, percent
 
 
-def render(segments: Any, items: Any, profiles: Any, text: dict[str, Any]) -> str:
+def render(frames: dict[str, Any], text: dict[str, Any]) -> str:
     jinja2 = import_extra("jinja2", "report")
+    folder = files(__package__)
     environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -17,12 +20,14 @@ def render(segments: Any, items: Any, profiles: Any, text: dict[str, Any]) -> st
     )
     environment.filters |= {"percent": percent, "figure": figure}
     environment.tests["known"] = import_extra("pandas", "report").notna
-    source = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
-    return environment.from_string(source).render(
-        segments=segments.to_dict("records"),
-        questions=_nested(items, "question", "name"),
-        covariates=_nested(profiles, "covariate", "level"),
-        longest=max(map(len, [*items["item"], *segments["name"]])),
+    items = frames["items"]
+    return environment.get_template("page.html").render(
+        segments=frames["segments"].to_dict("records"),
+        reach=frames["reach"].to_dict("records"),
+        consensus=_nested(items, "question", "name"),
+        grids=Grids(frames, text),
+        n_covariates=frames["profiles"]["covariate"].nunique(),
+        longest=max(map(len, [*items["item"], *frames["segments"]["name"]])),
         **text,
     )
 

@@ -19,13 +19,17 @@ _MAX_NUMBER = 10**15
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def write_workbook(path: Path, lines: list[str], tables: dict[str, Any]) -> None:
-    openpyxl, pd = (import_extra(name, "report") for name in ("openpyxl", "pandas"))
-    if (n_rows := max(map(len, tables.values()))) > MAX_SHEET_ROWS:
+def check_sheet_size(n_rows: int) -> None:
+    if n_rows > MAX_SHEET_ROWS:
         raise ValueError(
             f"A sheet holds {MAX_SHEET_ROWS:,} rows, and there are {n_rows:,} judges. "
-            "Write the judges with their data frame's to_csv."
+            "Write them as CSV instead."
         )
+
+
+def write_workbook(path: Path, lines: list[str], tables: dict[str, Any]) -> None:
+    openpyxl, pd = (import_extra(name, "report") for name in ("openpyxl", "pandas"))
+    check_sheet_size(max(map(len, tables.values())))
     book = openpyxl.Workbook(write_only=True)
 
     def cell(sheet: Any, value: Any) -> Any:

@@ -8,15 +8,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from rankmix._data.names import places_among
 from rankmix._data.observations import Observations
 from rankmix._data.source import open_source
+from rankmix._data.weights import warn_of_survey_weights
 from rankmix._model.evidence import warn_of_weak_evidence
 from rankmix._model.fitted import FittedMixture
 from rankmix._model.fitting import warn_of_doubts
+from rankmix._model.prediction import Judges
 from rankmix._model.scoring import RowScores
 from rankmix._model.unwrapping import fitted_mixture
+from rankmix._utils.warning import warn
+from rankmix.io._job import quote_some
+from rankmix.io._names import make_unique
 from rankmix.model_selection._finding import Segmentation
 from rankmix.model_selection._selection import fixed_seed
+from rankmix.report._wave import wave_shares
+
+TOTAL = "Total"
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +37,8 @@ class Subject:
     data: Observations
     names: list[str]
     seed: int
+    predictor: Any = None  # the model of each judge's own scores, if that is another
+    is_applied: bool = False  # whether to refit nothing, even to the model's own data
 
     @property
     def found(self) -> Segmentation | None:
@@ -40,7 +51,26 @@ class Subject:
 
     @cached_property
     def is_fitted_data(self) -> bool:
-        return self.model.was_fitted_to(self.data.encoded, self.data.counts)
+        rows = self.data.encoded, self.data.counts
+        return not self.is_applied and self.model.was_fitted_to(*rows)
+
+    @cached_property
+    def shares(self) -> NDArray:
+        """Those of the segments among these judges, with any noise last."""
+        if self.is_fitted_data:
+            return self.model.mixture.weights
+        return wave_shares(self.model, self.data, self.scores)
+
+    @cached_property
+    def predicted(self) -> Judges:
+        """The judges under the model that predicts best."""
+        model = self.model if self.predictor is None else fitted_mixture(self.predictor)
+        return Judges(model, self.X)
+
+    @property
+    def headings(self) -> list[str]:
+        """Those of a table with a column for each segment, and one for all judges."""
+        return make_unique([*self.names, TOTAL])
 
     @cached_property
     def memberships(self) -> NDArray:
@@ -55,6 +85,23 @@ class Subject:
     def weights(self) -> NDArray:
         """The judges behind each of the caller's rows, if it says anything."""
         return self.data.weights * self.has_spoken
+
+    @cached_property
+    def has_survey_weights(self) -> bool:
+        """Whether a row is one judge, whatever it weighs."""
+        if self.sample_weight is None and "format" in self.reader_report:
+            return "weight" in self.reader_report
+        return bool((self.data.weights % 1).any())
+
+    @cached_property
+    def people(self) -> NDArray:
+        """The real number of judges in each of the caller's rows."""
+        weights = self.data.weights
+        return (weights > 0).astype(float) if self.has_survey_weights else weights
+
+    @property
+    def n_judges(self) -> float:
+        return float(self.people @ self.has_spoken)
 
     @property
     def reader_report(self) -> dict[str, Any]:
@@ -109,6 +156,8 @@ def open_subject(
     sample_weight: ArrayLike | None,
     names: Sequence[str] | None,
     random_state: Any,
+    predictor: Any = None,
+    is_applied: bool = False,
 ) -> Subject:
     """Read X as `fit` would, so that its warnings are raised again."""
     model, rows = fitted_mixture(given), X
@@ -116,15 +165,38 @@ def open_subject(
         rows = step.transform(rows)
     data = model.layout.observe(model.layout.open(rows), sample_weight, learning=True)
     model.pose(data)  # refuses rows that say nothing at all
-    warn_of_weak_evidence(model.layout, data)
     seed = fixed_seed(model.random_state if random_state is None else random_state)
-    subject = Subject(given, X, sample_weight, model, data, _names(model, names), seed)
+    predictor = getattr(given, "predictor_", predictor)
+    known = model, data, segment_names(model, names), seed, predictor, is_applied
+    subject = Subject(given, X, sample_weight, *known)
     if subject.is_fitted_data:
+        warn_of_weak_evidence(model.layout, data)
         warn_of_doubts(model, data)
+    else:
+        warn_of_survey_weights(data.weights, len(data.encoded))
+        _warn_of_absent_items(model, open_source(rows).item_names)
     return subject
 
 
-def _names(model: FittedMixture, given: Sequence[str] | None) -> list[str]:
+def _warn_of_absent_items(model: FittedMixture, offered: Sequence[str]) -> None:
+    names = model.layout.header.names
+    present = set(places_among(offered, names).tolist())
+    absent = [
+        names[p]
+        for ranking in model.rankings
+        for p in ranking.positions
+        if offered and names and ranking.family.unranked != "anywhere"
+        if p not in present
+    ]
+    if absent:
+        warn(
+            f"These judges' answers never name {quote_some(absent)}, which the model "
+            "reads as left unranked. If that was not on offer, the result is biased.",
+            UserWarning,
+        )
+
+
+def segment_names(model: FittedMixture, given: Sequence[str] | None) -> list[str]:
     n_segments = len(model.weights)
     if given is None and model.classes is None:
         return [f"Segment {k}" for k in range(n_segments)]
@@ -134,7 +206,7 @@ def _names(model: FittedMixture, given: Sequence[str] | None) -> list[str]:
     names = [] if isinstance(listed, str) else [str(name) for name in listed]
     if len(set(names)) != n_segments or len(names) != n_segments:
         raise ValueError(
-            f"names must hold {n_segments} different names, one for each segment; got "
+            f"`names` must hold {n_segments} different names, one for each segment; got "
             f"{given!r}."
         )
     return names

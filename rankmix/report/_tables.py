@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._data.names import consensus_text, split_heading
+from rankmix._data.names import consensus_text
 from rankmix._model.parameters import key_of
 from rankmix._utils.optional import import_extra
 from rankmix.report._evidence import Evidence
+from rankmix.report._questions import questions_of
 from rankmix.report._subject import Subject
 
 NOISE, SILENT = "Answers at random", "Said nothing"
@@ -26,7 +27,8 @@ def segment_table(subject: Subject, evidence: Evidence) -> Any:
         evidence.draws.interval("weights") if evidence.draws else (unknown,) * 2
     )
     assigned = memberships.argmax(axis=1)[:, None] == np.arange(n_segments)
-    judges = subject.weights @ assigned
+    judges = (subject.people * subject.has_spoken) @ assigned
+    held = subject.weights @ assigned
     sure = subject.weights @ (assigned * memberships[:, :n_segments])
     consensus = [
         "; ".join(
@@ -37,24 +39,22 @@ def segment_table(subject: Subject, evidence: Evidence) -> Any:
     ]
     columns = {
         "name": subject.names,
-        "share": model.weights,
+        "share": subject.shares[:n_segments],
         "share_lower": lower,
         "share_upper": upper,
         "judges": judges,
-        "certainty": np.divide(sure, judges, out=unknown.copy(), where=judges > 0),
+        "certainty": np.divide(sure, held, out=unknown.copy(), where=held > 0),
         "stability": evidence.stability.jaccard if evidence.stability else unknown,
         "consensus": consensus,
+        "model_share": model.weights,
     }
     return import_extra("pandas", "report").DataFrame(columns).rename_axis("segment")
 
 
 def item_table(subject: Subject, evidence: Evidence) -> Any:
-    model, rows = subject.model, []
-    columns, n_segments = model.column_names(), len(model.weights)
-    for j, ranking in enumerate(model.rankings):
-        heading, items = split_heading([columns[p] for p in ranking.positions])
-        if not heading and len(model.rankings) > 1:
-            heading = f"{ranking.variable or 'Ranking'} {j}"
+    model, rows, n_segments = subject.model, [], len(subject.names)
+    for j, question in enumerate(questions_of(subject)):
+        ranking, heading, items = question.ranking, question.title, question.items
         centers = ranking.attributes["centers"]
         chances = model.rank_probabilities(j)[:n_segments]
         means = chances @ np.arange(1, len(items) + 1)

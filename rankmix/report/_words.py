@@ -1,5 +1,6 @@
 """Put the finding, and how far to trust it, into plain words."""
 
+from dataclasses import replace
 from textwrap import fill
 from typing import Any
 
@@ -17,15 +18,11 @@ from rankmix.model_selection._finding import (
     on_the_number,
     on_the_test,
 )
-from rankmix.plotting._names import short_labels
 from rankmix.report._evidence import Evidence
-from rankmix.report._odds import odds_sentences
+from rankmix.report._phrases import listing, percent, quoted, some
 from rankmix.report._subject import Subject
+from rankmix.report._wave import Fit
 
-N_NAMED, MAX_NAME_LENGTH = 3, 60
-# An item sets a segment apart if it is ahead by this share of the items, and a
-# covariate if it is this many standard errors from the figure for all judges.
-MIN_LEAD, MIN_ERRORS = 0.08, 3
 # What a reader reports row by row, or among the warnings.
 UNLISTED = (
     "doubts",
@@ -36,6 +33,9 @@ UNLISTED = (
     "dropped_rows",
     "dropped_covariates",
     "faulty_rows",
+    "parties",
+    "covariate_labels",
+    "effective_size",
 )
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", " ": "space"}
 READINGS = {
@@ -46,30 +46,37 @@ READINGS = {
 
 
 def compose(
-    subject: Subject, evidence: Evidence, segments: Any, items: Any, profiles: Any
+    subject: Subject, evidence: Evidence, segments: Any, fit: Fit | None
 ) -> dict[str, Any]:
     """Return the sentences and the loose figures of the report."""
     found = subject.found if subject.is_fitted_data else None
+    found = found and replace(found, n_judges=subject.n_judges)
     return {
         "headline": headline(found) if found else _headline(subject),
-        "portraits": [_portrait(row, items) for row in segments.itertuples()],
+        "finding": [],
         "aside": _others(subject),
-        "trust": [*_on_the_test(subject, evidence), *_on_stability(segments, evidence)],
-        "apart": [
-            _apart(k, items, profiles, odds_sentences(subject, evidence, k))
-            for k in segments.index
-        ],
+        "trust": _on_the_wave(subject, fit)
+        if fit
+        else [*_on_the_test(subject, evidence), *_on_stability(segments, evidence)],
         "choice": on_the_number(found) if found else _given_number(subject),
-        "candidates": _candidates(subject),
+        "candidates": _candidates(subject) if subject.is_fitted_data else [],
         "checks": _checks(subject, evidence),
         "read": _what_was_read(subject),
+        "is_wave": not subject.is_fitted_data,
+        "is_weighted": subject.has_survey_weights,
         "version": rankmix.__version__,
     }
 
 
 def as_lines(text: dict[str, Any]) -> list[str]:
     portraits = [f"{name}: {portrait}" for name, portrait in text["portraits"]]
-    return [text["headline"], *portraits, *text["aside"], *text["trust"]]
+    return [
+        text["headline"],
+        *text["finding"],
+        *portraits,
+        *text["aside"],
+        *text["trust"],
+    ]
 
 
 def as_plain_text(text: dict[str, Any]) -> str:
@@ -80,9 +87,13 @@ def as_plain_text(text: dict[str, Any]) -> str:
     return "\n".join([first, *points])
 
 
-def call_of(subject: Subject) -> str:
+def call_of(subject: Subject, keywords: dict[str, Any]) -> str:
     """Write the Python that gives this report again."""
     weights = "" if subject.sample_weight is None else ", sample_weight=weights"
+    chosen = "".join(f", {k}={v!r}" for k, v in keywords.items() if v is not None)
+    last = f"segment_report(model, X{weights}{chosen}, random_state={subject.seed})"
+    if not subject.is_fitted_data:
+        return f"# The model stays as it was fitted or loaded.\n{last}"
     if found := subject.found:
         estimators = ", ".join(dict.fromkeys(found.results_["estimator"].tolist()))
         sizes = np.unique(found.results_["n_components"]).tolist()
@@ -94,64 +105,24 @@ def call_of(subject: Subject) -> str:
         estimator = getattr(subject.given, "best_estimator_", subject.given)
         labels = "" if subject.model.classes is None else ", y"
         call = f"{estimator!r}.fit(X{labels}{weights})"
-    lines = [
-        f"model = {call}",
-        f"segment_report(model, X{weights}, random_state={subject.seed})",
-    ]
+    lines = [f"model = {call}", last]
     if subject.model.random_state is None:
         lines.insert(0, "# The model has no random_state, so another fit may differ.")
     return "\n".join(lines)
 
 
-def listing(names: list[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
-def percent(share: float) -> str:
-    return f"{share:.{0 if 0.02 < share < 0.98 or share in (0, 1) else 1}%}"
-
-
 def _headline(subject: Subject) -> str:
     n_segments = len(subject.names)
     count = f"{n_segments} segments" if n_segments > 1 else "One segment"
-    return f"{count} among {subject.weights.sum():,.0f} judges."
-
-
-def _portrait(segment: Any, items: Any) -> tuple[str, str]:
-    sentences = [f"{percent(segment.share)} of the judges."]
-    mine = items[items["segment"] == segment.Index]
-    for question, rows in mine.groupby("question", sort=False):
-        ranks, names = rows["rank"].to_numpy(), _quoted(rows["item"].tolist())
-        on = f"On {question} they" if question else "They"
-        if ranks[0] == ranks[-1]:
-            sentences.append(f"{on} have no preference.")
-            continue
-        first, last = (ranks == ranks[0]).sum(), (ranks == ranks[-1]).sum()
-        then = names[first : min(N_NAMED, len(names) - last)]
-        text = f"{on} put {_some(names[:first])} first"
-        text += f", then {listing(then)}," if then else ""
-        sentences.append(f"{text} and {_some(names[-last:])} last.")
-        if (rows["rank_upper"].iloc[:first] > max(first + 1, len(names) / 2)).any():
-            sentences.append("That order is far from certain.")
-    return segment.name, " ".join(sentences)
-
-
-def _quoted(names: list[str]) -> list[str]:
-    """Set names of several words off from the sentence around them."""
-    labels = short_labels(names, MAX_NAME_LENGTH)
-    has_spaces = any(" " in label for label in labels)
-    return [f"\u201c{label}\u201d" if has_spaces else label for label in labels]
-
-
-def _some(names: list[str]) -> str:
-    rest = len(names) - N_NAMED
-    return listing([*names[:N_NAMED], f"{rest} others"] if rest > 1 else names)
+    judges = f"{subject.n_judges:,.0f} judge{'s' * (round(subject.n_judges) != 1)}"
+    if subject.is_fitted_data:
+        return f"{count} among {judges}."
+    return f"{judges}, scored with an earlier model of {count.lower()}."
 
 
 def _others(subject: Subject) -> list[str]:
     sentences = []
-    if ends := axis_ends(subject.model, _quoted(subject.model.column_names())):
+    if ends := axis_ends(subject.model, quoted(subject.model.column_names())):
         axes = "; ".join(
             f"from {listing(low)} to {listing(high)} ({percent(share)})"
             for low, high, share in ends
@@ -161,15 +132,41 @@ def _others(subject: Subject) -> list[str]:
             f"of that variation, run {axes}."
         )
     if subject.model.noise:
-        sentences.append(
-            f"Another {percent(subject.model.noise_weight)} answer at random."
-        )
+        sentences.append(f"Another {percent(subject.shares[-1])} answer at random.")
     if (membership := subject.model.membership) and len(subject.names) > 1:
         names = [str(name) for name in membership.covariates.names]
-        sentences.append(f"The model predicts a judge's segment from {_some(names)}.")
-    if silent := subject.data.weights[~subject.has_spoken].sum():
+        sentences.append(f"The model predicts a judge's segment from {some(names)}.")
+    if subject.has_survey_weights:
+        sentences.append(
+            f"Shares and means are weighted. With their weights the "
+            f"{subject.n_judges:,.0f} judges count as {subject.weights.sum():,.0f}, the "
+            "effective number behind every test and interval."
+        )
+    if silent := subject.people[~subject.has_spoken].sum():
         sentences.append(f"{silent:,.0f} more said nothing, and are counted apart.")
     return sentences
+
+
+def on_the_fit(fit: Fit) -> str:
+    figures = (
+        f"the mean log-probability of their answers is {fit.observed:.2f}, where it "
+        f"expects {fit.expected:.2f}"
+    )
+    if not fit.is_much_worse:
+        return f"Nothing shows that the model fits these judges much worse: {figures}."
+    return (
+        f"The model fits these judges much worse than its own: {figures}. Do not rely "
+        "on their segments. Check that the answers are read as before, or fit anew."
+    )
+
+
+def _on_the_wave(subject: Subject, fit: Fit) -> list[str]:
+    basis = (
+        "The model was not fitted again"
+        if subject.is_applied
+        else "These are not the data that the model was fitted to"
+    )
+    return [on_the_fit(fit), f"{basis}, so its stability and intervals are not given."]
 
 
 def _on_the_test(subject: Subject, evidence: Evidence) -> list[str]:
@@ -202,54 +199,10 @@ def _on_stability(segments: Any, evidence: Evidence) -> list[str]:
     ] or ["Every segment comes back when the judges are resampled."]
 
 
-def _apart(k: int, items: Any, profiles: Any, odds: list[str]) -> dict[str, list]:
-    """List the items and covariates in which a segment differs most from the rest."""
-    mine = items[items["segment"] == k]
-    sizes = mine.groupby("question")["item"].transform("size")
-    leads = mine.assign(lead=mine["ahead"] / sizes).sort_values("lead", ascending=False)
-    chosen = (
-        leads[leads["lead"] > MIN_LEAD]
-        .head(N_NAMED)
-        .index.append(leads[leads["lead"] < -MIN_LEAD].tail(N_NAMED).index)
-    )
-    who = profiles[profiles["segment"] == k]
-    gaps = (who["estimate"] - who["overall"]).abs()
-    notable = (gaps > MIN_ERRORS * who["error"]) & ~np.isclose(
-        who["estimate"], who["overall"]
-    )
-    # Of a covariate's levels, those that are commoner here say the most.
-    who = who[notable & ((who["level"] == "mean") | (who["estimate"] > who["overall"]))]
-    order = (gaps / who["error"].clip(lower=1e-12)).dropna().nlargest(N_NAMED).index
-    return {
-        "items": leads.loc[chosen, ["question", "item", "ahead", "lead"]].to_dict(
-            "records"
-        ),
-        "who": [_trait(row) for row in who.loc[order].itertuples()] + odds,
-    }
-
-
-def figure(value: float, level: str, digits: int = 3) -> str:
-    if np.isnan(value):
-        return "\N{EN DASH}"
-    if level != "mean":
-        return f"{value:.0%}"
-    return (
-        f"{value:,.0f}" if abs(value) >= 10 ** (digits - 1) else f"{value:#.{digits}g}"
-    )
-
-
-def _trait(row: Any) -> str:
-    here, overall = (figure(value, row.level) for value in (row.estimate, row.overall))
-    what = (
-        f"Mean {row.covariate}"
-        if row.level == "mean"
-        else f"{row.covariate}, {row.level}"
-    )
-    return f"{what}: {here} (all judges: {overall})"
-
-
 def _given_number(subject: Subject) -> str:
     text = f"The model is {subject.model.name}."
+    if not subject.is_fitted_data:
+        return f"{text} Its segments were settled when it was made."
     if subject.model.classes is not None:
         return f"{text} Its segments are the classes that it was given."
     if hasattr(subject.given, "best_estimator_"):
@@ -320,8 +273,10 @@ def _checks(subject: Subject, evidence: Evidence) -> list[tuple[str, str]]:
 def _what_was_read(subject: Subject) -> list[tuple[str, str]]:
     weights, rankings = subject.data.weights, subject.model.rankings
     facts = {"Rows": f"{len(weights):,}"}
-    if (weights != 1).any():
-        facts["Judges, by their weights"] = f"{weights.sum():,.0f}"
+    if subject.has_survey_weights:
+        facts["Effective number of judges"] = f"{subject.weights.sum():,.0f}"
+    elif (weights != 1).any():
+        facts["Judges, by their counts"] = f"{weights.sum():,.0f}"
     facts["Rows that say nothing"] = f"{(~subject.has_spoken).sum():,}"
     if rankings:
         facts["Items"] = " + ".join(str(len(r.positions)) for r in rankings)

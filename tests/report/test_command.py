@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from rankmix import MallowsMixture
-from rankmix._command import flags
+from rankmix._command import flags, reading
 from rankmix._command import main as command
 from rankmix.report._sheets import write_csv, write_workbook
 from tests.report.test_report import Page, few_draws  # noqa: F401
@@ -179,8 +179,8 @@ def test_the_command_says_what_it_read(header, cells, tmp_path):
     answers = "ab" if "winner" in header else ("1,2,3", "3,1,2")
     rows = [f"j{n // 4},{cells.format(answers[n % 2])}" for n in range(12)]
     (tmp_path / "in.csv").write_text("\n".join([f"judge,{header}", *rows]))
-    X = command._read(flags.make_parser().parse_args(["in.csv", "--out", "out"]))
-    assert command._describe(X).startswith("Read 3 judges with 12 tasks and")
+    X = reading.read(flags.make_parser().parse_args(["in.csv", "--out", "out"]))
+    assert reading.describe(X).startswith("Read 3 judges with 12 tasks and")
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
