@@ -18,7 +18,7 @@ from rankmix._utils.optional import import_extra
 from rankmix._utils.warning import held_warnings
 from rankmix.io._models import Saved, write_saved
 from rankmix.report import SegmentReport
-from rankmix.report._phrases import listing
+from rankmix.report._phrases import as_reported, listing
 from rankmix.report._report import build_report
 from rankmix.report._sheets import check_sheet_size, write_csv
 
@@ -53,7 +53,8 @@ def run(arguments: argparse.Namespace) -> None:
 
     def show(warnings: Iterable[str]) -> None:
         for warning in warnings:
-            print(f"Warning: {flags.in_flags(warning)}", file=sys.stderr, flush=True)
+            text = flags.in_flags(as_reported(warning))
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
 
     flags.check_together(arguments)
     _check_output(arguments)

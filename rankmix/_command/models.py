@@ -43,8 +43,8 @@ def fitting_names(model: Any, names: list[str] | None) -> list[str] | None:
     if names is None or len(names) == n_segments:
         return names
     warn(
-        f"--names gives {len(names)} names for {n_segments} segment(s), so they are not "
-        "used. Give one for each, or fix their number with -k.",
+        f"--names gives {len(names)} names for {n_segments} segment(s), so they are "
+        "not used. Give one for each, or fix their number with -k.",
         UserWarning,
     )
     return None

@@ -1,6 +1,7 @@
 """Lay the report's frames out as the page's shaded tables."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,7 +75,7 @@ class Grids:
             order, columns = np.lexsort(keys), self.columns
             rows = [Row(labels[j], cells[j], parties[j]) for j in order]
             if has_tasks:
-                columns = [*columns, ("Best", "times"), ("Worst", "times")]
+                columns = [*columns, ("Picks", "best, worst")]
             yield has_tasks, Grid(title, columns, rows)
 
     def _of_ranks(self, own: Any) -> tuple[list, tuple]:
@@ -101,7 +102,7 @@ class Grids:
                     [Figure(_written(s), shade, f"{a:.1f}{BLANK}{b:.1f}" * (a <= b))]
                     for s, a, b, shade in row.tolist()
                 ),
-                *([Figure(_written(n, ",.0f"))] for n in picks),
+                [Figure(_written(n, ",.0f")) for n in picks],
             ]
             for row, picks in zip(np.dstack(figures), counts, strict=True)
         ]
@@ -169,7 +170,7 @@ class Grids:
             heading = [Row(question, [], is_question=True)] if question else []
             rows = by_question.setdefault((question, "" if question else name), heading)
             rows += self._of_covariate(label, groups[name], bool(question))
-        return Grid("", self.columns, sum(by_question.values(), []))
+        return Grid("", self.columns, [*chain.from_iterable(by_question.values())])
 
     def _of_covariate(self, label: str, table: Any, is_item: bool) -> list[Row]:
         rows = []

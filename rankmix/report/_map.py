@@ -13,7 +13,7 @@ from rankmix.report._questions import Question
 MAX_DOTS = 700
 # Of the map's side: how far dots are shaken apart, and the margin around them.
 JITTER, MARGIN = 0.012, 0.05
-MAX_LABEL = 24
+MAX_LABEL = 36
 
 
 def judge_map(question: Question) -> dict[str, Any] | None:
@@ -48,7 +48,7 @@ def judge_map(question: Question) -> dict[str, Any] | None:
     }
 
 
-def _end(axis: NDArray, names: list[str]) -> str:
+def _end(axis: NDArray, names: list[str]) -> list[str]:
     furthest = np.argsort(-axis, kind="stable")[:N_NAMED]
     least = max(LEAST_REACH * axis.max(), 1e-6)
-    return ", ".join(names[j] for j in furthest if axis[j] >= least)
+    return [names[j] for j in furthest if axis[j] >= least]

@@ -32,7 +32,7 @@ def quoted(names: list[str]) -> list[str]:
 def percent(share: float) -> str:
     if np.isnan(share):
         return BLANK
-    is_extreme = 0.0005 <= min(share, 1 - share) <= 0.02
+    is_extreme = 0.0005 <= min(share, 1 - share) < 0.0195
     return f"{share:.{int(is_extreme)}%}"
 
 
@@ -55,6 +55,11 @@ def split_questions(labels: list[str]) -> list[tuple[str, str]]:
         (match[1], match[2]) if match and asked.count(match[1]) > 1 else ("", label)
         for match, label in zip(matches, labels, strict=True)
     ]
+
+
+def as_reported(warning: str) -> str:
+    """Unlike `predict`, a report gives no label to a judge who said nothing."""
+    return re.sub(r"The label of such a row [^.]*\.", "They get no segment.", warning)
 
 
 def party_tag(party: str) -> str:

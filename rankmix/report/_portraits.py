@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from rankmix.report._phrases import (
     N_NAMED,
     figure,
-    listing,
     party_tag,
     percent,
     quoted,
@@ -39,13 +38,12 @@ def portraits(subject: Subject, questions: list[Question], scores: Any) -> list[
             own = scores.iloc[start : (start := start + len(question.items))]
             own = own.xs(name, axis=1, level="segment")
             names = [
-                f"{text}, {party_tag(parties[item])}," if item in parties else text
+                f"{text} ({party_tag(parties[item])})" if item in parties else text
                 for text, item in zip(quoted(question.items), own.index, strict=True)
             ]
             text = (
                 _of_tasks(own, names) if question.has_tasks else _of_ranks(own, names)
             )
-            text = text.replace(",,", ",").replace(",.", ".").replace(",;", ";")
             if text:
                 on = f"On {question.title}, " if question.title else ""
                 sentences.append(on + text if on else text[0].upper() + text[1:])
@@ -60,7 +58,8 @@ def _of_ranks(own: Any, names: list[str]) -> str:
     order = np.argsort(-firsts, kind="stable")[:N_NAMED]
     named = order[firsts[order] >= LEAST_PART * firsts.max()]
     choices = [f"{names[j]} {percent(firsts[j])}" for j in named]
-    return f"first choices: {'; '.join(choices)}. {_lowest(-ranks, names, 'Last on average')}"
+    last = _lowest(-ranks, names, "Last on average")
+    return f"first choices: {', '.join(choices)}. {last}"
 
 
 def _of_tasks(own: Any, names: list[str]) -> str:
@@ -68,7 +67,7 @@ def _of_tasks(own: Any, names: list[str]) -> str:
     if np.isnan(scores).any():
         return ""
     order = np.argsort(-scores, kind="stable")[: min(N_NAMED, len(names) - 1)]
-    best = listing([f"{names[j]} ({scores[j]:.1f})" for j in order])
+    best = ", ".join(f"{names[j]} {scores[j]:.1f}" for j in order)
     return f"highest scores: {best}. {_lowest(scores, names, 'Lowest')}"
 
 
@@ -81,9 +80,8 @@ def _lowest(values: NDArray, names: list[str], heading: str) -> str:
 
 def differing(profiles: Profiles) -> list[str]:
     """List the covariates that surely differ between segments, the strongest first."""
-    each = profiles.table.drop_duplicates("covariate")
-    asked = (question for question, _ in split_questions(each["label"].tolist()))
-    questions = dict(zip(each["covariate"], asked, strict=True))
+    each, parts = profiles.table.drop_duplicates("covariate"), _parts(profiles)
+    questions = {name: question for name, (question, _) in parts.items()}
     sure, uses, found = each["covariate"][each["pvalue"] <= LEVEL], Counter[str](), []
     for name in sorted(sure, key=profiles.strengths.__getitem__, reverse=True):
         uses[questions[name]] += 1
@@ -102,12 +100,20 @@ def traits(profiles: Profiles, k: int) -> list[str]:
     who = who[who["gap"] > MIN_ERRORS].sort_values(
         "gap", ascending=False, kind="stable"
     )
-    return [
-        _trait(row) for row in who.drop_duplicates("covariate")[:N_NAMED].itertuples()
-    ]
+    rows, parts = who.drop_duplicates("covariate")[:N_NAMED], _parts(profiles)
+    return [_trait(row, parts[row.covariate][1]) for row in rows.itertuples()]
 
 
-def _trait(row: Any) -> str:
+def _parts(profiles: Profiles) -> dict[str, tuple[str, str]]:
+    """Return each covariate's question, if it shares one, and the rest of its label."""
+    each = profiles.table.drop_duplicates("covariate")
+    parts = split_questions(each["label"].tolist())
+    return dict(zip(each["covariate"], parts, strict=True))
+
+
+def _trait(row: Any, item: str) -> str:
     here, overall = (figure(value, row.level) for value in (row.members, row.overall))
-    what = f"Mean {row.label}" if row.level == "mean" else f"{row.label}, {row.level}"
+    # A level shows what was asked about an item, and a number does not.
+    mark = "" if item.endswith(("?", ":", ".")) else ","
+    what = f"Mean {row.label}" if row.level == "mean" else f"{item}{mark} {row.level}"
     return f"{what}: {here} (all judges: {overall})"

@@ -51,12 +51,8 @@ def chosen_covariates(known: Sequence, labels: dict, wanted: Any, keyword: str) 
     places = np.where(by_name >= 0, by_name, by_label)
     if (places < 0).any():
         raise ValueError(
-            f"`{keyword}` names {wanted[int(places.argmin())]!r}, which is no covariate. "
-            + (
-                f"There are {quote_some(map(str, known), 30)}."
-                if known
-                else "There are none."
-            )
+            f"`{keyword}` names {wanted[int(places.argmin())]!r}, which is no "
+            f"covariate. There are {quote_some(map(str, known), 30) or 'none'}."
         )
     return [known[place] for place in dict.fromkeys(places.tolist())]
 

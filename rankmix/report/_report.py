@@ -20,6 +20,7 @@ from rankmix.report._map import judge_map
 from rankmix.report._migration import from_first_format
 from rankmix.report._odds import odds_sentences
 from rankmix.report._page import render
+from rankmix.report._phrases import as_reported
 from rankmix.report._portraits import differing, portraits, traits
 from rankmix.report._profiles import Profiles, profile_table
 from rankmix.report._questions import questions_of
@@ -64,10 +65,11 @@ class SegmentReport:
     profiles : DataFrame
         A row per segment and covariate, or level of one. ``estimate`` is the mean or
         the share, corrected for uncertain membership, with its standard ``error``.
-        ``weighted`` only weighs the judges by membership, which makes segments look
-        more alike than they are. ``members`` is the plain figure for the judges assigned
-        to the segment, and ``overall`` that for all. ``pvalue`` tests that the segments
-        differ, allowing for the number of covariates. ``label`` is the file's wording.
+        ``members`` is the plain figure for the judges assigned to the segment, and
+        ``weighted`` weighs all by membership; both make segments look more alike than
+        they are. ``overall`` is the figure for all judges. ``pvalue`` tests that the
+        segments differ, allowing for the number of covariates. ``label`` is the
+        file's wording.
     judges : DataFrame
         A row per judge, with the index of X: the ``segment``, its ``segment_name``,
         and the probability of each segment. A judge who said nothing has none of these.
@@ -230,7 +232,7 @@ def build_report(
     repairs = [r for r in subject.repairs if not any(r in w for w in earlier_warnings)]
     warnings, text = dict.fromkeys([*earlier_warnings, *repairs, *doubts]), report._text
     text["warnings"], text["choice"] = (
-        list(map(reword, warnings)),
+        [reword(as_reported(w)) for w in warnings],
         reword(text["choice"]),
     )
     text["trust"] = list(map(reword, text["trust"]))

@@ -114,8 +114,9 @@ def _errors(question: Question, scores: NDArray) -> NDArray:
     shown = tasks.items != FREE
     utilities = question.utilities[tasks.judges[:, None], tasks.items]
     surprise, information = np.zeros((2, *scores.shape))
-    for sign, picks in zip((1, -1), _picks(question), strict=True):
-        chances = softmax(np.where(shown, sign * utilities, -np.inf), axis=1)
+    best, worst = _picks(question)
+    for sign, picks, offered in ((1, best, shown), (-1, worst, shown & ~best)):
+        chances = softmax(np.where(offered, sign * utilities, -np.inf), axis=1)
         chances *= picks.any(axis=1, keepdims=True)
         surprise += sign * _by_judge(question, picks - chances)
         information += _by_judge(question, chances * (1 - chances))

@@ -206,7 +206,7 @@ def segment_names(model: FittedMixture, given: Sequence[str] | None) -> list[str
     names = [] if isinstance(listed, str) else [str(name) for name in listed]
     if len(set(names)) != n_segments or len(names) != n_segments:
         raise ValueError(
-            f"`names` must hold {n_segments} different names, one for each segment; got "
-            f"{given!r}."
+            f"`names` must hold {n_segments} different names, one for each segment; "
+            f"got {given!r}."
         )
     return names

@@ -138,9 +138,9 @@ def _others(subject: Subject) -> list[str]:
         sentences.append(f"The model predicts a judge's segment from {some(names)}.")
     if subject.has_survey_weights:
         sentences.append(
-            f"Shares and means are weighted. With their weights the "
-            f"{subject.n_judges:,.0f} judges count as {subject.weights.sum():,.0f}, the "
-            "effective number behind every test and interval."
+            f"Shares and means are weighted. The {subject.n_judges:,.0f} judges then "
+            f"count as {subject.weights.sum():,.0f}, the effective number behind every "
+            "test and interval."
         )
     if silent := subject.people[~subject.has_spoken].sum():
         sentences.append(f"{silent:,.0f} more said nothing, and are counted apart.")

@@ -21,11 +21,12 @@ FRAMES = """
 <script>
 onload = () => document.body.innerText = JSON.stringify([...Array(2).keys()].map(i => {
   const page = frames[i].document;
-  const pictures = page.querySelectorAll(".card svg");
+  const pictures = page.querySelectorAll("main > .cards .strip, .map");
   const resources = frames[i].performance.getEntriesByType("resource");
   return {
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     narrowest: Math.min(...[...pictures].map(picture => picture.clientWidth)),
+    tableTop: page.querySelector(".grid").getBoundingClientRect().top,
     loaded: resources.length + page.scripts.length,
   };
 }));
@@ -55,3 +56,5 @@ def test_the_page_fits(n_items, n_segments, tmp_path):
     for page in json.loads(re.search(r"\[\{.*\}\]", shown)[0]):
         assert (page["overflow"], page["loaded"]) == (0, 0)
         assert page["narrowest"] > 40
+        # The leading table starts within two screens of a phone.
+        assert page["tableTop"] < 1300

@@ -126,9 +126,11 @@ def test_the_page_is_one_file_of_text_and_pictures(report, tmp_path):
     parts = [
         "2 segments",
         *ITEMS[:1],
+        "Items by segment",
         "sets each",
-        "Item ranks",
         "Who is",
+        "Transfers",
+        "Item ranks",
         "was chosen",
         "Stability and",
         "was read",
