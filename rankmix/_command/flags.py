@@ -31,7 +31,7 @@ _COVARIATES = {
 _FITTING = ("model", "segments", "max_segments", "noise", "membership")
 # What messages written for Python mean on the command line.
 _PHRASES = {
-    r"find_segments tries more": "without -k the data decide",
+    r"find_segments (?=asks|tries)": "a run without -k ",
     r"n_components can ask": "--max-segments can ask",
     r"\bn_components=(\d+)": r"-k \1",
     r"than min_component_size=": "than ",

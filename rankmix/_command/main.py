@@ -86,6 +86,7 @@ def run(arguments: argparse.Namespace) -> None:
             is_applied=bool(arguments.apply),
             call=flags.call_of(arguments),
             tell=tell,
+            has_bars=has_bars,
             earlier_warnings=doubts,
             reword=flags.in_flags,
         )

@@ -11,7 +11,8 @@ from rankmix._utils.warning import warn
 from rankmix.io._job import quote_some
 from rankmix.io._models import Saved, read_saved
 from rankmix.model_selection import find_segments, select_components
-from rankmix.model_selection._contenders import enter_contenders
+from rankmix.model_selection._contenders import enter_contenders, fit_size
+from rankmix.model_selection._predictor import Fit, best_of, with_factors
 
 
 def fit(
@@ -32,9 +33,21 @@ def fit(
         found = find_segments(
             X, estimators, sizes, random_state=arguments.seed, verbose=verbose
         )
-        return Saved(found, getattr(found, "predictor_", None))
+        return Saved(found, found.predictor_)
     fits = [select_components(e, X, [arguments.segments]) for e in estimators]
-    return Saved(min(fits, key=lambda fit: fit.results_["mdl"][0]).best_estimator_)
+    best = min(fits, key=lambda fit: fit.results_["mdl"][0]).best_estimator_
+    return Saved(best, _predictor(best, estimators, X, arguments.seed))
+
+
+def _predictor(segments: Any, estimators: list, X: Any, seed: int) -> Any:
+    """Return a model with factors if one predicts better, as `find_segments` does."""
+    contenders = enter_contenders(estimators, X, None, seed)
+    given = Fit(contenders[0], fitted_mixture(segments))
+    plain = Fit(
+        contenders[0], fit_size(contenders[0].design, contenders[0].data, 1, None)
+    )
+    best = best_of(given, with_factors(contenders, plain))
+    return None if best is given else best.contender.estimator(best.model)
 
 
 def fitting_names(model: Any, names: list[str] | None) -> list[str] | None:

@@ -43,7 +43,9 @@ class Evidence:
     lacking: dict[str, str] = field(default_factory=dict)
 
 
-def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
+def gather_evidence(
+    subject: Subject, tell: Callable[[str], None], verbose: int = 0
+) -> Evidence:
     model, found, evidence = subject.model, subject.found, Evidence()
     problem, rng = model.pose(subject.data), np.random.default_rng(subject.seed)
     n_draws = _affordable_draws(problem, model)
@@ -51,14 +53,10 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
     keywords: dict[str, Any] = {
         "sample_weight": subject.sample_weight,
         "random_state": rng,
+        "verbose": verbose,
     }
 
-    def attempt(stage: str, run: Callable[[], Any], refits: bool = True) -> Any:
-        if refits and not subject.is_fitted_data:
-            evidence.lacking[stage] = (
-                "These are not the data that the model was fitted to."
-            )
-            return None
+    def attempt(stage: str, run: Callable[[], Any]) -> Any:
         tell(stage)
         try:
             return run()
@@ -67,7 +65,7 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
             evidence.lacking[stage] = str(error)
             return None
 
-    if found is not None and subject.is_fitted_data:
+    if found is not None:
         evidence.pvalue, evidence.stability = found.pvalue, found.stability
     else:
         unlabelled = model.problem(subject.data, 0)
@@ -79,7 +77,7 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
         evidence.stability = attempt(
             "Stability",
             lambda: measure_stability(
-                model, problem, N_RESAMPLES, rng, None, 0, afresh=False
+                model, problem, N_RESAMPLES, rng, None, verbose, afresh=False
             ),
         )
     evidence.draws = attempt(
@@ -91,10 +89,7 @@ def gather_evidence(subject: Subject, tell: Callable[[str], None]) -> Evidence:
         keywords["sample_weight"] = _thinned(subject.weights, n_affordable, rng)
     evidence.fit = attempt(
         "Test of fit",
-        lambda: goodness_of_fit(
-            *given, MIN_DRAWS, refit=subject.is_fitted_data, **keywords
-        ),
-        refits=False,
+        lambda: goodness_of_fit(*given, MIN_DRAWS, refit=True, **keywords),
     )
     return evidence
 

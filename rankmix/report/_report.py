@@ -206,6 +206,7 @@ def build_report(
     earlier_warnings: Collection[str] = (),
     call: str | None = None,
     tell: Callable[[str], None] = lambda stage: None,
+    has_bars: bool = False,
     reword: Callable[[str], str] = str,
 ) -> SegmentReport:
     """Do the work; a command adds its own warnings, its call and its progress."""
@@ -216,7 +217,7 @@ def build_report(
         subject, fit = open_subject(*given), None
         profiles = profile_table(subject, profile)
         if subject.is_fitted_data:
-            evidence = gather_evidence(subject, tell)
+            evidence = gather_evidence(subject, tell, int(has_bars))
         else:
             tell("Test of fit")
             rows = subject.data, subject.scores, subject.shares
@@ -235,7 +236,8 @@ def build_report(
         [reword(as_reported(w)) for w in warnings],
         reword(text["choice"]),
     )
-    text["trust"] = list(map(reword, text["trust"]))
+    for key in ("trust",) if subject.found else ("trust", "finding"):
+        text[key] = list(map(reword, text[key]))
     for key in ("read", "checks"):
         text[key] = [(term, reword(fact)) for term, fact in text[key]]
     text["call"] = call or words.call_of(subject, {"names": names, "profile": profile})

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import rankmix
+from rankmix._data.names import split_heading
 from rankmix._model.axes import axis_ends
 from rankmix._model.unwrapping import peel
 from rankmix.model_selection._finding import (
@@ -16,6 +17,7 @@ from rankmix.model_selection._finding import (
     UNSTABLE,
     headline,
     on_the_number,
+    on_the_structure,
     on_the_test,
 )
 from rankmix.report._evidence import Evidence
@@ -53,7 +55,7 @@ def compose(
     found = found and replace(found, n_judges=subject.n_judges)
     return {
         "headline": headline(found) if found else _headline(subject),
-        "finding": [],
+        "finding": _finding(subject),
         "aside": _others(subject),
         "trust": _on_the_wave(subject, fit)
         if fit
@@ -118,6 +120,21 @@ def _headline(subject: Subject) -> str:
     if subject.is_fitted_data:
         return f"{count} among {judges}."
     return f"{judges}, scored with an earlier model of {count.lower()}."
+
+
+def _finding(subject: Subject) -> list[str]:
+    """Say whether the judges are groups or a continuum, or that this was not asked."""
+    if not subject.is_fitted_data or subject.model.classes is not None:
+        return []
+    if subject.found:
+        items = quoted(split_heading(subject.model.column_names())[1])
+        return on_the_structure(subject.found, subject.names, items)
+    if len(subject.names) == 1 or not subject.model.rankings:
+        return []
+    return [
+        "Whether these are distinct groups or slices of a continuum was not asked; "
+        "find_segments asks that."
+    ]
 
 
 def _others(subject: Subject) -> list[str]:
@@ -233,7 +250,7 @@ def _checks(subject: Subject, evidence: Evidence) -> list[tuple[str, str]]:
     checks, outcome = dict(evidence.lacking), subject.model.outcome
     if evidence.stability and len(subject.names) > 1:
         checks["Stability"] = (
-            "Resamples of the judges were each searched afresh. A segment's stability "
+            "Resamples of the judges were each fitted again. A segment's stability "
             "is its mean overlap with its match there (the Jaccard index): below "
             f"{UNSTABLE} is unstable, and above {STABLE} stable. All labels together "
             f"agree by {evidence.stability.agreement:.2f} (the adjusted Rand index)."

@@ -187,7 +187,7 @@ def test_a_rerun_keeps_the_modes_and_a_failed_write_is_named(
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_bars_are_for_a_terminal(is_terminal, capsys, monkeypatch):
-    monkeypatch.setattr("rankmix.model_selection._segments.QUIET_SECONDS", 0)
+    monkeypatch.setattr("rankmix.model_selection._fits.QUIET_SECONDS", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     assert run("in.csv", "--model", "mallows", "--max-segments", "2") == 0
     progress = capsys.readouterr().err
