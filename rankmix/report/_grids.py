@@ -136,7 +136,7 @@ class Grids:
             # Candidates of one party stand side by side, so that their block shows.
             firsts = scores["first"].to_numpy()[:, -1]
             support = [firsts[np.equal(parties, p)].sum() if p else 0 for p in parties]
-            order = np.lexsort([-firsts, parties, -np.array(support)])
+            order = np.lexsort((-firsts, np.array(parties), -np.array(support)))
             rows = []
             for place, i in enumerate(order, start=1):
                 cells = [

@@ -43,7 +43,6 @@ def judge_map(question: Question) -> dict[str, Any] | None:
             for k in np.unique(labels[labels < len(subject.names)])
         },
         "ends": [[_end(-axis, names), _end(axis, names)] for axis in axes.items.T],
-        "share": float(axes.shares.sum()),
         "is_sample": bool(n_judges > MAX_DOTS + 0.5),
     }
 

@@ -223,7 +223,7 @@ def build_report(
             rows = subject.data, subject.scores, subject.shares
             evidence, fit = Evidence(), check_fit(subject.model, *rows, subject.seed)
         tell("Scores and tables")
-        report = _assemble(subject, evidence, fit, profiles, profile is not None)
+        text, frames = _assemble(subject, evidence, fit, profiles, profile is not None)
     if fit and fit.is_much_worse:
         doubts[words.on_the_fit(fit)] = UserWarning
     # A fit has raised its warnings already, and they are only for the page.
@@ -231,17 +231,16 @@ def build_report(
         warn(message, category)
     # A reader's one warning holds all its remarks.
     repairs = [r for r in subject.repairs if not any(r in w for w in earlier_warnings)]
-    warnings, text = dict.fromkeys([*earlier_warnings, *repairs, *doubts]), report._text
-    text["warnings"], text["choice"] = (
-        [reword(as_reported(w)) for w in warnings],
-        reword(text["choice"]),
-    )
+    warnings = dict.fromkeys([*earlier_warnings, *repairs, *doubts])
+    text["warnings"] = [reword(as_reported(w)) for w in warnings]
+    text["choice"] = reword(text["choice"])
+    # The finding of a search quotes the items, and gives no advice.
     for key in ("trust",) if subject.found else ("trust", "finding"):
         text[key] = list(map(reword, text[key]))
     for key in ("read", "checks"):
         text[key] = [(term, reword(fact)) for term, fact in text[key]]
     text["call"] = call or words.call_of(subject, {"names": names, "profile": profile})
-    return report
+    return SegmentReport(_text=text, **frames)
 
 
 def _assemble(
@@ -250,7 +249,8 @@ def _assemble(
     fit: Fit | None,
     profiles: Profiles,
     are_chosen: bool,
-) -> SegmentReport:
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Return the text of a report, and its other fields."""
     questions = questions_of(subject)
     segments, scores = segment_table(subject, evidence), score_table(subject, questions)
     shown = list(profiles.strengths) if are_chosen else differing(profiles)
@@ -274,11 +274,12 @@ def _assemble(
         "judge scores": judge_score_table(subject, questions),
         "ids": record_ids(subject.X),
     }
-    frames = (
-        segments,
-        item_table(subject, evidence),
-        profiles.table,
-        judge_table(subject),
-    )
-    transfers = transfer_table(subject, questions)
-    return SegmentReport(*frames, text, scores, transfers, tables)
+    return text, {
+        "segments": segments,
+        "items": item_table(subject, evidence),
+        "profiles": profiles.table,
+        "judges": judge_table(subject),
+        "scores": scores,
+        "transfers": transfer_table(subject, questions),
+        "_tables": tables,
+    }

@@ -6,6 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rankmix._data.names import consensus_text
+from rankmix._families.factors.family import Tastes
+from rankmix._families.worths import Worths
+from rankmix._model.fitted import FittedMixture
 from rankmix._model.parameters import key_of
 from rankmix._utils.optional import import_extra
 from rankmix.report._evidence import Evidence
@@ -17,6 +20,9 @@ ITEM_COLUMNS = [
     *("segment", "name", "question", "item"),
     *("rank", "rank_lower", "rank_upper", "mean_rank", "first", "ahead"),
 ]
+# Of more items than this, a model with worths would take seconds to simulate its usual
+# 100,000 rankings. A share of these few has a standard error of at most 0.005.
+MANY_ITEMS, N_DRAWN = 15, 10_000
 
 
 def segment_table(subject: Subject, evidence: Evidence) -> Any:
@@ -56,7 +62,7 @@ def item_table(subject: Subject, evidence: Evidence) -> Any:
     for j, question in enumerate(questions_of(subject)):
         ranking, heading, items = question.ranking, question.title, question.items
         centers = ranking.attributes["centers"]
-        chances = model.rank_probabilities(j)[:n_segments]
+        chances = _rank_chances(model, j)
         means = chances @ np.arange(1, len(items) + 1)
         figures = (
             centers,
@@ -76,6 +82,19 @@ def item_table(subject: Subject, evidence: Evidence) -> Any:
     whole = {"segment": int, "rank": int, "rank_lower": "Int64", "rank_upper": "Int64"}
     frame = frame.astype(dict.fromkeys(ITEM_COLUMNS[4:], float))
     return frame.astype(whole).sort_values("segment", kind="stable", ignore_index=True)
+
+
+def _rank_chances(model: FittedMixture, index: int) -> NDArray:
+    """Return P(item i takes position j) in each segment, (K, m, m)."""
+    ranking, n_segments = model.rankings[index], len(model.weights)
+    m, rng = len(ranking.positions), np.random.default_rng(model.seed)
+    if m <= MANY_ITEMS or not isinstance(ranking.parameters, Worths | Tastes):
+        return model.rank_probabilities(index)[:n_segments]
+    chances = np.empty((n_segments, m * m))
+    for k in range(n_segments):
+        ranks = ranking.family.sample(ranking.parameters, np.full(N_DRAWN, k), rng)
+        chances[k] = np.bincount((ranks + m * np.arange(m)).ravel(), minlength=m * m)
+    return chances.reshape(-1, m, m) / N_DRAWN
 
 
 def _rank_intervals(subject: Subject, evidence: Evidence, index: int) -> list[NDArray]:

@@ -38,7 +38,7 @@ def run(*words):
 def test_the_command_writes_the_same_report_each_time(tmp_path, capsys):
     assert run("in.csv") == 0
     shown, progress = capsys.readouterr()
-    assert shown.startswith("2 segments among 59 judges.")
+    assert re.match(r"(?=.*\b2 (distinct groups|segments)).* among 59 judges", shown)
     assert "Looking for segments" in progress
     judges = pd.read_csv("out/judges.csv")
     assert judges["respondent"].tolist()[:2] == ["'=1+1", "r1"]

@@ -151,15 +151,15 @@ def test_the_scores_of_tasks(tmp_path):
 @pytest.mark.parametrize("spread", [0, 1])
 def test_the_intervals_of_scores_have_the_width_of_their_variation(spread):
     rng, found = np.random.default_rng(0), []
-    for _ in range(60):
+    for _ in range(120):
         tasks = maxdiff(rng, 100, spread)[0]
         model = BestWorstMixture(random_state=0, n_init=1, patience=0).fit(tasks)
         table = _of_tasks(*questions_of(open_subject(model, tasks, None, None, 0)))
         found.append([table["score"][-1], table["upper"][-1] - table["lower"][-1]])
     scores, widths = np.swapaxes(found, 0, 1)
-    ratios = widths.mean(axis=0) / (2 * 1.96 * scores.std(axis=0, ddof=1))
-    # A deviation of 60 draws has a relative error of 1 / sqrt(118).
-    assert_allclose(ratios, 1, atol=3.5 / 118**0.5)
+    ratios = scores.std(axis=0, ddof=1) / (widths.mean(axis=0) / (2 * 1.96))
+    # A deviation of 120 draws has a relative error of 1 / sqrt(238).
+    assert_allclose(ratios, 1, atol=3.5 / 238**0.5)
 
 
 def test_a_new_wave_has_its_own_shares(tmp_path):

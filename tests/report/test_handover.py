@@ -113,7 +113,9 @@ def test_a_ward_has_its_parties_lengths_and_transfers(tmp_path):
     assert "b" not in page.tags
     for words in ("Ann Red (R)", "Cy <b>Blue", "Lengths of ballots", "Transfers"):
         assert words in page.text
-    scores = pd.read_excel("out/report.xlsx", "scores", index_col="item")
+    scores = pd.read_excel(
+        "out/report.xlsx", "scores", index_col="item", engine="openpyxl"
+    )
     assert scores.loc["Ann", ["party", "first: Total"]].tolist() == [
         "Red (R)",
         pytest.approx(4 / 9),
@@ -126,7 +128,9 @@ def test_covariates_can_be_chosen_and_marked_as_codes(tmp_path, capsys):
     pd.read_csv("in.csv").assign(region=region).to_csv("in.csv", index=False)
     words = ["--profile", "region", "--categories", "region", "--membership", "region"]
     assert run("in.csv", *words, "--excel", *TWO) == 0
-    profiles = pd.read_excel("out/report.xlsx", "profiles", dtype=str)
+    profiles = pd.read_excel(
+        "out/report.xlsx", "profiles", dtype=str, engine="openpyxl"
+    )
     assert profiles["level"].unique().tolist() == ["1", "2", "10"]
     features = load_model("out/model.json").membership_features_
     assert features.tolist() == ["region_2", "region_10"]

@@ -82,7 +82,7 @@ class Page(HTMLParser):
 
 
 def test_the_tables(report, record):
-    assert repr(report).startswith("2 segments among 280 judges.")
+    assert repr(report).startswith("2 distinct groups among 280 judges")
     assert "20 more said nothing" in repr(report)
     assert report.segments["judges"].sum() == 280
     assert report.items["item"].tolist() == ITEMS + ITEMS[::-1]
@@ -124,7 +124,7 @@ def test_the_page_is_one_file_of_text_and_pictures(report, tmp_path):
     assert not page.tags & {"script", "b"}
     assert all(link.startswith(("#", "data:")) for link in page.links)
     parts = [
-        "2 segments",
+        "2 distinct groups",
         *ITEMS[:1],
         "Items by segment",
         "sets each",
@@ -254,3 +254,24 @@ def test_other_judges_get_no_intervals(record):
     assert "not the data that the model was fitted to" in " ".join(repr(report).split())
     with pytest.raises(ValueError, match="2 different names"):
         segment_report(TRUTH, record, names=["same", "same"])
+
+
+@pytest.mark.filterwarnings("ignore:The model fits these judges")
+@pytest.mark.parametrize("name", WRAPPED)
+@pytest.mark.parametrize("n_judges", [1, 30])
+def test_every_model_takes_a_new_wave(name, n_judges, tmp_path):
+    model, X = WRAPPED[name]()
+    report = segment_report(model, X[-n_judges:], random_state=0)
+    report.to_html(tmp_path / "page.html")
+    assert report.segments["share"].sum() == pytest.approx(1)
+    assert report.segments["judges"].sum() == n_judges
+    assert not re.search(r"\bnan\b", Page(tmp_path / "page.html").text)
+
+
+def test_the_report_opens_with_the_finding_and_a_map(report, record, tmp_path):
+    report.to_html(tmp_path / "page.html")
+    opening = (tmp_path / "page.html").read_text().split("<h2>")[0]
+    assert "Gaps lie between the groups" in opening
+    assert opening.count("<path") == 280
+    given = segment_report(MallowsMixture(2, **QUICK).fit(record), record)
+    assert "slices of a continuum was not asked" in " ".join(repr(given).split())

@@ -11,6 +11,13 @@ from numpy.typing import NDArray
 # each component. Only these two can be larger than their JSON.
 MAX_EXPANDED = 10**8
 _LABEL_TYPES = {"b": "bool", "i": "int", "u": "int", "f": "float", "U": "text"}
+_PYTHON_TYPES: dict[str, tuple[type, ...]] = {
+    "bool": (bool,),
+    "int": (int,),
+    "float": (int, float),
+    "text": (str,),
+    "mixed": (bool, int, float, str),
+}
 _NOT_FINITE = ("nan", "inf", "-inf")
 
 
@@ -72,10 +79,9 @@ class Fields:
     def labels(self, key: str) -> NDArray:
         """Undo `write_labels`."""
         part = self.part(key)
-        kind = part.choice("type", sorted({*_LABEL_TYPES.values(), "mixed"}))
+        kind = part.choice("type", _PYTHON_TYPES)
         values = [read_value(value) for value in part.get("values", list)]
-        allowed = {"bool": [bool], "int": [int], "float": [int, float], "text": [str]}
-        kinds = allowed.get(kind, [bool, int, float, str])
+        kinds = _PYTHON_TYPES[kind]
         part.require(all(type(v) in kinds for v in values), "values", f"be {kind}")
         if kind == "text":
             size = len(values) * max(map(len, values), default=0)

@@ -32,7 +32,8 @@ def write_variables(model: FittedMixture, write_family: Callable) -> list[dict]:
         start = 0
         for name, kind, positions, is_single in section.variables:
             own = slice(start, start := start + len(positions))
-            entry = {"name": name, "kind": kind, "columns": list(map(int, positions))}
+            entry: dict[str, Any] = {"name": name, "kind": kind}
+            entry["columns"] = list(map(int, positions))
             attributes = model.attributes[name]
             if isinstance(section, RankingSection):
                 entry |= _write_ranking(section, attributes, write_family)
