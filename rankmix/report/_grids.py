@@ -16,6 +16,8 @@ from rankmix.report._subject import TOTAL
 DEEPEST_SHARE, DEEPEST_RANK, DEEPEST_SCORE = 0.3, 0.3, 1.0
 # A covariate is shaded where it is this many standard errors from the total.
 MIN_ERRORS = 2
+# A column of transfers has room for so many characters under its number.
+MAX_TAG = 7
 
 
 class Figure(NamedTuple):
@@ -149,8 +151,12 @@ class Grids:
                 ]
                 cells.append([Figure(percent(figures[i, i - 1, 2]))])
                 rows.append(Row(f"{place}. {labels[i]}", cells, party_tag(parties[i])))
-            tags = (party_tag(parties[j]) or labels[j] for j in order)
-            columns = [(str(n), tag[:6]) for n, tag in enumerate(tags, start=1)]
+            tags = (
+                party_tag(parties[j])[:MAX_TAG]
+                or labels[j] * (len(labels[j]) <= MAX_TAG)
+                for j in order
+            )
+            columns = [(str(n), tag) for n, tag in enumerate(tags, start=1)]
             yield Grid(title, [*columns, ("None", "")], rows)
 
     def profiles(self, is_shown: bool) -> Grid:

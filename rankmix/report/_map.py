@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rankmix._model.axes import LEAST_REACH, N_NAMED, two_axes
+from rankmix._model.axes import far_end, two_axes
 from rankmix.plotting._names import short_labels
 from rankmix.report._questions import Question
 
@@ -42,12 +41,9 @@ def judge_map(question: Question) -> dict[str, Any] | None:
             int(k): np.median(places[labels == k], axis=0).round(3).tolist()
             for k in np.unique(labels[labels < len(subject.names)])
         },
-        "ends": [[_end(-axis, names), _end(axis, names)] for axis in axes.items.T],
-        "is_sample": bool(n_judges > MAX_DOTS + 0.5),
+        "ends": [
+            [far_end(sign * axis, names) if share > 1e-9 else [] for sign in (-1, 1)]
+            for axis, share in zip(axes.items.T, axes.shares, strict=True)
+        ],
+        "is_sample": bool(n_judges > MAX_DOTS or subject.has_survey_weights),
     }
-
-
-def _end(axis: NDArray, names: list[str]) -> list[str]:
-    furthest = np.argsort(-axis, kind="stable")[:N_NAMED]
-    least = max(LEAST_REACH * axis.max(), 1e-6)
-    return [names[j] for j in furthest if axis[j] >= least]

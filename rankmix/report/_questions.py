@@ -12,9 +12,6 @@ from rankmix._model.fitted import Ranking
 from rankmix._rankings.tasks import Tasks, tasks_of_rows, unpack
 from rankmix.report._subject import Subject
 
-# A segment has no figures unless it holds this many of the judges who answered.
-LEAST_JUDGES = 0.5
-
 
 @dataclass(frozen=True, eq=False)
 class Question:
@@ -89,11 +86,16 @@ class Question:
 
     @cached_property
     def averaging(self) -> NDArray:
-        """The weights (K + 1, n) of a mean in each segment, and in the total."""
-        resp = self.parts * self.counts
-        totals = resp.sum(axis=1, keepdims=True)
-        least = np.minimum(LEAST_JUDGES, totals[-1] / 1000).clip(min=1e-300)
-        return resp / np.where(totals >= least, totals, np.nan)
+        """The weights (K + 1, n) of a mean in each segment, and in the total.
+
+        They are NaN for a segment that none of these judges is in.
+        """
+        subject, resp = self.subject, self.parts * self.counts
+        labels, k = subject.scores.memberships.argmax(axis=1), len(subject.names)
+        is_held = np.bincount(labels, self.counts, k)[:k] > 0
+        is_held |= subject.shares[:k] * self.counts.sum() >= 1
+        totals = resp.sum(axis=1) * np.r_[is_held, True]
+        return resp / np.where(totals > 0, totals, np.nan)[:, None]
 
     @cached_property
     def utilities(self) -> NDArray:

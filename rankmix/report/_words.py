@@ -183,7 +183,15 @@ def _on_the_wave(subject: Subject, fit: Fit) -> list[str]:
         if subject.is_applied
         else "These are not the data that the model was fitted to"
     )
-    return [on_the_fit(fit), f"{basis}, so its stability and intervals are not given."]
+    sentences = [on_the_fit(fit), f"{basis}, so its stability is not given."]
+    if len(subject.names) > 1:
+        # The 95% margin of a share of one half.
+        margin = min(98 / subject.weights.sum() ** 0.5, 98)
+        sentences.append(
+            f"Among this many judges, chance alone moves a share by up to {margin:.2g} "
+            "points, and by more where segments overlap."
+        )
+    return sentences
 
 
 def _on_the_test(subject: Subject, evidence: Evidence) -> list[str]:

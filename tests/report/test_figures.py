@@ -175,6 +175,7 @@ def test_a_new_wave_has_its_own_shares(tmp_path):
     assert_array_equal(report.segments["model_share"], model.weights_)
     assert f"({model.weights_[0]:.0%} in the model)" in repr(report)
     text = text_of(report, tmp_path)
+    assert report.scores["first"]["Segment 0"].isna().all()
     assert ".fit(" not in text
     assert not re.search(r"\bnan\b", text)
 
