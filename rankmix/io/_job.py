@@ -172,4 +172,4 @@ def quote(text: str) -> str:
 def quote_some(texts: Iterable[str], limit: int = 6) -> str:
     """Show the first few of many pieces in a message."""
     shown = [quote(text) for text in islice(texts, limit + 1)]
-    return ", ".join(shown[:limit]) + (", ..." if len(shown) > limit else "")
+    return ", ".join(shown[:limit]) + (" and more" if len(shown) > limit else "")
