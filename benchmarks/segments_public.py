@@ -72,7 +72,7 @@ def run_file(path):
         warnings.simplefilter("ignore")
         record = read_rankings(path)
         return {
-            "size": [record.counts.sum(), record.data.shape[1]],
+            "size": [float(record.counts.sum()), record.data.shape[1]],
             "seeds": [analyse(record, seed) for seed in range(N_SEEDS)],
             "fewer": analyse(fewer_judges(record, np.random.default_rng(0)), 0),
         }

@@ -163,13 +163,20 @@ def measure_stability(
             _replicate, arguments, n_draws, rng, n_jobs, verbose, delay
         )
         jaccard = np.array([_jaccard(table, len(model.weights)) for table in tables])
-        means = jaccard.mean(axis=0)
+        agreement = float(np.mean([adjusted_rand(table) for table in tables]))
         error = jaccard.std(axis=0, ddof=1) / len(tables) ** 0.5
-        low, high = ((means + sign * N_ERRORS * error).min() for sign in (-1, 1))
-        if not low < threshold < high:
+        found = Stability(jaccard.mean(axis=0), agreement, error)
+        if not could_cross(found, threshold):
             break
-    agreement = float(np.mean([adjusted_rand(table) for table in tables]))
-    return Stability(means, agreement, error)
+    return found
+
+
+def could_cross(found: Stability, threshold: float) -> bool:
+    """Tell whether other resamples could put the least stability beyond a threshold."""
+    slack = N_ERRORS * found.jaccard_error
+    return bool(
+        (found.jaccard - slack).min() < threshold < (found.jaccard + slack).min()
+    )
 
 
 def _replicate(

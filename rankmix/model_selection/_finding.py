@@ -1,7 +1,7 @@
 """What `find_segments` returns, and how it is put into words."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from textwrap import fill
 from typing import Any
 
@@ -36,6 +36,12 @@ WHY_NO_MORE = {
     "slices": "Further segments would only slice these groups.",
     "stability": "More segments would not come back in resamples.",
     "limit": "No more segments were tried; n_components can ask for more.",
+}
+NO_REASONS = {
+    "gap": np.nan,  # the evidence for the gap that decided the structure
+    "blocs": (),  # of groups: one number for all segments without a gap between them
+    "why_no_more": "",  # a key of WHY_NO_MORE, or "test"
+    "is_close_call": False,  # whether chance could have moved a stability past the bar
 }
 
 
@@ -75,6 +81,8 @@ class Segmentation:
         The entry of `results_` that was chosen.
     n_judges : float
         The weight of the rows that say anything.
+    reasons : dict
+        What else the printed finding rests on. Its keys may change between releases.
 
     Examples
     --------
@@ -95,13 +103,12 @@ class Segmentation:
     structure: str = "unknown"
     explained: float = np.nan
     predictor_: Any = None
-    _gap: float = np.nan  # the evidence for the gap that decided `structure`
-    _blocs: tuple[int, ...] = ()  # of groups: the same for segments without a gap
-    _why_no_more: str = ""  # a key of WHY_NO_MORE, or "test"
+    reasons: dict[str, Any] = field(default_factory=NO_REASONS.copy)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result of 0.2.0 compared no models with factors.
-        vars(self).update({"predictor_": state["best_estimator_"], **state})
+        lacking = {"predictor_": state["best_estimator_"], "reasons": NO_REASONS.copy()}
+        vars(self).update(lacking | state)
 
     def __repr__(self) -> str:
         points = [
@@ -123,8 +130,11 @@ def _jaccard(found: Segmentation) -> NDArray:
 
 
 def _is_borderline(found: Segmentation) -> bool:
-    is_near_gap = found.structure != "unknown" and abs(found._gap) < BORDERLINE
-    return is_near_gap or SEGMENT_LEVEL < found.pvalue <= NEARLY
+    is_near_gap = (
+        found.structure != "unknown" and abs(found.reasons["gap"]) < BORDERLINE
+    )
+    is_near_level = SEGMENT_LEVEL < found.pvalue <= NEARLY
+    return is_near_gap or is_near_level or found.reasons["is_close_call"]
 
 
 def _is_explained_by_noise(found: Segmentation) -> bool:
@@ -137,13 +147,15 @@ def _is_explained_by_noise(found: Segmentation) -> bool:
 def headline(found: Segmentation) -> str:
     """Give the finding in one sentence."""
     judges, count = f"{found.n_judges:,.0f} judges", found.n_segments
-    doubts = ["the most tried"] * (found._why_no_more == "limit" and count > 1)
+    doubts = ["the most tried"] * (
+        found.reasons["why_no_more"] == "limit" and count > 1
+    )
     if n_unstable := int((_jaccard(found) < UNSTABLE).sum()):
         doubts.append(f"{n_unstable} of them unstable")
     doubts += ["a borderline case"] * _is_borderline(found)
     doubt = f" ({'; '.join(doubts)})" if doubts else ""
     if found.structure == "groups":
-        if (n_blocs := len(set(found._blocs))) in (0, count):
+        if (n_blocs := len(set(found.reasons["blocs"]))) in (0, count):
             return f"{count} distinct groups among {judges}{doubt}."
         return f"{n_blocs} distinct groups among {judges}, in {count} segments{doubt}."
     if found.structure == "continuum":
@@ -168,9 +180,9 @@ def on_the_structure(
 
     A report has its own `names` for the segments, and for the `items`.
     """
-    sentences, is_close = [], abs(found._gap) < BORDERLINE
+    sentences, is_close = [], abs(found.reasons["gap"]) < BORDERLINE
     if found.structure == "groups":
-        sentences.append(_on_the_groups(found._blocs, names))
+        sentences.append(_on_the_groups(found.reasons["blocs"], names))
         if is_close:
             sentences[0] += " The evidence for a gap is slight."
     elif found.structure == "continuum":
@@ -298,9 +310,15 @@ def on_the_number(found: Segmentation) -> str:
         level = f", where {SEGMENT_LEVEL} would split it" if within <= LEVEL else ""
         least = f"least p = {within:.3f}{level}"
         return f"{text} Each segment passes for one population ({least})."
-    if found._why_no_more == "test":
+    if found.reasons["why_no_more"] == "test":
         return f"{text} The segments are too small to be tested in turn."
-    return f"{text} {WHY_NO_MORE.get(found._why_no_more, '')}".rstrip()
+    text = f"{text} {WHY_NO_MORE.get(found.reasons['why_no_more'], '')}".rstrip()
+    if found.reasons["is_close_call"]:
+        text += (
+            " The number of segments is borderline: one cut's stability is so near "
+            f"{LEAST_STABILITY} that another seed may decide otherwise."
+        )
+    return text
 
 
 def _on_stability(found: Segmentation) -> list[str]:

@@ -124,11 +124,15 @@ class Fits:
         return float(least)
 
     def blocs(self, index: int) -> tuple[int, ...]:
-        """Give one number to all the segments that shade into each other."""
+        """Give one number to all the segments that shade into each other.
+
+        Where each was found to be one population, only those that overlap far do.
+        """
         size = len(self.models[index].weights)
+        bar = -np.inf if self.rows[index]["within_pvalue"] > SEGMENT_LEVEL else 0
         links = np.zeros((size, size), dtype=bool)
         for one, other in combinations(range(size), 2):
-            links[one, other] = not self.gap(index, one, other) > 0
+            links[one, other] = not self.gap(index, one, other) > bar
         return tuple(connected_components(links, directed=False)[1].tolist())
 
     def judges_differ(self, index: int, rng: np.random.Generator, whole: float) -> bool:

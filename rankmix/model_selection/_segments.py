@@ -17,7 +17,7 @@ from rankmix.exceptions import WeakEvidenceWarning
 from rankmix.inference._gaps import MOST_JUDGES
 from rankmix.inference._homogeneity.null import settled_pvalue
 from rankmix.inference._homogeneity.result import CANNOT_TELL, N_DRAWS
-from rankmix.inference._stability import Stability, measure_stability
+from rankmix.inference._stability import Stability, could_cross, measure_stability
 from rankmix.model_selection._contenders import enter_contenders
 from rankmix.model_selection._finding import (
     LEAST_STABILITY,
@@ -152,9 +152,12 @@ def find_segments(
         structure=structure,
         explained=walk.share(step.index, walk.steps[0].index),
         predictor_=walk.predictor.contender.estimator(walk.predictor.model),
-        _gap=step.gap if structure == "groups" else walk.widest_gap,
-        _blocs=fits.blocs(step.index) if structure == "groups" else (),
-        _why_no_more=walk.why_no_more(step),
+        reasons={
+            "gap": step.gap if structure == "groups" else walk.widest_gap,
+            "blocs": fits.blocs(step.index) if structure == "groups" else (),
+            "why_no_more": walk.why_no_more(step),
+            "is_close_call": walk.is_close_call,
+        },
     )
 
 
@@ -178,6 +181,7 @@ class _Walk:
         self.judges_differ = pvalue <= LEVEL and fits.judges_differ(index, rng, pvalue)
         # Why no further segment is added, once that is so.
         self.end = "" if self.judges_differ else "test"
+        self.is_close_call = False
 
     @property
     def widest_gap(self) -> float:
@@ -235,7 +239,10 @@ class _Walk:
         """Return the first of the candidates that comes back in resamples."""
         for step in self._candidates():
             stability = self._stability(step.index)
-            if not self.min_gain or stability.jaccard.min() >= LEAST_STABILITY:
+            if not self.min_gain:
+                break
+            self.is_close_call |= could_cross(stability, LEAST_STABILITY)
+            if stability.jaccard.min() >= LEAST_STABILITY:
                 break
         return step, stability
 

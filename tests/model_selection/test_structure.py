@@ -53,13 +53,25 @@ def test_the_share_explained_is_that_of_new_judges():
 
 
 def test_more_judges_with_the_same_answers_change_nothing():
-    X, model = plane()[1], PlackettLuceMixture()
+    X = answers(np.random.default_rng(0).normal(size=(500, 1)) * AXES[0])
     some, many = (
-        find_segments(X, model, sample_weight=np.full(800, count), **QUIET)
-        for count in (3, 300)
+        find_segments(X, PlackettLuceMixture(), sample_weight=[count] * 500, **QUIET)
+        for count in (4, 400)
     )
     assert some.structure == many.structure == "continuum"
     assert some.n_segments == many.n_segments
+    assert many.results_["mdl"].argmin() > many.best_index_
+
+
+def test_a_stability_at_the_bar_is_called_borderline(monkeypatch):
+    def nearly_stable(model, *arguments, **keywords):
+        size = len(model.weights)
+        return Stability(np.full(size, 0.71), 1.0, np.full(size, 0.02))
+
+    monkeypatch.setattr(_segments, "measure_stability", nearly_stable)
+    text = words(find_segments(plane()[1], PlackettLuceMixture(), **QUIET))
+    assert "(a borderline case)" in text
+    assert "another seed may decide otherwise" in text
 
 
 def test_min_gain_sets_the_length_of_the_cut():
