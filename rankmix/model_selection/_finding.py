@@ -316,7 +316,7 @@ def on_the_number(found: Segmentation) -> str:
     if found.reasons["is_close_call"]:
         text += (
             " The number of segments is borderline: one cut's stability is so near "
-            f"{LEAST_STABILITY} that another seed may decide otherwise."
+            f"{LEAST_STABILITY} that another sample may decide otherwise."
         )
     return text
 

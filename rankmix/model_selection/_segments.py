@@ -80,7 +80,8 @@ def find_segments(
         Frequencies, which may be fractional. The default is a record's counts, or
         else ones.
     random_state : int, RandomState, Generator or None, default=None
-        The seed of the tests, the resamples and every estimator that has none.
+        The seed of the tests and of every estimator that has none. The resamples do not
+        depend on it.
     n_jobs : int, default=None
         The number of joblib workers. The result does not depend on it.
     verbose : "auto" or int, default="auto"
@@ -260,7 +261,8 @@ class _Walk:
             model,
             replace(contender.problem, scoring_seed=model.seed),
             N_RESAMPLES,
-            self.rng,
+            # A stability can lie right at the bar, however many resamples are drawn.
+            np.random.default_rng(0),
             self.fits.n_jobs,
             progress.verbose,
             progress.delay,

@@ -63,6 +63,17 @@ def test_more_judges_with_the_same_answers_change_nothing():
     assert many.results_["mdl"].argmin() > many.best_index_
 
 
+def test_the_seed_does_not_decide_a_cut_that_is_barely_stable():
+    one, other = (
+        find_segments(
+            plane()[1], PlackettLuceMixture(), 3, random_state=seed, verbose=0
+        )
+        for seed in (1, 2)
+    )
+    assert one.n_segments == other.n_segments
+    assert one.stability.jaccard == pytest.approx(other.stability.jaccard, abs=2e-3)
+
+
 def test_a_stability_at_the_bar_is_called_borderline(monkeypatch):
     def nearly_stable(model, *arguments, **keywords):
         size = len(model.weights)
@@ -71,7 +82,7 @@ def test_a_stability_at_the_bar_is_called_borderline(monkeypatch):
     monkeypatch.setattr(_segments, "measure_stability", nearly_stable)
     text = words(find_segments(plane()[1], PlackettLuceMixture(), **QUIET))
     assert "(a borderline case)" in text
-    assert "another seed may decide otherwise" in text
+    assert "another sample may decide otherwise" in text
 
 
 def test_min_gain_sets_the_length_of_the_cut():
