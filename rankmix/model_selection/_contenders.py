@@ -83,7 +83,7 @@ def fit_size(
         is_dear = problem.cost > MAX_ROW_COST * len(problem)
         patience = 0 if is_dear else min(affordable, PATIENCE)
         design = with_settings(design, patience=patience)
-    return fit(design, data, smaller and smaller.start)
+    return fit(design, data, smaller.start if smaller else None)
 
 
 def enter_contenders(

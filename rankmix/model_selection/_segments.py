@@ -137,7 +137,7 @@ def find_segments(
             walk.fit_size(size)
     step, stability = walk.choose()
 
-    chosen, structure = walk.fit_at(step.index), walk.structure(step)
+    chosen, structure = walk.fit_at(step.fit), walk.structure(step)
     warn_of_doubts(chosen.model, chosen.contender.data)
     if structure == "groups" and spread and walk.predictor.model is not chosen.model:
         inside = groups_with_factors(chosen, spread.contender)
@@ -148,14 +148,14 @@ def find_segments(
         pvalue=pvalue,
         stability=stability,
         results_={key: np.array([r[key] for r in fits.rows]) for key in fits.rows[0]},
-        best_index_=step.index,
+        best_index_=step.fit,
         n_judges=chosen.contender.problem.total,
         structure=structure,
-        explained=walk.share(step.index, walk.steps[0].index),
+        explained=walk.share(step.fit, walk.steps[0].fit),
         predictor_=walk.predictor.contender.estimator(walk.predictor.model),
         reasons={
             "gap": step.gap if structure == "groups" else walk.widest_gap,
-            "blocs": fits.blocs(step.index) if structure == "groups" else (),
+            "blocs": fits.blocs(step.fit) if structure == "groups" else (),
             "why_no_more": walk.why_no_more(step),
             "is_close_call": walk.is_close_call,
         },
@@ -165,7 +165,7 @@ def find_segments(
 class _Step(NamedTuple):
     """A fit that is better than the one before it."""
 
-    index: int
+    fit: int  # its index
     gap: float  # the evidence that its new segment is a distinct group
 
 
@@ -203,11 +203,11 @@ class _Walk:
     def share(self, index: int, smaller: int) -> float:
         """Return what one fit gains over another, of all that can be explained."""
         gain = self.fit_at(index).worth - self.fit_at(smaller).worth
-        whole = self.predictor.worth - self.fit_at(self.steps[0].index).worth
+        whole = self.predictor.worth - self.fit_at(self.steps[0].fit).worth
         return float(np.clip(gain / whole, 0, 1)) if whole > 0 else 0.0
 
     def try_size(self, size: int, keeps_families: bool) -> None:
-        fits, last = self.fits, self.steps[-1].index
+        fits, last = self.fits, self.steps[-1].fit
         index = self.fit_size(size)
         if not fits.merit(index) < fits.merit(last):
             self.end = "fit"
@@ -227,7 +227,7 @@ class _Walk:
 
     def _weigh_new_segment(self, index: int) -> float:
         """Return the evidence that a fit's new segment is a distinct group."""
-        gap = self.fits.gap_around_newest(index, self.steps[-1].index)
+        gap = self.fits.gap_around_newest(index, self.steps[-1].fit)
         earlier = max((step.gap for step in self.steps if step.gap > 0), default=0)
         # Among groups, it will do that none overlaps far and none has anything left in
         # it. Slices of a group would leave the same spread in the other groups.
@@ -239,7 +239,7 @@ class _Walk:
     def choose(self) -> tuple[_Step, Stability]:
         """Return the first of the candidates that comes back in resamples."""
         for step in self._candidates():
-            stability = self._stability(step.index)
+            stability = self._stability(step.fit)
             if not self.min_gain:
                 break
             self.is_close_call |= could_cross(stability, LEAST_STABILITY)
