@@ -25,13 +25,18 @@ class Proposal(NamedTuple):
 Move = Callable[[Problem, Run, Generator], Proposal]
 
 
-def perturbations(problem: Problem, run: Run, n: int, rng: Generator) -> list[Start]:
-    """Change the run in `n` ways, each by one move that is chosen at random."""
+def perturbations(
+    problem: Problem, run: Run, n: int, rng: Generator, inserts: bool = True
+) -> list[Start]:
+    """Change the run in `n` ways, each by one move that is chosen at random.
+
+    Insertions take steps of exact EM, so they are only for where that is affordable.
+    """
     moves, n_inserted = MOVES + CENTER_MOVES * problem.family.has_centers, 0
     if len(run.resp) == 1 or problem.rule.names_components:
         # No component may take another's rows.
         moves = (_reweigh, _nudge) if problem.family.has_centers else (_reweigh,)
-    elif np.isfinite(problem.cost):
+    elif inserts:
         n_inserted = rng.binomial(n, TUNING.insertion_share)
     chosen = rng.integers(len(moves), size=n - n_inserted)
     mixtures = _realize(problem, [moves[i](problem, run, rng) for i in chosen])

@@ -33,7 +33,7 @@ def restart(runner: Runner, groups: list[list[Mixture]]) -> list[Search]:
 
 def perturb(runner: Runner, searches: list[Search], patience: int) -> None:
     """Make trials until each search has failed `patience` times in a row."""
-    limit = runner.spent + runner.effort.budget / 2
+    limit, inserts = runner.spent + runner.effort.budget / 2, runner.algorithm == "em"
     # Trials that go together waste work if the first gains, but share Python's time.
     largest = max(runner.effort.batch_size // len(searches), TUNING.n_searches)
     size = ceil(patience / max(ceil(patience / min(largest, runner.effort.n_held)), 1))
@@ -41,7 +41,8 @@ def perturb(runner: Runner, searches: list[Search], patience: int) -> None:
         active := [search for search in searches if search.n_failed < patience]
     ):
         groups = [
-            perturbations(runner.problem, s.best, size, runner.rng) for s in active
+            perturbations(runner.problem, s.best, size, runner.rng, inserts)
+            for s in active
         ]
         try_starts(runner, active, groups)
 

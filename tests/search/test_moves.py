@@ -112,3 +112,17 @@ def test_a_far_move_leaves_an_optimum_that_near_moves_cannot():
     assert promising_moves(problem, run)[1] == []
     first = promising_moves(problem, run, far=True)[1][0]
     assert (first.mixture.parameters[0].centers + 1).tolist() == [center]
+
+
+@pytest.mark.parametrize("algorithm", ["em", "sem"])
+def test_only_a_search_by_em_pays_for_insertions(algorithm, monkeypatch):
+    calls = []
+
+    def record(*arguments):
+        calls.append(arguments)
+        return insertions(*arguments)
+
+    monkeypatch.setattr("rankmix._search.perturb.insertions", record)
+    model = MallowsMixture(2, algorithm=algorithm, n_init=1, patience=6, random_state=0)
+    model.fit(two_groups(m=5)[0])
+    assert bool(calls) == (algorithm == "em")
