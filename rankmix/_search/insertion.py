@@ -68,16 +68,10 @@ def insertions(problem: Problem, run: Run, n: int, rng: Generator) -> list[Mixtu
     return mixtures
 
 
-def row_log_density(
-    problem: Problem, run: Run, log_prob: NDArray | None = None
-) -> NDArray:
-    """Return each row's log-probability, whatever else the rule for weights adds.
-
-    `log_prob` is that of the run's components, (K, n), if it is at hand.
-    """
+def row_log_density(problem: Problem, run: Run) -> NDArray:
+    """Return each row's log-probability, whatever else the rule for weights adds."""
     weights, parameters = run.mixture
-    if log_prob is None:
-        log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
+    log_prob = np.sum(problem.family.log_probs(problem.data, parameters), axis=0)
     joint = problem.rule.with_covariates(log_prob[None], weights[None], parameters)[0]
     joint = joint + log_of(weights)[:, None]
     return joint.max(axis=0) - np.log(run.resp.max(axis=0) / problem.counts + 1e-100)
