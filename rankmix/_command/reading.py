@@ -15,6 +15,8 @@ from rankmix.io._job import NothingFoundError, quote_some
 from rankmix.io._sources import read_all
 from rankmix.report._profiles import chosen_covariates
 
+COUNTED = {"draws": "Draws", "skipped_tasks": "Tasks without a pick"}
+
 
 def read(arguments: argparse.Namespace) -> Any:
     """Read tasks where the file or a flag says so, and else rankings."""
@@ -72,8 +74,8 @@ def describe(X: Any) -> str:
             for p in parts
         ),
         *(
-            f"{key.replace('_', ' ').capitalize()}: {report[key]:,}."
-            for key in ("draws", "skipped_tasks")
+            f"{words}: {report[key]:,}."
+            for key, words in COUNTED.items()
             if report.get(key)
         ),
         *report["notes"],

@@ -142,12 +142,7 @@ def _column_names(questions: list[Marks], job: Job) -> list[str]:
     ]
     if twins := [name for name, n in Counter(names).items() if n > 1]:
         job.doubts.append(f"Items that share a name are numbered: {quote_some(twins)}.")
-    guessed = [name for name in names if not name.isascii()]
-    if job.encoding_is_guessed and guessed:
-        job.doubts.append(
-            f"The file is not UTF-8, and was read as {job.facts['encoding']}. If the "
-            f'names {quote_some(guessed)} look right, pass encoding="cp1252".'
-        )
+    job.doubt_encoding(names)
     return make_unique(names)
 
 

@@ -244,3 +244,17 @@ def test_a_workbook_and_a_frame(tmp_path):
 def test_other_tables_are_refused_with_the_way_out(text, message):
     with pytest.raises(ValueError, match=re.escape(message)):
         read(text)
+
+
+def test_a_guessed_code_page_is_named():
+    raw = "judge,winner,loser\n1,kolač,kruh\n2,kruh,kolač\n".encode("cp1250")
+    with pytest.warns(RankRepairWarning, match="'kolaè' look right.*cp1250"):
+        read_tasks(io.BytesIO(raw))
+    assert "kolač" in read_tasks(io.BytesIO(raw), encoding="cp1250").item_names
+
+
+def test_the_guessed_code_page_of_a_design_is_named():
+    design = "Set,Item1,Item2,Item3\n1,kolač,kruh,pizza\n".encode("cp1250")
+    picks = "respondent,set,best,worst\n1,1,1,2\n2,1,2,3\n"
+    with pytest.warns(RankRepairWarning, match="In the design: .*'kolaè' look right"):
+        read_tasks(io.StringIO(picks), design=io.BytesIO(design))

@@ -33,9 +33,14 @@ def read_design(source: Any, job: Job) -> Design:
         )
         grids = read_grids(source, own)
         named = [grid for name, grid in grids.items() if "design" in name.lower()]
-        return _read_sets(Table([*named, *grids.values()][0], own))
+        design = _read_sets(Table([*named, *grids.values()][0], own))
     except ValueError as error:
         raise ValueError(f"In the design: {error}") from None
+    sets = (shown for version in design.values() for shown in version.values())
+    own.doubts = []
+    own.doubt_encoding(sorted({name for shown in sets for name in shown}))
+    job.doubts += [f"In the design: {doubt}" for doubt in own.doubts]
+    return design
 
 
 def _read_sets(table: Table) -> Design:
