@@ -151,10 +151,9 @@ class Grids:
                 ]
                 cells.append([Figure(percent(figures[i, i - 1, 2]))])
                 rows.append(Row(f"{place}. {labels[i]}", cells, party_tag(parties[i])))
+            are_short = max(map(len, labels)) <= MAX_TAG
             tags = (
-                party_tag(parties[j])[:MAX_TAG]
-                or labels[j] * (len(labels[j]) <= MAX_TAG)
-                for j in order
+                party_tag(parties[j])[:MAX_TAG] or labels[j] * are_short for j in order
             )
             columns = [(str(n), tag) for n, tag in enumerate(tags, start=1)]
             yield Grid(title, [*columns, ("None", "")], rows)

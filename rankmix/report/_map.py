@@ -15,8 +15,12 @@ JITTER, MARGIN = 0.012, 0.05
 MAX_LABEL = 36
 
 
-def judge_map(question: Question) -> dict[str, Any] | None:
-    """Return dots and each segment's middle in a unit square, and the axes' ends."""
+def judge_map(questions: list[Question]) -> dict[str, Any] | None:
+    """Return dots and each segment's middle in a unit square, and the axes' ends.
+
+    Of several rankings it shows the one on which the segments differ most.
+    """
+    question = max(questions, key=_spread_of_segments)
     subject = question.subject
     weights = subject.data.weights * question.has_spoken[subject.data.inverse]
     if not weights.any():
@@ -36,6 +40,7 @@ def judge_map(question: Question) -> dict[str, Any] | None:
     places = MARGIN + (1 - 2 * MARGIN) * places + rng.normal(0, JITTER, places.shape)
     places, names = places.clip(0.01, 0.99), short_labels(question.items, MAX_LABEL)
     return {
+        "title": question.title,
         "dots": np.c_[places, labels].round(3).tolist(),
         "middles": {
             int(k): np.median(places[labels == k], axis=0).round(3).tolist()
@@ -47,3 +52,11 @@ def judge_map(question: Question) -> dict[str, Any] | None:
         ],
         "is_sample": bool(n_judges > MAX_DOTS or subject.has_survey_weights),
     }
+
+
+def _spread_of_segments(question: Question) -> float:
+    """Return the variance between segments of the log-worths, as a mean over items."""
+    means, shares = question.averaging @ question.utilities, question.subject.shares
+    squares = np.nan_to_num(means[:-1] - means[-1]) ** 2
+    # Rounding must not choose among rankings on which no segments differ.
+    return round(shares[: len(squares)] @ squares.mean(axis=1), 9)

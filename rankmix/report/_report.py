@@ -262,7 +262,7 @@ def _assemble(
         ],
         "questions": [(q.title, q.items) for q in questions],
         "parties": dict(subject.reader_report.get("parties", {})),
-        "map": judge_map(questions[0]) if questions else None,
+        "map": judge_map(questions) if questions else None,
         "has_own_scores": bool(questions and len(subject.predicted.model.loadings)),
         "shown_covariates": shown,
         "are_chosen": are_chosen,

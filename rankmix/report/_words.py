@@ -160,7 +160,8 @@ def _others(subject: Subject) -> list[str]:
             "test and interval."
         )
     if silent := subject.people[~subject.has_spoken].sum():
-        sentences.append(f"{silent:,.0f} more said nothing, and are counted apart.")
+        verb = "is" if round(silent) == 1 else "are"
+        sentences.append(f"{silent:,.0f} more said nothing, and {verb} counted apart.")
     return sentences
 
 

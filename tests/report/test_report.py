@@ -275,3 +275,14 @@ def test_the_report_opens_with_the_finding_and_a_map(report, record, tmp_path):
     assert opening.count("<path") == 280
     given = segment_report(MallowsMixture(2, **QUICK).fit(record), record)
     assert "slices of a continuum was not asked" in " ".join(repr(given).split())
+
+
+@pytest.mark.parametrize("dividing", [0, 1])
+def test_the_map_shows_the_ranking_that_divides_the_segments(dividing, tmp_path):
+    alike = MallowsMixture.from_parameters([1], [[1, 2, 3]], [0.5])
+    parts = [alike.sample(300, random_state=0)[0]]
+    parts.insert(dividing, TRUTH.sample(300, random_state=1)[0])
+    X, n_items = np.hstack(parts), tuple(part.shape[1] for part in parts)
+    model = MallowsMixture(2, n_items=n_items, **QUICK).fit(X)
+    segment_report(model, X).to_html(tmp_path / "page.html")
+    assert f"The judges on Ranking {dividing}," in Page(tmp_path / "page.html").text
