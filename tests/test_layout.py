@@ -70,8 +70,14 @@ PUBLIC_IN_FACT = {"_replace", "_asdict", "_make", "_fields"}
 
 
 def private_uses(source):
-    """Yield each private attribute that is read of anything but self, cls or super."""
-    for node in ast.walk(ast.parse(source)):
+    """Yield each private attribute that is read of anything but self, cls or super.
+
+    A module may read the fields of its own classes.
+    """
+    nodes = list(ast.walk(ast.parse(source)))
+    bodies = [s for node in nodes if isinstance(node, ast.ClassDef) for s in node.body]
+    fields = {s.target.id for s in bodies if isinstance(s, ast.AnnAssign)}
+    for node in nodes:
         if isinstance(node, ast.Attribute):
             owner, name = node.value, node.attr
         elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith("attr"):
@@ -79,7 +85,7 @@ def private_uses(source):
         else:
             continue
         is_private = name.startswith("_") and not name.endswith("__")
-        is_mine = ast.unparse(owner) in ("self", "cls", "super()")
+        is_mine = ast.unparse(owner) in ("self", "cls", "super()") or name in fields
         if is_private and not is_mine and name not in PUBLIC_IN_FACT:
             yield name
 
@@ -87,6 +93,7 @@ def private_uses(source):
 def test_private_uses_are_found():
     source = "model._a; getattr(model, '_b', 0); self._c; self.model._d; row._replace()"
     assert sorted(private_uses(source)) == ["_a", "_b", "_d"]
+    assert list(private_uses("class A: _a: int\nmodel._a; model._b")) == ["_b"]
 
 
 def test_no_tool_uses_a_private_attribute_of_another_object():

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+# A warning that waited for the end of a block is raised from within contextlib.
+_OURS = "rankmix.", "contextlib"
 _held: ContextVar[dict[str, type[Warning]] | None] = ContextVar("held", default=None)
 
 
@@ -37,7 +39,7 @@ def warn(message: str, category: type[Warning]) -> None:
         held.setdefault(message, category)
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("rankmix."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OURS):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -81,8 +81,6 @@ class Segmentation:
         The entry of `results_` that was chosen.
     n_judges : float
         The weight of the rows that say anything.
-    reasons : dict
-        What else the printed finding rests on. Its keys may change between releases.
 
     Examples
     --------
@@ -103,11 +101,14 @@ class Segmentation:
     structure: str = "unknown"
     explained: float = np.nan
     predictor_: Any = None
-    reasons: dict[str, Any] = field(default_factory=NO_REASONS.copy)
+    _reasons: dict[str, Any] = field(default_factory=NO_REASONS.copy)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # A result of 0.2.0 compared no models with factors.
-        lacking = {"predictor_": state["best_estimator_"], "reasons": NO_REASONS.copy()}
+        lacking = {
+            "predictor_": state["best_estimator_"],
+            "_reasons": NO_REASONS.copy(),
+        }
         vars(self).update(lacking | state)
 
     def __repr__(self) -> str:
@@ -131,10 +132,10 @@ def _jaccard(found: Segmentation) -> NDArray:
 
 def _is_borderline(found: Segmentation) -> bool:
     is_near_gap = (
-        found.structure != "unknown" and abs(found.reasons["gap"]) < BORDERLINE
+        found.structure != "unknown" and abs(found._reasons["gap"]) < BORDERLINE
     )
     is_near_level = SEGMENT_LEVEL < found.pvalue <= NEARLY
-    return is_near_gap or is_near_level or found.reasons["is_close_call"]
+    return is_near_gap or is_near_level or found._reasons["is_close_call"]
 
 
 def _is_explained_by_noise(found: Segmentation) -> bool:
@@ -148,14 +149,14 @@ def headline(found: Segmentation) -> str:
     """Give the finding in one sentence."""
     judges, count = f"{found.n_judges:,.0f} judges", found.n_segments
     doubts = ["the most tried"] * (
-        found.reasons["why_no_more"] == "limit" and count > 1
+        found._reasons["why_no_more"] == "limit" and count > 1
     )
     if n_unstable := int((_jaccard(found) < UNSTABLE).sum()):
         doubts.append(f"{n_unstable} of them unstable")
     doubts += ["a borderline case"] * _is_borderline(found)
     doubt = f" ({'; '.join(doubts)})" if doubts else ""
     if found.structure == "groups":
-        if (n_blocs := len(set(found.reasons["blocs"]))) in (0, count):
+        if (n_blocs := len(set(found._reasons["blocs"]))) in (0, count):
             return f"{count} distinct groups among {judges}{doubt}."
         return f"{n_blocs} distinct groups among {judges}, in {count} segments{doubt}."
     if found.structure == "continuum":
@@ -180,18 +181,13 @@ def on_the_structure(
 
     A report has its own `names` for the segments, and for the `items`.
     """
-    sentences, is_close = [], abs(found.reasons["gap"]) < BORDERLINE
+    sentences, is_close = [], abs(found._reasons["gap"]) < BORDERLINE
     if found.structure == "groups":
-        sentences.append(_on_the_groups(found.reasons["blocs"], names))
+        sentences.append(_on_the_groups(found._reasons["blocs"], names))
         if is_close:
             sentences[0] += " The evidence for a gap is slight."
     elif found.structure == "continuum":
-        sentences.append("Tastes shade into each other: no gap shows between judges.")
-        if found.n_segments > 1:
-            sentences[0] += " The segments are a convenience, not natural groups."
-        sentences[0] += (
-            " A gap nearly shows." if is_close else " A narrow gap could go unseen."
-        )
+        sentences.append(_on_the_continuum(found.n_segments, is_close))
     elif found.structure == "unknown" and found.pvalue <= LEVEL:
         sentences.append("It is not known whether they form groups or a continuum.")
     if found.n_segments > 1 and not np.isnan(found.explained):
@@ -202,6 +198,19 @@ def on_the_structure(
     if found.structure in ("groups", "continuum"):
         sentences += _on_the_axes(found, items)
     return sentences
+
+
+def _on_the_continuum(n_segments: int, is_close: bool) -> str:
+    if is_close:
+        use = " Take the segments as a convenience, though they may be natural groups."
+        return "No gap shows between judges, but one nearly does." + use * (
+            n_segments > 1
+        )
+    use = " The segments are a convenience, not natural groups." * (n_segments > 1)
+    return (
+        f"Tastes shade into each other: no gap shows between judges.{use} A narrow gap "
+        "could go unseen."
+    )
 
 
 def _on_the_groups(blocs: tuple[int, ...], names: Sequence[str]) -> str:
@@ -310,10 +319,10 @@ def on_the_number(found: Segmentation) -> str:
         level = f", where {SEGMENT_LEVEL} would split it" if within <= LEVEL else ""
         least = f"least p = {within:.3f}{level}"
         return f"{text} Each segment passes for one population ({least})."
-    if found.reasons["why_no_more"] == "test":
+    if found._reasons["why_no_more"] == "test":
         return f"{text} The segments are too small to be tested in turn."
-    text = f"{text} {WHY_NO_MORE.get(found.reasons['why_no_more'], '')}".rstrip()
-    if found.reasons["is_close_call"]:
+    text = f"{text} {WHY_NO_MORE.get(found._reasons['why_no_more'], '')}".rstrip()
+    if found._reasons["is_close_call"]:
         text += (
             " The number of segments is borderline: one cut's stability is so near "
             f"{LEAST_STABILITY} that another sample may decide otherwise."

@@ -153,7 +153,7 @@ def find_segments(
         structure=structure,
         explained=walk.share(step.fit, walk.steps[0].fit),
         predictor_=walk.predictor.contender.estimator(walk.predictor.model),
-        reasons={
+        _reasons={
             "gap": step.gap if structure == "groups" else walk.widest_gap,
             "blocs": fits.blocs(step.fit) if structure == "groups" else (),
             "why_no_more": walk.why_no_more(step),

@@ -126,6 +126,15 @@ def test_a_pvalue_on_either_side_of_the_level_is_borderline(pvalue, one_in):
     assert "borderline" not in words(found)
 
 
+@pytest.mark.parametrize(("gap", "is_close"), [(-0.5, True), (-9, False)])
+def test_a_gap_that_nearly_shows_does_not_rule_out_groups(gap, is_close):
+    found = three_segments()[0]
+    reasons = found._reasons | {"gap": gap}
+    text = words(replace(found, structure="continuum", _reasons=reasons))
+    assert ("may be natural groups" in text) == is_close
+    assert ("not natural groups" in text) != is_close
+
+
 def test_unstable_segments_are_named():
     found = three_segments()[0]
     shaky = replace(found.stability, jaccard=np.array([0.7, 0.3, 0.5]))
@@ -258,3 +267,10 @@ def test_the_result_pickles_under_public_names():
 def test_bad_arguments_are_refused(keywords, error, message):
     with pytest.raises(error, match=message):
         find_segments([[1, 2, 3, 4]] * 9, **keywords)
+
+
+def test_warnings_point_at_the_callers_line():
+    X = np.vstack([three_segments()[1], np.full(three_segments()[1].shape[1], np.nan)])
+    with pytest.warns(WeakEvidenceWarning, match="say nothing") as caught:
+        find_segments(X, RIGID, 1, random_state=0, verbose=0)
+    assert {warning.filename for warning in caught} == {__file__}
