@@ -47,7 +47,7 @@ class Tasks(NamedTuple):
 
     def renumbered(self, places: NDArray) -> Self:
         """Give each item the number that `places` has for it."""
-        return self._replace(items=np.append(places, FREE).astype(np.int16)[self.items])
+        return self._replace(items=np.r_[places, FREE].astype(np.int16)[self.items])
 
     def ranked_by(self, keys: NDArray) -> Self:
         """Answer with keys (t, most shown), smaller first; equal keys are a tie."""

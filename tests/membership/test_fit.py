@@ -97,7 +97,9 @@ def test_known_classes_give_plain_logistic_regression():
     rows, labels = survey(400, THREE)
     model = MallowsMixture(membership=COVARIATES, **QUICK)
     found = MixtureClassifier(model).fit(rows, labels).estimator_
-    peer = LogisticRegression(C=1e10, solver="newton-cg", tol=1e-10)
+    peer = LogisticRegression(solver="newton-cg", tol=1e-10)
+    # scikit-learn 1.10 replaces C by its inverse.
+    peer.set_params(**{"alpha": 1e-10} if hasattr(peer, "alpha") else {"C": 1e10})
     peer.fit(design(rows)[:, 1:], labels)
     assert_allclose(found.membership_coef_, peer.coef_ - peer.coef_[0], atol=1e-3)
 

@@ -151,7 +151,7 @@ cdef class Builder:
         operations = packed >> [2 * SLOT_BITS, SLOT_BITS, 0] & (1 << SLOT_BITS) - 1
         for values in operations, edges, by_state, by_follower:
             # The extra cell gives even an empty array an address.
-            view = np.append(values, 0).astype(np.intc)
+            view = np.append(values, [0]).astype(np.intc)
             pointers[len(plan.arrays)] = &view[0]
             plan.arrays.append(view)
             plan.n_bytes += view.nbytes

@@ -73,7 +73,7 @@ class Shown:
                 f"There must be from 2 to {MAX_ITEMS:,} items, each named once; got "
                 f"{len(names):,}: {list(names[:10])}."
             )
-        item_of = np.append(places_among(texts, names), FREE)[codes]
+        item_of = np.r_[places_among(texts, names), FREE][codes]
         unknown = (item_of == FREE) & np.array([*map(bool, texts), False])[codes]
         if unknown.any():
             self.refuse(unknown, f"{texts[codes[unknown.argmax()]]!r} is not in items")
