@@ -4,10 +4,12 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
 import rankmix
+from rankmix._command.main import main
 from tests.pickles import results
 
 FOLDER = Path(__file__).parent / "pickles"
@@ -56,3 +58,29 @@ def test_a_stored_result_answers_the_same(path):
                 assert new == old
             else:
                 assert_allclose(np.asarray(new, dtype=float), old, rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+@pytest.mark.parametrize(
+    "path",
+    sorted(FOLDER.glob("*/results/report*.pkl")),
+    ids=lambda p: f"{p.parents[1].name}-{p.stem}",
+)
+def test_a_stored_report_is_written_again(path, tmp_path):
+    report = pickle.loads(path.read_bytes())[0]
+    report.to_html(tmp_path / "page.html")
+    report.to_excel(tmp_path / "book.xlsx")
+    assert repr(report).splitlines()[0] in (tmp_path / "page.html").read_text("utf-8")
+    segments = pd.read_excel(tmp_path / "book.xlsx", "segments", engine="openpyxl")
+    assert_allclose(segments["share"], report.segments["share"])
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(FOLDER.glob("*/command")), ids=lambda p: p.parent.name
+)
+def test_a_model_that_the_command_saved_scores_a_wave_the_same(folder, tmp_path):
+    wave, model = folder / "wave.csv", folder / "model.json"
+    assert main([str(wave), "--apply", str(model), "--out", str(tmp_path)]) == 0
+    for name in ("judges.csv", "scores.csv"):
+        then, now = (pd.read_csv(where / name) for where in (folder, tmp_path))
+        pd.testing.assert_frame_equal(now[then.columns], then)

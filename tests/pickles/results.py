@@ -155,7 +155,7 @@ def ask_segmentation(found, X):
 
 def ask_report(report, X):
     tables = report.segments, report.items, report.profiles, report.judges
-    numbers = [table.select_dtypes("number").to_numpy(float) for table in tables]
+    numbers = [table.select_dtypes("number").astype(float).values for table in tables]
     return [*numbers, repr(report).splitlines()[0]]
 
 
@@ -196,3 +196,48 @@ def later_results():
     yield "homogeneity", homogeneity_test(record, 19, **seed), None, ask_fields
     yield "stability", stability(found, record, 3), None, ask_fields
     yield "report", segment_report(found, record), None, ask_report
+
+
+def ask_predictions(model, X):
+    pairs = model.predict_pairs(X, [("tea", "gin"), ("cola", "milk")])
+    own = [model.predict_utilities(X), model.factor_scores(X), model.predict_ranks(X)]
+    return [*ask_model(model, X), *own, pairs, str(model.recommend(X, 1).tolist())]
+
+
+def ask_structure(found, X):
+    own = [found.structure, found.explained, found.predictor_.predict_utilities(X)]
+    return [*ask_segmentation(found, X), *own]
+
+
+def ask_tables(report, X):
+    transfers = report.transfers.select_dtypes("number").to_numpy(float)
+    return [*ask_report(report, X), report.scores.to_numpy(float), transfers]
+
+
+def ask_reach(found, X):
+    return [" ".join(found.items), found.reach, found.is_exact, found.bound]
+
+
+def results_with_factors():
+    """Yield the same of what came with 0.3.0."""
+    from rankmix.metrics import best_reach
+    from rankmix.model_selection import find_segments
+    from rankmix.report import segment_report
+
+    worths, seed = pd.DataFrame([[4, 3, 2, 1]], columns=ITEMS), {"random_state": 0}
+    truth = rm.PlackettLuceMixture.from_parameters(
+        [1], worths, loadings=[[1.5, 0.7, -0.7, -1.5]]
+    )
+    record, tasks = make_rankings(truth, 300, missing=0.2, **seed), some_tasks()
+    few = record.data[:8]
+    model = rm.PlackettLuceMixture(2, n_factors=1, noise=True, **seed).fit(record)
+    full = rm.BestWorstMixture(n_factors="full", **seed).fit(tasks)
+    found = find_segments(record, verbose=0, **seed)
+    yield "factors", model, few, ask_predictions
+    yield "factors_from_parameters", truth, few, ask_predictions
+    yield "full_covariance", full, tasks, ask_predictions
+    yield "bootstrap_of_factors", bootstrap(full, tasks, 5), tasks, ask_draws
+    yield "continuum", found, few, ask_structure
+    yield "report_of_continuum", segment_report(found, record), None, ask_tables
+    yield "report_of_tasks", segment_report(full, tasks), None, ask_tables
+    yield "reach", best_reach(full, tasks, 2), None, ask_reach

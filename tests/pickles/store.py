@@ -6,12 +6,19 @@ files, as newer ones read theirs but not the reverse.
 """
 
 import pickle
+from contextlib import chdir
 from pathlib import Path
 
 import numpy as np
 
 import rankmix as rm
-from tests.pickles.results import later_results, results, some_tasks
+from rankmix._command.main import main
+from tests.pickles.results import (
+    later_results,
+    results,
+    results_with_factors,
+    some_tasks,
+)
 
 N = np.nan
 RANKS = np.array(
@@ -51,10 +58,21 @@ def cases():
 
 def store_results(folder):
     folder.mkdir()
-    for name, thing, X, ask in [*results(), *later_results()]:
+    for name, thing, X, ask in [*results(), *later_results(), *results_with_factors()]:
         # A question may fit the thing, so a copy answers.
         stored = thing, X, ask.__name__, ask(pickle.loads(pickle.dumps(thing)), X)
         (folder / f"{name}.pkl").write_bytes(pickle.dumps(stored, 4))
+
+
+def store_command(folder):
+    """Keep the model that the command saves, and its files for a later wave."""
+    folder.mkdir()
+    diners = Path(__file__).parents[2] / "examples/diners.csv"
+    with chdir(folder):
+        Path("wave.csv").write_text("".join(diners.read_text().splitlines(True)[:13]))
+        main([str(diners), "--names", "Classic", "Asian", "Green", "--out", "."])
+        main(["wave.csv", "--apply", "model.json", "--out", "."])
+        Path("report.html").unlink()
 
 
 if __name__ == "__main__":
@@ -68,3 +86,4 @@ if __name__ == "__main__":
     stored = tasks, model, {"score_samples": model.score_samples(tasks)}
     (folder / "RankingTasks.pkl").write_bytes(pickle.dumps(stored, 4))
     store_results(folder / "results")
+    store_command(folder / "command")
