@@ -1,4 +1,13 @@
-"""SEM-Gibbs (Jacques and Biernacki, 2012): draw what is hidden, then maximise."""
+"""SEM-Gibbs (Jacques and Biernacki, 2012): draw what is hidden, then maximise.
+
+Each judge has a chain, up to 20,000 unless there are more distinct rows. Burn-in ends
+when ten iterations score no better than the ten before. Each iteration's components are
+matched to the last by the rows that they hold, so labels do not switch.
+
+A completion suits the centre that it was drawn under, which would hold a row there. So
+other components are asked about it with its open items renamed to suit theirs, which is
+still an exact Gibbs step.
+"""
 
 from collections import Counter
 

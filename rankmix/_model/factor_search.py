@@ -2,6 +2,10 @@
 
 Starts come from fits without factors and from the principal components of the answers.
 Each is climbed roughly, on a sample if the rows are many, and the best to the end.
+
+Several components also start from cuts of the judges along those axes and others, one
+for each 5 of `n_init`. Starts are compared on about 1,000 judges for each component,
+and those within 0.005 a judge of the best count as agreeing.
 """
 
 from collections.abc import Callable, Iterator

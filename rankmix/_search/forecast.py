@@ -4,6 +4,12 @@ EM judges a move with the responsibilities held fixed. Where components overlap,
 rejects moves which gain once rows change sides, once the weights and spreads adapt, or
 once another component moves too. A second-order forecast allows for all three, and EM
 then tries only the best few.
+
+Let a move multiply the probability of row i, of weight n_i, by r_i. It gains the sum of
+n_i log r_i, and g' H^-1 g / 2 from one Newton step, where g is the gradient in the
+weights and spreads after it and H the outer product of the rows' scores. Moves a and b
+on two components gain g_a' H^-1 g_b - sum n_i (1 - 1 / r_ai) (1 - 1 / r_bi) beyond
+their sum. So one scoring of each neighbouring centre ranks all sets of moves.
 """
 
 from typing import NamedTuple

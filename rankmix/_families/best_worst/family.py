@@ -4,6 +4,10 @@ The best of the items shown is picked in proportion to its worth, the worst of t
 in proportion to the inverse, and so on inwards. Items that were not shown play no part.
 So, alone among the families, a row under "anywhere" is not scored as a margin of the
 ranking of all items.
+
+Let n be an item's best picks less its worst. Over the best picks that offer it, sum one
+over the total worth on offer into a, and likewise b for the worst picks. The M step
+maximises the lower bound n log w - a w - b / w.
 """
 
 from collections.abc import Iterator

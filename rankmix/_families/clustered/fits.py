@@ -1,4 +1,11 @@
-"""Maximum likelihood for one component and a given table, from weighted rows."""
+"""Maximum likelihood for one component and a given table, from weighted rows.
+
+With complete rows the best groups do not depend on theta. Under Hamming they solve an
+assignment problem, and under Kendall they come from a recurrence over subsets or,
+beyond its limit, from annealing. Theta then matches the mean distance. With partial
+rows that is the expected one, and a local search judges each move of the groups by the
+likelihood of the rows as observed.
+"""
 
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache

@@ -1,4 +1,11 @@
-"""Estimates of sums of exp(-theta * distance), where exact ones cost too much."""
+"""Estimates of sums of exp(-theta * distance), where exact ones cost too much.
+
+This is the paper's equation 9 with another proposal. The paper's fills one position at
+a time, at a price that ignores how far an item strays. Here a whole block is filled in
+proportion to its ways times exp(-theta * distance), which
+`benchmarks/clustered_search.py` shows to be far more precise. Scores use 20,000 draws;
+fits use 2,000, after 100 have ruled out hopeless tables.
+"""
 
 from typing import NamedTuple
 

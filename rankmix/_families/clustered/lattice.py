@@ -1,4 +1,10 @@
-"""The Kendall model, exactly: a walk over the counts still unplaced in each group."""
+"""The Kendall model, exactly: a walk over the counts still unplaced in each group.
+
+The blocks are filled in order. With r_l left in group l, an edge that fills a block of
+n with k_l of each has n! prod(C(r_l, k_l)) ways, and a distance of the sum over j <= l
+of k_l (r_j - k_j). So Psi is a polynomial in exp(-theta) that depends on the table
+alone. A walk along the edges gives exact draws, and the rank-cluster probabilities.
+"""
 
 from functools import cache
 from math import comb, factorial

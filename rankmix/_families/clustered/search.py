@@ -1,4 +1,19 @@
-"""The choice of a table for one component."""
+"""The choice of a table for one component.
+
+The start is the paper's. Items merge, nearest first, while the share of the n rows that
+prefer one to the other is within sqrt(0.5 / n) of one half. Under Kendall, from 21
+items, later stages of that merging compete with it.
+
+During EM each component climbs by merges, splits and shifts of one item to an adjacent
+group; with complete rows of more than 10 items it also tries every stage of the
+merging. Up to 16 items the search for the mixture moves the table together with the
+centre. Under SEM the tables are held.
+
+At the end each component is searched once more, over all tables up to 10 items and else
+by the same climb with a larger allowance, and the mixture is refitted if another table
+wins. Where rows are too open to sum over, that runs on one simulated completion of
+each, and stands only if the likelihood of the observed rows confirms it.
+"""
 
 from collections.abc import Callable, Sequence
 

@@ -1,4 +1,9 @@
-"""ISR under SEM-Gibbs: each row keeps a completion and an order of presentation."""
+"""ISR under SEM-Gibbs: each row keeps a completion and an order of presentation.
+
+An iteration redraws each item's time of presentation from its exact conditional law,
+sorts the last block afresh, and swaps open items by Barker's rule. The new centre
+agrees with most of the drawn comparisons, and the reliability is their share.
+"""
 
 import numpy as np
 from numpy.random import Generator

@@ -1,4 +1,8 @@
-"""The ISR family. Theta is the log-odds of a right comparison."""
+"""The ISR family. Theta is the log-odds of a right comparison.
+
+A centre changes by moves of single items while the observed likelihood rises. Only
+those with the most votes from the rows are scored, so a climb can miss a small gain.
+"""
 
 from collections.abc import Callable
 from typing import Any

@@ -1,4 +1,10 @@
-"""What the six Mallows families share."""
+"""What the six Mallows families share.
+
+In the M step the centre minimises the expected total distance, and theta makes the
+model's mean distance equal to it. Expected counts lean towards the centre that produced
+them. So where they stand in for missing ranks and it is affordable, small moves of the
+centre are also judged by the likelihood of the rows as observed.
+"""
 
 from abc import abstractmethod
 from functools import cached_property

@@ -1,4 +1,12 @@
-"""Cayley's distance: the fewest swaps that turn one ranking into another."""
+"""Cayley's distance: the fewest swaps that turn one ranking into another.
+
+Draw an arrow from each item to the one in whose home it stands. The distance is m less
+the cycles, so with q = exp(-theta), Z_m is the product of (1 + j q) for j < m. A row
+with u open positions has c closed cycles and u open paths, which join up as u single
+items would: it has q**(m - u - c) * Z_u / Z_m. Several blocks give a sum of such terms,
+over the orders of all but the largest. A swap in the centre splits a cycle or joins
+two, so one pass over the rows prices every swap.
+"""
 
 from functools import cached_property
 from typing import Any

@@ -1,4 +1,9 @@
-"""Distances that add a cost for each item: Hamming, the footrule and Spearman."""
+"""Distances that add a cost for each item: Hamming, the footrule and Spearman.
+
+A row's sum is a product of one permanent for each block, and Z is the permanent of all
+items. With q = exp(-theta), and h of a block's s items at home among its positions,
+Hamming's is the sum over k of C(h, k) (s - k)! (1 - q)**k q**(s - k).
+"""
 
 from functools import cache, cached_property, partial
 from typing import Any, ClassVar

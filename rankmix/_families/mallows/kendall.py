@@ -1,4 +1,15 @@
-"""Kendall's distance: the number of pairs that two rankings order differently."""
+"""Kendall's distance: the number of pairs that two rankings order differently.
+
+Insert the items in the centre's order: the j-th passes from 0 to j - 1 others, so with
+q = exp(-theta), Z_m is the product of (1 + q + ... + q**(j-1)). In a row of blocks the
+pairs between blocks are settled, and each block is a Mallows model of its own. If D
+settled pairs disagree with the centre, the row has q**D * prod(Z_size) / Z_m. So EM
+needs only the counts of ordered pairs and of block sizes, and imputes nothing.
+
+The best centre agrees with most pairs. Items move one at a time while that gains. The
+order is then cut wherever no majority points back, and each short piece is solved by a
+recurrence over its subsets.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property

@@ -1,4 +1,9 @@
-"""Kendall rows that order a few items, while all others may stand anywhere."""
+"""Kendall rows that order a few items, while all others may stand anywhere.
+
+For k of m items a row has C(m + k - 1, 2 k - 1) / C(m, k) states on average. Without
+expected counts, theta takes Newton steps on the likelihood of the rows as observed, and
+the centre moves by swaps of neighbours and then of one item by up to three places.
+"""
 
 from functools import cached_property
 

@@ -1,4 +1,9 @@
-"""Benter's model (1994): Plackett-Luce with a power of the worths at each position."""
+"""Benter's model (1994): Plackett-Luce with a power of the worths at each position.
+
+Plackett-Luce's bound on the log of the total worth leaves one concave problem for each
+item, under the same prior. Each power takes one Newton step, on the choices of all
+components together; noise takes no part in it.
+"""
 
 from typing import Any, ClassVar, NamedTuple
 

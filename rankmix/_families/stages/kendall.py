@@ -1,4 +1,9 @@
-"""Stagewise Mallows (Fligner and Verducci, 1988): a theta for each position."""
+"""Stagewise Mallows (Fligner and Verducci, 1988): a theta for each position.
+
+Given the thetas, the centre is a linear ordering problem in which a pair weighs the
+theta of the position that decided it. Up to 40 items, single items are also moved where
+that gains only once the thetas have followed.
+"""
 
 from typing import Any, ClassVar
 

@@ -1,4 +1,11 @@
-"""Run the chains side by side, and check that they agree."""
+"""Run the chains side by side, and check that they agree.
+
+An iteration draws the weights and labels by Gibbs steps, makes about one Metropolis
+move for each open item, up to m on each centre, and random-walk steps in log theta,
+whose size adapts during the warm-up. Under the exchange algorithm a label takes a
+Metropolis step, and one chain of auxiliary rankings runs on: the paper's fresh chain
+for each would add the bias of its start once for each judge.
+"""
 
 import time
 from collections.abc import Callable, Iterator
