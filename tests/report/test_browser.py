@@ -1,6 +1,7 @@
 """In a real browser the page fits a phone and a desk, and loads nothing."""
 
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -52,7 +53,9 @@ def test_the_page_fits(n_items, n_segments, tmp_path):
         *("--disable-background-networking", "--host-resolver-rules=MAP * ~NOTFOUND"),
     ]
     command = [BROWSER, *flags, (tmp_path / "frames.html").as_uri()]
-    shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    # The browser hangs under the sanitizer's runtime.
+    env = os.environ | {"LD_PRELOAD": ""}
+    shown = subprocess.check_output(command, text=True, env=env, timeout=300)
     for page in json.loads(re.search(r"\[\{.*\}\]", shown)[0]):
         assert (page["overflow"], page["loaded"]) == (0, 0)
         assert page["narrowest"] > 40
