@@ -46,6 +46,8 @@ FLAGS = {
 CONSTANTS = {
     "apa_isr_or_mallows": {"MOST_GROUPS": 2},
     "apa_partial_ballots": {"MOST_GROUPS": 2},
+    # Under the sanitizer an idle worker already passes the example's limit.
+    "dask_partitions": {"WORKER_BYTES": 3e9},
     "eurovision": {"N_BLOCS": 2},
     "plot_covariates_and_labels": {"N_SURVEYS": 2},
     "tohoku_sushi": {"N_BAND_DRAWS": 20},
