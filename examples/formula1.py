@@ -8,6 +8,11 @@ arXiv:2403.12880.
 The file has one line per driver and race, with the columns season, race, driver and
 position; a driver who did not finish has a word such as DNF for a position. Such a
 table can be made from F1DB (https://github.com/f1db/f1db, CC BY 4.0).
+
+The paper does not name the source of its results, so they may differ from F1DB's. Its
+criterion for the strict order, -2388.61, is below the -2378.15 that such an order
+scores on any 40 complete rankings at theta = 0. The two readings printed here describe
+different events, so compare figures only within one.
 """
 
 import argparse

@@ -80,7 +80,8 @@ def describe(X: Any) -> str:
         ),
         *report["notes"],
     ]
-    return "\n  ".join(lines)
+    # The rankings of a long table all come from the same columns.
+    return "\n  ".join(dict.fromkeys(lines))
 
 
 def _attempt(reader: Callable, source: Any, keywords: dict) -> tuple[Any, dict]:
