@@ -1,7 +1,7 @@
 """The names of items: how they are matched, and how tables carry them."""
 
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -31,6 +31,12 @@ def split_heading(names: list[str]) -> tuple[str, list[str]]:
     if all(colons) and len(set(headings)) == 1:
         return headings[0], list(items)
     return "", names
+
+
+def listing(things: Iterable[Any]) -> str:
+    """Write "a, b and c"."""
+    *others, last = map(str, things)
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def consensus_text(ranks: NDArray, names: list[str]) -> str:

@@ -142,7 +142,7 @@ def _column_names(questions: list[Marks], job: Job) -> list[str]:
     ]
     if twins := [name for name, n in Counter(names).items() if n > 1]:
         job.doubts.append(f"Items that share a name are numbered: {quote_some(twins)}.")
-    job.doubt_encoding(names)
+    job.doubts += job.encoding_doubts(names)
     return make_unique(names)
 
 

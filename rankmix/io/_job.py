@@ -87,15 +87,16 @@ class Job:
         self.unexplained.append(problem)
         self.doubts.append(problem + advice)
 
-    def doubt_encoding(self, names: Iterable[str]) -> None:
-        """Warn if the names of items rest on a guess at the file's code page."""
+    def encoding_doubts(self, names: Iterable[str]) -> list[str]:
+        """Return a doubt if the names of items rest on a guess at the code page."""
         guessed = [name for name in names if not name.isascii()]
-        if self.encoding_is_guessed and guessed:
-            self.doubts.append(
-                f"The file is not UTF-8, and was read as {self.facts['encoding']}. If "
-                f'the names {quote_some(guessed)} look right, pass encoding="cp1252". '
-                'If not, pass its own, such as encoding="cp1250" for Central Europe.'
-            )
+        if not (self.encoding_is_guessed and guessed):
+            return []
+        return [
+            f"The file is not UTF-8, and was read as {self.facts['encoding']}. If "
+            f'the names {quote_some(guessed)} look right, pass encoding="cp1252". '
+            'If not, pass its own, such as encoding="cp1250" for Central Europe.'
+        ]
 
     def advise(self, *offers: Offer) -> str:
         """Return a sentence, after a space, with the offers that pass their trial."""

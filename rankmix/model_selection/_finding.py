@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rankmix._data.names import consensus_text
+from rankmix._data.names import consensus_text, listing
 from rankmix._families.factors.family import principal_axes
 from rankmix._model.axes import axis_ends, far_end
 from rankmix._model.unwrapping import fitted_mixture
@@ -216,7 +216,7 @@ def _on_the_continuum(n_segments: int, is_close: bool) -> str:
 def _on_the_groups(blocs: tuple[int, ...], names: Sequence[str]) -> str:
     joined = [np.flatnonzero(np.equal(blocs, bloc)) for bloc in dict.fromkeys(blocs)]
     slices = [
-        _listing(names[int(k)] for k in ks) if names else f"Segments {_listing(ks)}"
+        listing(names[int(k)] for k in ks) if names else f"Segments {listing(ks)}"
         for ks in joined
         if len(ks) > 1
     ]
@@ -228,7 +228,7 @@ def _on_the_axes(found: Segmentation, items: Sequence[str] | None) -> list[str]:
     model = fitted_mixture(found.predictor_)
     ends = axis_ends(model, model.column_names(items))
     axes = [
-        f"from {_listing(low)} to {_listing(high)} ({share:.0%} of the variation)"
+        f"from {listing(low)} to {listing(high)} ({share:.0%} of the variation)"
         for index, (low, high, share) in enumerate(ends)
         if share >= LEAST_AXIS or not index
     ]
@@ -250,13 +250,8 @@ def _on_the_cut(found: Segmentation, items: Sequence[str] | None) -> list[str]:
     names = model.column_names(items)
     names = [names[p] for ranking in model.rankings for p in ranking.positions]
     axis = principal_axes(np.sqrt(model.weights)[:, None] * offsets)[0]
-    low, high = (_listing(far_end(side * axis, names)) for side in (-1, 1))
+    low, high = (listing(far_end(side * axis, names)) for side in (-1, 1))
     return [f"Tastes vary most from {low} to {high}."]
-
-
-def _listing(things: Any) -> str:
-    *others, last = map(str, things)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _table(found: Segmentation) -> list[str]:
@@ -352,4 +347,4 @@ def _on_stability(found: Segmentation) -> list[str]:
 def _about(segments: NDArray, verdict: str) -> str:
     if len(segments) == 1:
         return f"Segment {segments[0]} is {verdict.format('it')}."
-    return f"Segments {_listing(segments)} are {verdict.format('them')}."
+    return f"Segments {listing(segments)} are {verdict.format('them')}."

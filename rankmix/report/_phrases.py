@@ -4,17 +4,13 @@ import re
 
 import numpy as np
 
+from rankmix._data.names import listing
 from rankmix.plotting._names import short_labels
 
 N_NAMED, MAX_NAME_LENGTH = 3, 60
 BLANK = "\N{EN DASH}"
 # Surveys set the item after its question in one of these ways.
 _ITEM_OF_QUESTION = re.compile(r"(.{10,}?)(?:: | - | \[(?=.*\]$))(.+?)\]?")
-
-
-def listing(names: list[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def some(names: list[str]) -> str:

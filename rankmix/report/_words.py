@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import rankmix
-from rankmix._data.names import split_heading
+from rankmix._data.names import listing, split_heading
 from rankmix._model.axes import axis_ends
 from rankmix._model.unwrapping import peel
 from rankmix.model_selection._finding import (
@@ -21,7 +21,7 @@ from rankmix.model_selection._finding import (
     on_the_test,
 )
 from rankmix.report._evidence import Evidence
-from rankmix.report._phrases import listing, percent, quoted, some
+from rankmix.report._phrases import percent, quoted, some
 from rankmix.report._subject import Subject
 from rankmix.report._wave import Fit
 

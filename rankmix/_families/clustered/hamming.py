@@ -3,8 +3,8 @@
 A *hit* is an item in its own group's block, so the distance is m minus the hits.
 
 There are C(n, k)**2 k! ways to put k items of a group of n in their own block. If r_k
-counts the ways to put k items so in all, Psi is exp(-theta m) times the sum of r_k (m -
-k)! (exp(theta) - 1)**k, in which every term is positive.
+counts the ways to put k items so in all, Psi is exp(-theta m) times the sum of
+r_k (m - k)! (exp(theta) - 1)**k, in which every term is positive.
 """
 
 from math import comb, factorial, perm

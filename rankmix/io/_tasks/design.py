@@ -37,9 +37,8 @@ def read_design(source: Any, job: Job) -> Design:
     except ValueError as error:
         raise ValueError(f"In the design: {error}") from None
     sets = (shown for version in design.values() for shown in version.values())
-    own.doubts = []
-    own.doubt_encoding(sorted({name for shown in sets for name in shown}))
-    job.doubts += [f"In the design: {doubt}" for doubt in own.doubts]
+    names = sorted({name for shown in sets for name in shown})
+    job.doubts += [f"In the design: {doubt}" for doubt in own.encoding_doubts(names)]
     return design
 
 

@@ -83,7 +83,7 @@ def read_task_table(grid: Grid, job: Job) -> tuple[RankingTasks, str]:
     if cells := per_judge(table, left + judge * (len(judge) > 1), judges, judge):
         fields["covariates"] = read_covariates(table, cells).set_axis(shown.ids)
     fields["counts"] = _counts(table, count, judges, answers.counts)
-    job.doubt_encoding(map(str, fields["item_names"]))
+    job.doubts += job.encoding_doubts(map(str, fields["item_names"]))
     report = fields["report"]
     if not answers.layout.startswith("long"):
         report["dropped_tasks"] += n_dropped * (
